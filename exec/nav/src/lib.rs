@@ -1,0 +1,1 @@
+//! Internal to twigdb, with no stable API: the navigational evaluator.

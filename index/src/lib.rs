@@ -1,0 +1,1 @@
+//! Internal to twigdb, with no stable API: the path summary, node lists, value indexes and constraint summaries.

@@ -1,0 +1,1 @@
+//! Internal to twigdb, with no stable API: pages, node columns, value containers and the manifest.
