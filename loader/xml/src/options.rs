@@ -1,0 +1,28 @@
+//! What the user may choose about reading XML.
+
+use std::path::PathBuf;
+
+/// Which files a document may pull in. The network is never used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum ExternalAccess {
+    /// None but [`Options::dtd`] and the DTD files beside it.
+    Nothing,
+    /// `.dtd`, `.ent` and `.mod` files at or below the input's folder, as parts of the DTD.
+    #[default]
+    NearbyDtd,
+    /// Any local file (`--external-entities`).
+    LocalFiles,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    /// The external DTD subset of every document, in place of the one that it names.
+    pub dtd: Option<PathBuf>,
+    pub external: ExternalAccess,
+    /// Replaces forbidden characters with U+FFFD and accepts blanks before the XML declaration.
+    pub repair: bool,
+    /// Leaves out the documents that fail and lists them in the [`Report`](crate::Report).
+    pub skip_bad: bool,
+    /// Drops text nodes that are all whitespace, except under `xml:space="preserve"`.
+    pub strip_whitespace: bool,
+}
