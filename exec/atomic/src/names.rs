@@ -81,7 +81,7 @@ pub fn split_qname(text: &str) -> Option<(&str, &str)> {
 #[inline]
 pub fn trim(text: &str) -> &str {
     match text.as_bytes() {
-        [b'!'.., .., b'!'..] => text,
+        [b'!'..=0xFF, .., b'!'..=0xFF] => text,
         _ => text.trim_matches(is_whitespace),
     }
 }
