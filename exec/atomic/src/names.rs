@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use unicode_general_category::{GeneralCategory, get_general_category};
+
 /// The characters that may start a name, less the colon.
 pub const NAME_START_RANGES: &[(char, char)] = &[
     ('A', 'Z'),
@@ -105,4 +107,15 @@ pub fn collapse_whitespace(text: &str) -> Cow<'_, str> {
         collapsed.push_str(token);
     }
     Cow::Owned(collapsed)
+}
+
+/// The value of a decimal digit of any script.
+pub fn digit_value(c: char) -> Option<u32> {
+    let is_digit = |code: &u32| {
+        char::from_u32(*code)
+            .is_some_and(|c| get_general_category(c) == GeneralCategory::DecimalNumber)
+    };
+    // Unicode encodes decimal digits in runs from zero to nine, some of which are adjacent.
+    let run = (0..=u32::from(c)).rev().take_while(is_digit).count() as u32;
+    run.checked_sub(1).map(|offset| offset % 10)
 }
