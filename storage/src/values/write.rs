@@ -1,0 +1,116 @@
+use lz4_flex::block::{compress_into, get_maximum_output_size};
+use zerocopy::IntoBytes;
+
+use super::{CHUNK_BYTES, PageEntry};
+use crate::bits::write_varint;
+use crate::file::{PagedWriter, Section};
+use crate::{Error, PageId, Result};
+
+/// A page of values that is not yet compressed.
+#[derive(Default)]
+pub struct ValueDraft {
+    pub(super) page: PageId,
+    pub(super) text: Vec<u8>,
+    lengths: Vec<u8>,
+    pub(super) count: u16,
+}
+
+impl ValueDraft {
+    #[inline]
+    pub(super) fn push(&mut self, value: &str) -> u16 {
+        self.text.extend_from_slice(value.as_bytes());
+        write_varint(value.len() as u64, &mut self.lengths);
+        self.count += 1;
+        self.count - 1
+    }
+
+    pub(super) fn successor(&self) -> Self {
+        let lengths = Vec::with_capacity(self.lengths.capacity());
+        Self { text: Vec::with_capacity(CHUNK_BYTES), lengths, ..Self::default() }
+    }
+
+    pub fn text_len(&self) -> usize {
+        self.text.len()
+    }
+
+    /// The page as it is stored, in `buffer`, which is kept between calls to save clearing it.
+    pub fn compress<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
+        let chunks = self.text.chunks(CHUNK_BYTES).chain(self.lengths.chunks(CHUNK_BYTES));
+        let end = chunks.fold(0, |at, chunk| compress_chunk(chunk, buffer, at));
+        &buffer[..end]
+    }
+}
+
+/// Puts the chunk's compressed length and bytes at `at`, and returns their end.
+fn compress_chunk(chunk: &[u8], buffer: &mut Vec<u8>, at: usize) -> usize {
+    let room = at + 4 + get_maximum_output_size(chunk.len());
+    if buffer.len() < room {
+        buffer.resize(room, 0);
+    }
+    let len = compress_into(chunk, &mut buffer[at + 4..]).expect("there is room for any outcome");
+    buffer[at..at + 4].copy_from_slice(&(len as u32).to_le_bytes());
+    at + 4 + len
+}
+
+/// Writes value pages, in any order.
+#[derive(Default)]
+pub struct ValuePageWriter {
+    directory: Vec<PageEntry>,
+    bytes: u64,
+}
+
+impl ValuePageWriter {
+    /// `stored` is what [`ValueDraft::compress`] made of `draft`.
+    pub fn write(
+        &mut self,
+        out: &mut PagedWriter,
+        draft: &ValueDraft,
+        stored: &[u8],
+    ) -> Result<()> {
+        let offset = out.append(stored)?;
+        self.enter(out, draft.page, offset, draft.text.len(), draft.lengths.len())
+    }
+
+    /// Writes a page of one value, a chunk at a time so that the value is never copied whole.
+    pub fn write_large(&mut self, out: &mut PagedWriter, page: PageId, value: &str) -> Result<()> {
+        let (offset, mut length, mut buffer) = (out.position(), Vec::new(), Vec::new());
+        write_varint(value.len() as u64, &mut length);
+        for chunk in value.as_bytes().chunks(CHUNK_BYTES).chain([&length[..]]) {
+            let end = compress_chunk(chunk, &mut buffer, 0);
+            out.append(&buffer[..end])?;
+        }
+        self.enter(out, page, offset, value.len(), length.len())
+    }
+
+    fn enter(
+        &mut self,
+        out: &PagedWriter,
+        page: PageId,
+        offset: u64,
+        text_len: usize,
+        lengths_len: usize,
+    ) -> Result<()> {
+        // Pages are numbered only a little ahead of being written, so the numbers cannot wrap.
+        if page.0 > u32::MAX / 2 {
+            return Err(Error::other(out.path(), "too many values for one load: split the input"));
+        }
+        let (index, stored_len) = (page.0 as usize, out.position() - offset);
+        if index >= self.directory.len() {
+            self.directory.resize(index + 1, PageEntry::default());
+        }
+        self.directory[index] = PageEntry {
+            offset: offset.into(),
+            stored_len: stored_len.into(),
+            text_len: (text_len as u64).into(),
+            lengths_len: (lengths_len as u32).into(),
+        };
+        self.bytes += stored_len;
+        Ok(())
+    }
+
+    /// Returns the directory, and the bytes written with it.
+    pub fn finish(&self, out: &mut PagedWriter) -> Result<(Section, u64)> {
+        let bytes = self.bytes + self.directory.as_bytes().len() as u64;
+        Ok((out.append_section(&self.directory)?, bytes))
+    }
+}
