@@ -1,1 +1,40 @@
-//! Internal to twigdb, with no stable API: the path summary, node lists, value indexes and constraint summaries.
+//! Internal to twigdb, with no stable API: the path summary, node lists, value indexes and
+//! constraint summaries.
+
+mod catalog;
+mod constraints;
+mod directory;
+mod documents;
+mod lists;
+mod names;
+mod path_record;
+mod reader;
+mod segment;
+mod summary;
+mod values;
+
+pub use catalog::Sizes;
+pub use constraints::{Constraints, Occurs};
+pub use lists::ListCursor;
+pub use names::{Name, Names};
+pub use reader::{NodeView, Reader};
+pub use segment::Segment;
+pub use summary::Summary;
+pub use twigdb_storage::values::Value;
+pub use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
+pub use values::{PathStatistics, parse_number};
+
+/// The writing side of each structure, for the loader.
+pub mod build {
+    pub use crate::catalog::Catalog;
+    pub use crate::directory::Tree;
+    pub use crate::documents::DocumentsWriter;
+    pub use crate::lists::ListWriter;
+    pub use crate::names::NamesWriter;
+    pub use crate::path_record::{PathRecord, PathRecordsWriter};
+    pub use crate::summary::{PathStep, SummaryWriter};
+    pub use crate::values::{
+        SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, key_number, number_key, shorten_key,
+        string_key,
+    };
+}

@@ -1,0 +1,224 @@
+use twigdb_storage::bits::{PADDING, packed_len, word_at};
+use twigdb_storage::file::PagedFile;
+use twigdb_storage::{Pre, Result, touch_page};
+
+use crate::directory::{BLOCK_LEN, Tree};
+
+/// A position in a sorted list of nodes: on one of them, at first the first, or at the end.
+#[derive(Clone)]
+pub struct ListCursor<'a> {
+    file: &'a PagedFile,
+    tree: Tree,
+    node_count: u64,
+    block: u64,
+    /// Equal to `filled` only at the end of the list.
+    at: usize,
+    filled: usize,
+    /// No node of an earlier block is at or above this.
+    floor: Pre,
+    nodes: [Pre; BLOCK_LEN + 1],
+}
+
+impl<'a> ListCursor<'a> {
+    pub(crate) fn new(file: &'a PagedFile, tree: Tree, node_count: u64) -> Result<Self> {
+        let nodes = [Pre(0); BLOCK_LEN + 1];
+        let mut cursor =
+            Self { file, tree, node_count, block: 0, at: 0, filled: 0, floor: Pre(0), nodes };
+        if tree.len > 0 {
+            cursor.load(0)?;
+        }
+        Ok(cursor)
+    }
+
+    /// The length of the whole list.
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.tree.len
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.tree.len == 0
+    }
+
+    /// How many nodes come before the cursor.
+    #[inline]
+    pub fn rank(&self) -> u64 {
+        self.block * BLOCK_LEN as u64 + self.at as u64
+    }
+
+    #[inline(always)]
+    pub fn current(&self) -> Option<Pre> {
+        if self.at < self.filled { self.nodes.get(self.at).copied() } else { None }
+    }
+
+    /// The nodes from the cursor to the end of its block; empty only at the end of the list.
+    #[inline]
+    pub fn block(&self) -> &[Pre] {
+        &self.nodes[self.at..self.filled]
+    }
+
+    /// Moves past `count` nodes of [`block`](Self::block).
+    #[inline(always)]
+    pub fn consume(&mut self, count: usize) -> Result<()> {
+        self.at += count;
+        if self.at < self.filled { Ok(()) } else { self.next_block() }
+    }
+
+    /// Moves to the next node and returns it.
+    #[inline(always)]
+    pub fn advance(&mut self) -> Result<Option<Pre>> {
+        self.consume(1)?;
+        Ok(self.current())
+    }
+
+    /// Moves past the whole of [`block`](Self::block).
+    pub fn next_block(&mut self) -> Result<()> {
+        self.at = self.filled;
+        if self.block + 1 < self.tree.blocks() {
+            let floor = self.nodes[self.filled - 1] + 1;
+            self.load(self.block + 1)?;
+            if self.nodes[0] < floor {
+                return Err(self.malformed());
+            }
+            self.floor = floor;
+        }
+        Ok(())
+    }
+
+    /// Moves, in either direction, to the first node at or after `target`, and returns it.
+    #[inline(always)]
+    pub fn seek(&mut self, target: Pre) -> Result<Option<Pre>> {
+        let at = self.at;
+        let before = if at == 0 { self.floor } else { self.nodes[at - 1] + 1 };
+        if target >= before && at < self.filled {
+            if target <= self.nodes[at] {
+                return Ok(Some(self.nodes[at]));
+            }
+            if at + 1 < self.filled && target <= self.nodes[at + 1] {
+                self.at = at + 1;
+                return Ok(Some(self.nodes[at + 1]));
+            }
+        }
+        self.seek_far(target)?;
+        Ok(self.current())
+    }
+
+    fn seek_far(&mut self, target: Pre) -> Result<()> {
+        let Some(&last) = self.nodes[..self.filled].last() else { return Ok(()) };
+        if target < self.floor || target > last {
+            let through = if target > last {
+                self.tree.blocks_through_from(self.file, target.0, self.block)?
+            } else {
+                self.tree.blocks_through(self.file, target.0)?
+            };
+            let block = through.saturating_sub(1);
+            if block != self.block {
+                self.load(block)?;
+            }
+        }
+        let below = |nodes: &[Pre]| nodes.iter().filter(|&&node| node < target).count();
+        self.at = match self.nodes[..self.filled].get(self.at..self.at + 8) {
+            Some(near) if near[0] < target && target <= near[7] => self.at + below(near),
+            _ => self.nodes[..self.filled].partition_point(|&node| node < target),
+        };
+        self.consume(0)?;
+        match self.current() {
+            Some(node) if node < target => Err(self.malformed()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Moves to the node that has `rank` nodes before it, or to the end, and returns it.
+    #[inline]
+    pub fn seek_rank(&mut self, rank: u64) -> Result<Option<Pre>> {
+        let rank = rank.min(self.tree.len);
+        let block = rank.min(self.tree.len.saturating_sub(1)) / BLOCK_LEN as u64;
+        if block != self.block {
+            self.load(block)?;
+        }
+        self.at = (rank - block * BLOCK_LEN as u64) as usize;
+        Ok(self.current())
+    }
+
+    /// How many nodes lie in `start..end`. Leaves the cursor at or after `end`.
+    #[inline]
+    pub fn count_between(&mut self, start: Pre, end: Pre) -> Result<u64> {
+        self.seek(start)?;
+        let before = self.rank();
+        self.seek(end)?;
+        Ok(self.rank().saturating_sub(before))
+    }
+
+    /// Appends the nodes from the cursor up to, but without, `end`, and moves past them.
+    #[inline]
+    pub fn append_before(&mut self, end: Pre, out: &mut Vec<Pre>) -> Result<()> {
+        while self.block().last().is_some_and(|&last| last < end) {
+            out.extend_from_slice(self.block());
+            self.next_block()?;
+        }
+        while let Some(node) = self.current().filter(|&node| node < end) {
+            out.push(node);
+            self.at += 1;
+        }
+        Ok(())
+    }
+
+    fn load(&mut self, block: u64) -> Result<()> {
+        touch_page();
+        let entry = self.tree.block(self.file, block)?;
+        let (first, offset) = (entry.first_key.get(), entry.offset.get());
+        let &[width, least] = self.file.record::<[u8; 2]>(offset)?;
+        let (width, len) = (u32::from(width), self.tree.block_len(block));
+        // With these bounds the sums below cannot overflow, so a block always ascends.
+        if width > 56 || least == 0 || first >= self.node_count {
+            return Err(self.malformed());
+        }
+        let gaps = self.file.padded_bytes(offset + 2, packed_len(len - 1, width) as u64)?;
+        self.nodes[0] = Pre(first);
+        sum_gaps(gaps, width, least.into(), first, &mut self.nodes[1..len]);
+        if self.nodes[len - 1].0 >= self.node_count {
+            // What is left must still be sorted and in range, for a caller that carries on.
+            (self.at, self.filled, self.block, self.tree.len) = (0, 0, 0, 0);
+            return Err(self.malformed());
+        }
+        (self.block, self.at, self.filled) = (block, 0, len);
+        self.floor = if block == 0 { Pre(0) } else { Pre(first) };
+        Ok(())
+    }
+
+    #[cold]
+    fn malformed(&self) -> twigdb_storage::Error {
+        self.file.corrupt(format!("the node list at byte {} is malformed", self.tree.offset))
+    }
+}
+
+/// Fills `out` with the running sum, from `first`, of `least` plus each packed gap.
+fn sum_gaps(gaps: &[u8], width: u32, least: u64, first: u64, out: &mut [Pre]) {
+    macro_rules! with_constant_width {
+        ($($constant:literal)*) => {
+            match width {
+                $($constant => sum_gaps_of_width(gaps, $constant, least, first, out),)*
+                _ => sum_gaps_of_width(gaps, width as usize, least, first, out),
+            }
+        };
+    }
+    with_constant_width!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16);
+}
+
+/// Eight gaps take `width` whole bytes, so a constant width makes every shift a constant.
+#[inline(always)]
+fn sum_gaps_of_width(mut gaps: &[u8], width: usize, least: u64, mut sum: u64, out: &mut [Pre]) {
+    let mut fill = |group: &[u8], nodes: &mut [Pre]| {
+        for (index, node) in nodes.iter_mut().enumerate() {
+            sum += (word_at(group, index * width) & ((1 << width) - 1)) + least;
+            *node = Pre(sum);
+        }
+    };
+    let (groups, rest) = out.as_chunks_mut::<8>();
+    for nodes in groups {
+        fill(&gaps[..width + PADDING], nodes);
+        gaps = &gaps[width..];
+    }
+    fill(gaps, rest);
+}

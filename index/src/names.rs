@@ -1,0 +1,229 @@
+//! The names of a segment, and the namespace bindings of its root elements.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use foldhash::HashMap;
+use twigdb_storage::bits::{read_varint, write_varint};
+use twigdb_storage::file::{PagedFile, PagedWriter, Section};
+use twigdb_storage::{NameId, Result};
+use zerocopy::little_endian::U32;
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct NameSections {
+    /// The URIs, the qualified names and the bound prefixes, end to end.
+    text: Section,
+    /// Varints that cut up `text`.
+    shape: Section,
+    /// Every name, ordered by local name, URI and prefix.
+    order: Section,
+}
+
+/// An absent namespace or prefix is the empty string.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Name<'a> {
+    pub uri: &'a str,
+    pub prefix: &'a str,
+    pub local: &'a str,
+    /// `prefix:local`, or `local` alone.
+    pub qualified: &'a str,
+}
+
+struct Spelling {
+    qualified: Range<usize>,
+    local_start: usize,
+    uri: usize,
+}
+
+/// Names that differ only in their prefix have different ids, and so different paths.
+#[derive(Default)]
+pub struct Names {
+    text: String,
+    uris: Vec<Range<usize>>,
+    spellings: Vec<Spelling>,
+    order: Vec<NameId>,
+    root_bindings: Vec<(Range<usize>, usize)>,
+}
+
+impl Names {
+    pub(crate) fn open(file: &PagedFile, sections: NameSections) -> Result<Self> {
+        let (text, shape) = (file.section(sections.text)?, file.section(sections.shape)?);
+        Self::parse(text, shape, file.section(sections.order)?)
+            .ok_or_else(|| file.corrupt("its table of names is malformed"))
+    }
+
+    fn parse(text: &[u8], mut shape: &[u8], order: &[U32]) -> Option<Self> {
+        let text = str::from_utf8(text).ok()?;
+        let mut next = || usize::try_from(read_varint(&mut shape)?).ok();
+        let mut end = 0usize;
+        let mut cut = |len: usize| {
+            let range = end..end.checked_add(len)?;
+            end = range.end;
+            text.is_char_boundary(end).then_some(range)
+        };
+        let mut names = Self { text: text.to_owned(), ..Self::default() };
+        for _ in 0..next()? {
+            names.uris.push(cut(next()?)?);
+        }
+        let known_uri = |uri: usize| (uri < names.uris.len()).then_some(uri);
+        for id in order {
+            let (uri, qualified, local) = (known_uri(next()?)?, cut(next()?)?, next()?);
+            let (prefix, _) = text[qualified.clone()].split_at_checked(local)?;
+            if !(prefix.is_empty() || prefix.ends_with(':')) || id.get() as usize >= order.len() {
+                return None;
+            }
+            names.spellings.push(Spelling { local_start: qualified.start + local, qualified, uri });
+            names.order.push(NameId(id.get()));
+        }
+        for _ in 0..next()? {
+            names.root_bindings.push((cut(next()?)?, known_uri(next()?)?));
+        }
+        Some(names)
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.spellings.len()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.spellings.is_empty()
+    }
+
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = NameId> + use<> {
+        (0..self.len() as u32).map(NameId)
+    }
+
+    #[inline]
+    pub fn get(&self, name: NameId) -> Name<'_> {
+        Name {
+            uri: self.uri(name),
+            prefix: self.prefix(name),
+            local: self.local(name),
+            qualified: self.qualified(name),
+        }
+    }
+
+    #[inline]
+    pub fn uri(&self, name: NameId) -> &str {
+        &self.text[self.uris[self.spellings[name.index()].uri].clone()]
+    }
+
+    #[inline]
+    pub fn prefix(&self, name: NameId) -> &str {
+        let Spelling { qualified, local_start, .. } = &self.spellings[name.index()];
+        self.text[qualified.start..*local_start].strip_suffix(':').unwrap_or("")
+    }
+
+    #[inline]
+    pub fn local(&self, name: NameId) -> &str {
+        let Spelling { qualified, local_start, .. } = &self.spellings[name.index()];
+        &self.text[*local_start..qualified.end]
+    }
+
+    #[inline]
+    pub fn qualified(&self, name: NameId) -> &str {
+        &self.text[self.spellings[name.index()].qualified.clone()]
+    }
+
+    /// The names with this local part, in any namespace.
+    pub fn with_local(&self, local: &str) -> &[NameId] {
+        equal_range(&self.order, local, |name| self.local(name))
+    }
+
+    /// The spellings of one expanded name: one for each prefix that it occurs with.
+    pub fn find(&self, uri: &str, local: &str) -> &[NameId] {
+        equal_range(self.with_local(local), uri, |name| self.uri(name))
+    }
+
+    /// The spellings of the same expanded name as `name`, itself among them.
+    pub fn spellings(&self, name: NameId) -> &[NameId] {
+        self.find(self.uri(name), self.local(name))
+    }
+
+    /// The (prefix, URI) pairs that root elements declare. A prefix that documents bind
+    /// differently comes twice, with two of its URIs.
+    pub fn root_bindings(&self) -> impl Iterator<Item = (&str, &str)> {
+        let text = |range: &Range<usize>| &self.text[range.clone()];
+        self.root_bindings.iter().map(move |(prefix, uri)| (text(prefix), text(&self.uris[*uri])))
+    }
+}
+
+fn equal_range<'a, 'k>(
+    names: &'a [NameId],
+    wanted: &str,
+    key: impl Fn(NameId) -> &'k str,
+) -> &'a [NameId] {
+    let rest = &names[names.partition_point(|&name| key(name) < wanted)..];
+    &rest[..rest.partition_point(|&name| key(name) == wanted)]
+}
+
+/// Gives out name ids, and writes the table.
+#[derive(Default)]
+pub struct NamesWriter {
+    uris: HashMap<Box<str>, u32>,
+    /// By URI number and qualified name.
+    ids: HashMap<(u32, Box<str>), NameId>,
+    root_bindings: BTreeMap<Box<str>, (u32, Option<u32>)>,
+}
+
+impl NamesWriter {
+    pub fn intern(&mut self, uri: &str, qualified: &str) -> NameId {
+        let (uri, next) = (self.uri_number(uri), NameId(self.ids.len() as u32));
+        *self.ids.entry((uri, qualified.into())).or_insert(next)
+    }
+
+    pub fn bind_on_root(&mut self, prefix: &str, uri: &str) {
+        match self.root_bindings.get(prefix) {
+            Some((_, Some(_))) => {}
+            known => {
+                let first = known.map(|&(first, _)| first);
+                let uri = self.uri_number(uri);
+                let uris =
+                    first.map_or((uri, None), |first| (first, (first != uri).then_some(uri)));
+                self.root_bindings.insert(prefix.into(), uris);
+            }
+        }
+    }
+
+    fn uri_number(&mut self, uri: &str) -> u32 {
+        let next = self.uris.len() as u32;
+        self.uris.get(uri).copied().unwrap_or_else(|| *self.uris.entry(uri.into()).or_insert(next))
+    }
+
+    pub fn write(self, out: &mut PagedWriter) -> Result<NameSections> {
+        let mut uris = vec![""; self.uris.len()];
+        self.uris.iter().for_each(|(uri, &number)| uris[number as usize] = uri);
+        let mut names = vec![(0, ""); self.ids.len()];
+        self.ids.iter().for_each(|((uri, name), id)| names[id.index()] = (*uri as usize, name));
+        let local_start = |qualified: &str| qualified.find(':').map_or(0, |colon| colon + 1);
+
+        let (mut text, mut shape) = (String::new(), Vec::new());
+        let mut put = |part: &str, numbers: &[usize]| {
+            text.push_str(part);
+            numbers.iter().for_each(|&number| write_varint(number as u64, &mut shape));
+        };
+        put("", &[uris.len()]);
+        uris.iter().for_each(|uri| put(uri, &[uri.len()]));
+        names.iter().for_each(|&(uri, name)| put(name, &[uri, name.len(), local_start(name)]));
+        let bindings = self.root_bindings.iter().flat_map(|(prefix, &(first, second))| {
+            [first].into_iter().chain(second).map(move |uri| (prefix, uri as usize))
+        });
+        put("", &[bindings.clone().count()]);
+        bindings.for_each(|(prefix, uri)| put(prefix, &[prefix.len(), uri]));
+
+        let mut order: Vec<U32> = (0..names.len() as u32).map(U32::new).collect();
+        order.sort_unstable_by_key(|id| {
+            let (uri, name) = names[id.get() as usize];
+            (&name[local_start(name)..], uris[uri], name)
+        });
+        Ok(NameSections {
+            text: out.append_section(text.as_bytes())?,
+            shape: out.append_section(&shape)?,
+            order: out.append_section(&order)?,
+        })
+    }
+}

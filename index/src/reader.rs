@@ -1,0 +1,231 @@
+//! One thread's way into a segment, for runs of nearby nodes.
+
+use std::ops::{ControlFlow, Deref, Range};
+use std::sync::Arc;
+
+use twigdb_storage::nodes::{Content, NodePage};
+use twigdb_storage::values::{ValuePage, ValuePages, ValueSlot};
+use twigdb_storage::{Error, NodeKind, PageId, PathId, Pre, Result, touch_page};
+
+use crate::Segment;
+
+/// Everything that serialising a node needs.
+#[derive(Debug, Clone, Copy)]
+pub struct NodeView<'a> {
+    pub pre: Pre,
+    pub path: PathId,
+    pub size: u64,
+    /// Empty for a document or an element.
+    pub value: &'a str,
+}
+
+/// The value page last used in each container.
+#[derive(Clone, Default)]
+struct Pins(Vec<Option<(PageId, Arc<ValuePage>)>>);
+
+impl Pins {
+    #[inline(always)]
+    fn value(&mut self, segment: &Segment, at: ValueSlot) -> Result<&str> {
+        let container = usize::from(at.container);
+        if !matches!(self.0.get(container), Some(Some((page, _))) if *page == at.page) {
+            self.replace(segment, container, at.page)?;
+        }
+        let value = self.0[container].as_ref().and_then(|(_, page)| page.get(at.slot));
+        value.ok_or_else(|| ValuePages::malformed(&segment.file, at.page))
+    }
+
+    #[cold]
+    fn replace(&mut self, segment: &Segment, container: usize, page: PageId) -> Result<()> {
+        if container >= self.0.len() {
+            self.0.resize(container + 1, None);
+        }
+        // Unpinned first, so that the pool may evict it to make room.
+        self.0[container] = None;
+        self.0[container] = Some((page, segment.values.pin(&segment.file, page)?));
+        Ok(())
+    }
+}
+
+/// Remembers its node page and pins one value page of each container, so that nearby reads take
+/// no lock. Any order of access is right; ascending order is quickest.
+#[derive(Clone)]
+pub struct Reader<S = Arc<Segment>> {
+    segment: S,
+    page: NodePage,
+    pins: Pins,
+    joined: String,
+}
+
+impl<S: Deref<Target = Segment>> Reader<S> {
+    #[inline]
+    pub(crate) fn new(segment: S) -> Self {
+        Self { segment, page: NodePage::default(), pins: Pins::default(), joined: String::new() }
+    }
+
+    #[inline(always)]
+    pub fn segment(&self) -> &S {
+        &self.segment
+    }
+
+    #[inline(always)]
+    fn reach(&mut self, pre: Pre) -> Result<()> {
+        if self.page.holds(pre) { Ok(()) } else { turn_page(&self.segment, &mut self.page, pre) }
+    }
+
+    #[inline(always)]
+    pub fn path(&mut self, pre: Pre) -> Result<PathId> {
+        self.reach(pre)?;
+        self.page.path(&self.segment.file, pre)
+    }
+
+    #[inline(always)]
+    pub fn kind(&mut self, pre: Pre) -> Result<NodeKind> {
+        let path = self.path(pre)?;
+        Ok(self.segment.summary().kind(path))
+    }
+
+    #[inline(always)]
+    pub fn size(&mut self, pre: Pre) -> Result<u64> {
+        self.reach(pre)?;
+        self.page.size(&self.segment.file, pre)
+    }
+
+    #[inline(always)]
+    pub fn path_and_size(&mut self, pre: Pre) -> Result<(PathId, u64)> {
+        self.reach(pre)?;
+        Ok((self.page.path(&self.segment.file, pre)?, self.page.size(&self.segment.file, pre)?))
+    }
+
+    #[inline(always)]
+    pub fn parent(&mut self, pre: Pre) -> Result<Option<Pre>> {
+        self.reach(pre)?;
+        Ok(self.page.lineage(&self.segment.file, pre)?.0)
+    }
+
+    #[inline(always)]
+    pub fn ordinal(&mut self, pre: Pre) -> Result<u64> {
+        self.reach(pre)?;
+        Ok(self.page.lineage(&self.segment.file, pre)?.1)
+    }
+
+    #[inline(always)]
+    fn content(&mut self, pre: Pre) -> Result<(PathId, Content)> {
+        self.reach(pre)?;
+        self.page.node(&self.segment.file, pre)
+    }
+
+    /// A leaf's value; empty for a document or an element.
+    #[inline]
+    pub fn value(&mut self, pre: Pre) -> Result<&str> {
+        Ok(self.node(pre)?.value)
+    }
+
+    #[inline(always)]
+    pub fn node(&mut self, pre: Pre) -> Result<NodeView<'_>> {
+        let (path, content) = self.content(pre)?;
+        let (size, value) = match content {
+            Content::Branch(size) => (size, ""),
+            Content::Leaf(slot) => (0, self.pins.value(&self.segment, slot)?),
+        };
+        Ok(NodeView { pre, path, size, value })
+    }
+
+    /// Calls `visit` on each node of `range` in document order.
+    #[inline]
+    pub fn walk<E: From<Error>>(
+        &mut self,
+        range: Range<Pre>,
+        mut visit: impl FnMut(NodeView<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        (range.start.0..range.end.0).try_for_each(|pre| visit(self.node(Pre(pre))?))
+    }
+
+    /// The string value of any node. It is copied only if it is in several text nodes.
+    #[inline]
+    pub fn string_value(&mut self, pre: Pre) -> Result<&str> {
+        let slot = match self.content(pre)?.1 {
+            Content::Leaf(slot) => slot,
+            Content::Branch(0) => return Ok(""),
+            Content::Branch(size) => match self.only_text(pre, size)? {
+                Some(slot) => slot,
+                None => return self.join(pre),
+            },
+        };
+        self.pins.value(&self.segment, slot)
+    }
+
+    /// The branch's last node, if that is text and all before it are attributes.
+    #[inline(always)]
+    fn only_text(&mut self, pre: Pre, size: u64) -> Result<Option<ValueSlot>> {
+        for inner in 1..size {
+            if self.kind(pre + inner)? != NodeKind::Attribute {
+                return Ok(None);
+            }
+        }
+        Ok(match self.content(pre + size)? {
+            (path, Content::Leaf(slot)) if self.is_text(path) => Some(slot),
+            _ => None,
+        })
+    }
+
+    #[inline(always)]
+    fn is_text(&self, path: PathId) -> bool {
+        self.segment.summary().kind(path) == NodeKind::Text
+    }
+
+    fn join(&mut self, pre: Pre) -> Result<&str> {
+        let mut joined = std::mem::take(&mut self.joined);
+        joined.clear();
+        self.append_string_value(pre, &mut joined)?;
+        self.joined = joined;
+        Ok(&self.joined)
+    }
+
+    pub fn append_string_value(&mut self, pre: Pre, out: &mut String) -> Result<()> {
+        let append = |piece: &str| {
+            out.push_str(piece);
+            ControlFlow::Continue(())
+        };
+        self.string_pieces(pre, append).map(|_| ())
+    }
+
+    /// Compares without joining, and stops at the first difference.
+    pub fn string_value_is(&mut self, pre: Pre, expected: &str) -> Result<bool> {
+        let mut rest = expected;
+        let flow = self.string_pieces(pre, |piece| {
+            let Some(after) = rest.strip_prefix(piece) else { return ControlFlow::Break(()) };
+            rest = after;
+            ControlFlow::Continue(())
+        })?;
+        Ok(flow.is_continue() && rest.is_empty())
+    }
+
+    /// Calls `take` on the pieces of the node's string value in order, until it breaks.
+    #[inline]
+    pub fn string_pieces(
+        &mut self,
+        pre: Pre,
+        mut take: impl FnMut(&str) -> ControlFlow<()>,
+    ) -> Result<ControlFlow<()>> {
+        let size = match self.content(pre)?.1 {
+            Content::Leaf(slot) => return Ok(take(self.pins.value(&self.segment, slot)?)),
+            Content::Branch(size) => size,
+        };
+        for inner in 1..size + 1 {
+            if let (path, Content::Leaf(slot)) = self.content(pre + inner)?
+                && self.is_text(path)
+                && take(self.pins.value(&self.segment, slot)?).is_break()
+            {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+}
+
+#[inline(never)]
+fn turn_page(segment: &Segment, page: &mut NodePage, pre: Pre) -> Result<()> {
+    touch_page();
+    *page = segment.nodes.page(&segment.file, pre)?;
+    Ok(())
+}

@@ -1,0 +1,202 @@
+//! An immutable file of documents with all their indexes.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use twigdb_storage::file::PagedFile;
+use twigdb_storage::nodes::{Content, NodeColumns, NodePage};
+use twigdb_storage::values::{Value, ValuePages};
+use twigdb_storage::{BufferPool, Error, NameId, NodeKind, PathId, Pre, Result};
+
+use crate::catalog::Catalog;
+use crate::directory::Tree;
+use crate::{Constraints, ListCursor, Names, Reader, Sizes, Summary};
+
+/// Opening reads the names and the path summary. Everything else is verified and read on use, so
+/// any access can report damage. For runs of nearby nodes a [`Reader`] is quicker.
+pub struct Segment {
+    pub(crate) file: PagedFile,
+    pub(crate) catalog: Catalog,
+    pub(crate) nodes: NodeColumns,
+    pub(crate) values: ValuePages,
+    summary: Summary,
+    names: Names,
+    has_namespaces: bool,
+}
+
+impl Segment {
+    /// The segment stays readable after its file is unlinked.
+    pub fn open(path: &Path, pool: &Arc<BufferPool>) -> Result<Self> {
+        let file = PagedFile::open(path)?;
+        let catalog: Catalog =
+            *file.record(file.body_len().saturating_sub(size_of::<Catalog>() as u64))?;
+        let node_count = catalog.node_count.get();
+        let names = Names::open(&file, catalog.names)?;
+        let summary = Summary::open(&file, catalog.summary, names.len(), node_count)?;
+        let nodes = NodeColumns::open(&file, catalog.node_pages, node_count, summary.len() as u32)?;
+        let values = ValuePages::new(catalog.value_pages, pool);
+        let has_namespaces = summary.paths().any(|path| summary.kind(path) == NodeKind::Namespace);
+        let segment = Self { file, catalog, nodes, values, summary, names, has_namespaces };
+        if u64::from(segment.document_count()) != segment.summary.count(PathId::DOCUMENT) {
+            return Err(segment.file.corrupt("its count of documents is wrong"));
+        }
+        Ok(segment)
+    }
+
+    pub fn file_path(&self) -> &Path {
+        self.file.path()
+    }
+
+    /// A checksum of the whole file, by which a manifest can tell it from any other.
+    pub fn identity(&self) -> u32 {
+        self.file.identity()
+    }
+
+    pub fn sizes(&self) -> Sizes {
+        self.catalog.sizes(self.file.file_len())
+    }
+
+    pub fn pool(&self) -> &Arc<BufferPool> {
+        self.values.pool()
+    }
+
+    /// The error for an inconsistency that a caller has found in this segment.
+    pub fn corrupt(&self, why: impl Into<String>) -> Error {
+        self.file.corrupt(why)
+    }
+
+    #[inline]
+    pub fn node_count(&self) -> u64 {
+        self.nodes.node_count()
+    }
+
+    #[inline(always)]
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    #[inline(always)]
+    pub fn names(&self) -> &Names {
+        &self.names
+    }
+
+    pub fn constraints(&self) -> Constraints<'_> {
+        Constraints { summary: &self.summary, names: &self.names }
+    }
+
+    /// Whether any element declares a namespace.
+    #[inline]
+    pub fn has_namespaces(&self) -> bool {
+        self.has_namespaces
+    }
+
+    /// A reader that keeps the segment open. Making one allocates nothing.
+    #[inline]
+    pub fn reader(self: &Arc<Self>) -> Reader {
+        Reader::new(Arc::clone(self))
+    }
+
+    /// A reader that borrows the segment.
+    #[inline]
+    pub fn local_reader(&self) -> Reader<&Self> {
+        Reader::new(self)
+    }
+
+    #[inline(always)]
+    fn page(&self, pre: Pre) -> Result<NodePage> {
+        self.nodes.page(&self.file, pre)
+    }
+
+    #[inline]
+    pub fn path(&self, pre: Pre) -> Result<PathId> {
+        self.page(pre)?.path(&self.file, pre)
+    }
+
+    #[inline]
+    pub fn kind(&self, pre: Pre) -> Result<NodeKind> {
+        Ok(self.summary.kind(self.path(pre)?))
+    }
+
+    /// The nodes below `pre`, declarations and attributes included.
+    #[inline]
+    pub fn size(&self, pre: Pre) -> Result<u64> {
+        self.page(pre)?.size(&self.file, pre)
+    }
+
+    #[inline]
+    pub fn parent(&self, pre: Pre) -> Result<Option<Pre>> {
+        Ok(self.page(pre)?.lineage(&self.file, pre)?.0)
+    }
+
+    /// The node's Dewey component: its place, from 1, among the declarations, attributes and
+    /// children of its parent, or for a document among the documents.
+    #[inline]
+    pub fn ordinal(&self, pre: Pre) -> Result<u64> {
+        Ok(self.page(pre)?.lineage(&self.file, pre)?.1)
+    }
+
+    #[inline]
+    pub fn level(&self, pre: Pre) -> Result<u32> {
+        Ok(self.summary.level(self.path(pre)?))
+    }
+
+    /// The node's rank in post-order.
+    #[inline]
+    pub fn post(&self, pre: Pre) -> Result<u64> {
+        Ok((pre.0 + self.size(pre)?).saturating_sub(self.level(pre)?.into()))
+    }
+
+    /// The ordinals from the node's document down to itself: `level + 1` of them.
+    pub fn dewey(&self, pre: Pre) -> Result<Vec<u64>> {
+        let (mut label, mut next) = (Vec::new(), Some(pre));
+        while let Some(node) = next {
+            let (parent, ordinal) = self.page(node)?.lineage(&self.file, node)?;
+            label.push(ordinal);
+            next = parent;
+        }
+        label.reverse();
+        Ok(label)
+    }
+
+    /// A leaf's value; empty for a document or an element.
+    pub fn value(&self, pre: Pre) -> Result<Value> {
+        match self.page(pre)?.node(&self.file, pre)?.1 {
+            Content::Branch(_) => Ok(Value::default()),
+            Content::Leaf(slot) => self.values.value(&self.file, slot),
+        }
+    }
+
+    /// The nodes on `path`.
+    pub fn path_list(&self, path: PathId) -> Result<ListCursor<'_>> {
+        self.cursor(self.path_record(path)?.list)
+    }
+
+    /// The nodes of one kind and name, on whatever path. Documents, text and comments have `None`
+    /// for a name; there is no list of all elements, or of all of any other named kind.
+    pub fn tag_list(
+        &self,
+        kind: NodeKind,
+        name: impl Into<Option<NameId>>,
+    ) -> Result<ListCursor<'_>> {
+        let paths = match name.into() {
+            Some(name) => self.summary.paths_named(name),
+            None if !kind.is_named() => self.summary.paths_of_kind(kind),
+            None => return Err(Error::other(self.file.path(), "a tag list needs a name")),
+        };
+        match paths.iter().find(|&&path| self.summary.kind(path) == kind) {
+            Some(&first) => self.cursor(self.path_record(first)?.tag_list),
+            None => self.cursor(Tree::default()),
+        }
+    }
+
+    pub(crate) fn cursor(&self, list: Tree) -> Result<ListCursor<'_>> {
+        ListCursor::new(&self.file, list, self.node_count())
+    }
+}
+
+impl fmt::Debug for Segment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Segment").field(&self.file.path()).finish()
+    }
+}

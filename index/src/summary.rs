@@ -1,0 +1,223 @@
+//! The path summary: a node for each distinct root-to-node path, with exact counts.
+
+use std::sync::OnceLock;
+
+use twigdb_storage::bits::{read_varint, write_varint};
+use twigdb_storage::file::{PagedFile, PagedWriter, Section};
+use twigdb_storage::{AttributeType, NameId, NodeKind, PathId, Result};
+
+use crate::Occurs;
+
+/// What tells a path from the others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct PathStep {
+    /// The document path is its own parent.
+    pub parent: PathId,
+    /// Ignored for kinds that have none.
+    pub name: NameId,
+    pub kind: NodeKind,
+    pub attribute_type: AttributeType,
+}
+
+impl PathStep {
+    pub const DOCUMENT: PathStep = PathStep::unnamed(PathId::DOCUMENT, NodeKind::Document);
+
+    pub const fn unnamed(parent: PathId, kind: NodeKind) -> Self {
+        Self { parent, name: NameId(0), kind, attribute_type: AttributeType::Plain }
+    }
+}
+
+/// Paths grouped by a small key, each group in ascending order.
+struct Groups {
+    starts: Vec<u32>,
+    paths: Vec<PathId>,
+}
+
+impl Groups {
+    fn new(keys: usize, members: impl DoubleEndedIterator<Item = (usize, PathId)> + Clone) -> Self {
+        let mut starts = vec![0; keys + 1];
+        members.clone().for_each(|(key, _)| starts[key] += 1);
+        (1..=keys).for_each(|key| starts[key] += starts[key - 1]);
+        let mut paths = vec![PathId::DOCUMENT; starts[keys] as usize];
+        for (key, path) in members.rev() {
+            starts[key] -= 1;
+            paths[starts[key] as usize] = path;
+        }
+        Self { starts, paths }
+    }
+
+    #[inline]
+    fn get(&self, key: usize) -> &[PathId] {
+        &self.paths[self.starts[key] as usize..self.starts[key + 1] as usize]
+    }
+}
+
+/// Every path and name id that a segment hands out is in range for its summary.
+///
+/// One parent can have several child paths with the same expanded name: one for each prefix that
+/// the name is spelled with, and for an attribute one for each declared type.
+#[derive(Default)]
+pub struct Summary {
+    steps: Vec<PathStep>,
+    levels: Vec<u32>,
+    counts: Vec<(u64, Occurs)>,
+    name_count: usize,
+    by_parent: OnceLock<Groups>,
+    by_name: OnceLock<Groups>,
+    by_kind: OnceLock<Groups>,
+}
+
+impl Summary {
+    pub(crate) fn open(
+        file: &PagedFile,
+        section: Section,
+        name_count: usize,
+        node_count: u64,
+    ) -> Result<Self> {
+        Self::parse(file.section(section)?, name_count, node_count)
+            .ok_or_else(|| file.corrupt("its path summary is malformed"))
+    }
+
+    fn parse(mut bytes: &[u8], name_count: usize, node_count: u64) -> Option<Self> {
+        let mut summary = Self { name_count, ..Self::default() };
+        let expected = bytes.len() / 6;
+        summary.steps.reserve(expected);
+        summary.levels.reserve(expected);
+        summary.counts.reserve(expected);
+        let mut nodes_left = node_count;
+        while let Some(&code) = bytes.split_off_first() {
+            let mut next = || read_varint(&mut bytes);
+            let id = u32::try_from(summary.steps.len()).ok()?;
+            let step = PathStep {
+                kind: *NodeKind::ALL.get(usize::from(code & 15))?,
+                attribute_type: *AttributeType::ALL.get(usize::from(code >> 4))?,
+                parent: PathId(id.checked_sub(next()?.try_into().ok()?)?),
+                name: NameId(next()?.try_into().ok()?),
+            };
+            let level = if id == 0 {
+                (step == PathStep::DOCUMENT).then_some(0)?
+            } else {
+                let fits = summary.steps.get(step.parent.index())?.kind.is_branch()
+                    && step.kind != NodeKind::Document
+                    && (!step.kind.is_named() || step.name.index() < name_count);
+                fits.then_some(summary.levels[step.parent.index()] + 1)?
+            };
+            let (count, occurs) = (next()?, Occurs { least: next()?, most: next()? });
+            nodes_left = nodes_left.checked_sub(count)?;
+            if occurs.least > occurs.most || occurs.most > count {
+                return None;
+            }
+            summary.steps.push(step);
+            summary.levels.push(level);
+            summary.counts.push((count, occurs));
+        }
+        (nodes_left == 0 && !summary.steps.is_empty()).then_some(summary)
+    }
+
+    /// At least one: [`PathId::DOCUMENT`] is always there.
+    #[inline]
+    #[allow(clippy::len_without_is_empty)]
+    pub fn len(&self) -> usize {
+        self.steps.len()
+    }
+
+    /// Every path, parents before their children.
+    pub fn paths(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = PathId> + ExactSizeIterator + Clone + use<> {
+        (0..self.len() as u32).map(PathId)
+    }
+
+    #[inline(always)]
+    pub fn kind(&self, path: PathId) -> NodeKind {
+        self.steps[path.index()].kind
+    }
+
+    /// `None` for documents, text and comments.
+    #[inline(always)]
+    pub fn name(&self, path: PathId) -> Option<NameId> {
+        let step = &self.steps[path.index()];
+        step.kind.is_named().then_some(step.name)
+    }
+
+    #[inline]
+    pub fn attribute_type(&self, path: PathId) -> AttributeType {
+        self.steps[path.index()].attribute_type
+    }
+
+    /// Zero for documents.
+    #[inline(always)]
+    pub fn level(&self, path: PathId) -> u32 {
+        self.levels[path.index()]
+    }
+
+    #[inline(always)]
+    pub fn parent(&self, path: PathId) -> Option<PathId> {
+        (path != PathId::DOCUMENT).then(|| self.steps[path.index()].parent)
+    }
+
+    /// The nodes on `path`, those of dead documents included.
+    #[inline]
+    pub fn count(&self, path: PathId) -> u64 {
+        self.counts[path.index()].0
+    }
+
+    /// The least and the most nodes on `path` that one node on its parent path has.
+    #[inline]
+    pub fn occurs(&self, path: PathId) -> Occurs {
+        self.counts[path.index()].1
+    }
+
+    /// The paths one step below `path`, of every kind, in order of first appearance.
+    #[inline]
+    pub fn children(&self, path: PathId) -> &[PathId] {
+        let groups = self.by_parent.get_or_init(|| {
+            self.group(self.len(), |step| {
+                (step.kind != NodeKind::Document).then_some(step.parent.index())
+            })
+        });
+        groups.get(path.index())
+    }
+
+    /// The paths, of every kind, that end in `name`.
+    #[inline]
+    pub fn paths_named(&self, name: NameId) -> &[PathId] {
+        let groups = self.by_name.get_or_init(|| {
+            self.group(self.name_count, |step| step.kind.is_named().then_some(step.name.index()))
+        });
+        groups.get(name.index())
+    }
+
+    #[inline]
+    pub fn paths_of_kind(&self, kind: NodeKind) -> &[PathId] {
+        let by_kind = || self.group(NodeKind::ALL.len(), |step| Some(step.kind as usize));
+        self.by_kind.get_or_init(by_kind).get(kind as usize)
+    }
+
+    fn group(&self, keys: usize, key: fn(&PathStep) -> Option<usize>) -> Groups {
+        let member = |path: PathId| Some((key(&self.steps[path.index()])?, path));
+        Groups::new(keys, self.paths().filter_map(member))
+    }
+}
+
+/// Takes the paths in order of id.
+#[derive(Default)]
+pub struct SummaryWriter {
+    bytes: Vec<u8>,
+    len: u32,
+}
+
+impl SummaryWriter {
+    pub fn push(&mut self, step: PathStep, count: u64, occurs: Occurs) {
+        self.bytes.push(step.kind as u8 | (step.attribute_type as u8) << 4);
+        let back = u64::from(self.len - step.parent.0);
+        for number in [back, step.name.0.into(), count, occurs.least, occurs.most] {
+            write_varint(number, &mut self.bytes);
+        }
+        self.len += 1;
+    }
+
+    pub fn write(self, out: &mut PagedWriter) -> Result<Section> {
+        out.append_section(&self.bytes)
+    }
+}
