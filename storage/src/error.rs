@@ -15,6 +15,8 @@ pub enum ErrorKind {
     Io(io::Error),
     Corrupt(String),
     NewerFormat { found: u32 },
+    Locked,
+    NotADatabase(&'static str),
     Other(String),
 }
 
@@ -32,6 +34,16 @@ impl Error {
     #[cold]
     pub fn newer_format(path: impl AsRef<Path>, found: u32) -> Self {
         Self::new(path.as_ref(), ErrorKind::NewerFormat { found })
+    }
+
+    #[cold]
+    pub fn locked(directory: impl AsRef<Path>) -> Self {
+        Self::new(directory.as_ref(), ErrorKind::Locked)
+    }
+
+    #[cold]
+    pub fn not_a_database(directory: impl AsRef<Path>, why: &'static str) -> Self {
+        Self::new(directory.as_ref(), ErrorKind::NotADatabase(why))
     }
 
     #[cold]
@@ -64,6 +76,13 @@ impl fmt::Display for Error {
                  use a newer twigdb",
                 crate::file::FORMAT_VERSION
             ),
+            ErrorKind::Locked => {
+                write!(
+                    f,
+                    "{path} is being changed by another writer: try again when it has finished"
+                )
+            }
+            ErrorKind::NotADatabase(why) => write!(f, "{path} is not a twigdb database: {why}"),
             ErrorKind::Other(message) => write!(f, "{path}: {message}"),
         }
     }

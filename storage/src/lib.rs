@@ -1,9 +1,12 @@
 //! Internal to twigdb, with no stable API: pages, node columns, value containers and the manifest.
 
 pub mod bits;
+pub mod commit;
 mod error;
 pub mod file;
 mod ids;
+mod lock;
+pub mod manifest;
 pub mod nodes;
 mod pool;
 pub mod values;

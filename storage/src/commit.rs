@@ -1,0 +1,194 @@
+//! Changes a database directory atomically.
+//!
+//! New segments are written and synced under unused names. Then a new manifest is written, synced
+//! and renamed over the old one: that rename is the commit. A file that the manifest does not list
+//! is garbage, and is deleted only once that manifest is known to be durable.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::lock::{LOCK_FILE, WriterLock};
+use crate::manifest::{MANIFEST_FILE, Manifest, SegmentEntry, SegmentId};
+use crate::vfs::Vfs;
+use crate::{Error, Result};
+
+const DRAFT_FILE: &str = "twigdb.manifest.new";
+
+/// The sole right to change a database. Dropping it deletes whatever was not committed.
+#[derive(Debug)]
+pub struct Committer {
+    directory: PathBuf,
+    vfs: Arc<dyn Vfs>,
+    manifest: Manifest,
+    next_segment: SegmentId,
+    has_uncommitted_files: bool,
+    _lock: WriterLock,
+}
+
+impl Committer {
+    /// Makes an empty database in a new or empty directory, unless there is a database already.
+    pub fn create_if_absent(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<()> {
+        if Manifest::exists_in(directory) {
+            return Ok(());
+        }
+        if directory.is_file() {
+            return Err(Error::not_a_database(directory, "it is not a directory"));
+        }
+        let failed = |error| Error::io(directory, error);
+        let absolute = std::path::absolute(directory).map_err(failed)?;
+        let new_levels = absolute.ancestors().take_while(|level| !level.exists()).count();
+        fs::create_dir_all(directory).map_err(failed)?;
+        let names = file_names(directory)?;
+        if names.iter().any(|name| name != LOCK_FILE && name != DRAFT_FILE) {
+            // Succeeds only if another process has just made the database.
+            return Manifest::read(directory).map(drop);
+        }
+        let lock = WriterLock::acquire(directory)?;
+        if Manifest::exists_in(directory) {
+            return Ok(());
+        }
+        for parent in absolute.ancestors().skip(1).take(new_levels) {
+            vfs.sync_directory(parent).map_err(|error| Error::io(parent, error))?;
+        }
+        Self::new(directory, vfs, Manifest::default(), lock)?.publish(Manifest::default())
+    }
+
+    /// Takes the writer's lock and clears what an interrupted writer left behind.
+    pub fn open(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<Self> {
+        // Not even a lock file goes into a directory that is not a readable database.
+        Manifest::read(directory)?;
+        let lock = WriterLock::acquire(directory)?;
+        Self::new(directory, vfs, Manifest::read(directory)?, lock)
+    }
+
+    fn new(
+        directory: &Path,
+        vfs: &Arc<dyn Vfs>,
+        manifest: Manifest,
+        lock: WriterLock,
+    ) -> Result<Self> {
+        let mut committer = Self {
+            directory: directory.to_owned(),
+            vfs: Arc::clone(vfs),
+            next_segment: manifest.next_segment,
+            manifest,
+            has_uncommitted_files: false,
+            _lock: lock,
+        };
+        committer.clear_garbage()?;
+        Ok(committer)
+    }
+
+    pub fn manifest(&self) -> &Manifest {
+        &self.manifest
+    }
+
+    pub fn vfs(&self) -> &Arc<dyn Vfs> {
+        &self.vfs
+    }
+
+    /// Reserves a name for a segment, which the caller writes and syncs before it commits.
+    pub fn reserve_segment(&mut self) -> SegmentId {
+        self.has_uncommitted_files = true;
+        let id = self.next_segment;
+        self.next_segment.0 += 1;
+        id
+    }
+
+    /// Makes `segments` the database. After an error it is either as before or as asked.
+    pub fn commit(&mut self, segments: Vec<SegmentEntry>) -> Result<()> {
+        let generation = self.manifest.generation + 1;
+        self.publish(Manifest { generation, next_segment: self.next_segment, segments })?;
+        // The commit stands whether or not this works, and the next writer tries again.
+        let _ = self.clear_garbage();
+        Ok(())
+    }
+
+    /// Deletes the database if nothing was ever committed to it, and says whether it did.
+    pub fn delete_if_unused(self) -> Result<bool> {
+        if self.manifest.generation > 0 {
+            return Ok(false);
+        }
+        for name in [MANIFEST_FILE, LOCK_FILE] {
+            let path = self.directory.join(name);
+            self.vfs.remove(&path).map_err(|error| Error::io(&path, error))?;
+        }
+        Ok(true)
+    }
+
+    fn publish(&mut self, manifest: Manifest) -> Result<()> {
+        self.has_uncommitted_files = true;
+        let draft = self.directory.join(DRAFT_FILE);
+        self.write_draft(&draft, &manifest.encode()).map_err(|error| Error::io(&draft, error))?;
+        // Otherwise the rename could reach the disk before the new segments' names do.
+        self.sync_directory()?;
+        let current = self.directory.join(MANIFEST_FILE);
+        self.vfs.rename(&draft, &current).map_err(|error| Error::io(&current, error))?;
+        self.manifest = manifest;
+        self.sync_directory()?;
+        self.has_uncommitted_files = false;
+        Ok(())
+    }
+
+    fn write_draft(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut file = self.vfs.create(path)?;
+        file.write_all(bytes)?;
+        file.sync()?;
+        if fs::read(path)? != bytes {
+            return Err(io::Error::other("it does not read back as it was written"));
+        }
+        Ok(())
+    }
+
+    fn sync_directory(&self) -> Result<()> {
+        self.vfs.sync_directory(&self.directory).map_err(|error| Error::io(&self.directory, error))
+    }
+
+    fn clear_garbage(&mut self) -> Result<()> {
+        let listed: HashSet<_> = self.manifest.segments.iter().map(|entry| entry.id).collect();
+        let mut garbage = file_names(&self.directory)?;
+        garbage.retain(|name| match SegmentId::from_file_name(name) {
+            Some(id) => !listed.contains(&id),
+            None => name == DRAFT_FILE,
+        });
+        if !garbage.is_empty() {
+            // A writer may have died between its rename and its sync. Until the rename is durable,
+            // a power cut can bring back the manifest that needs these files.
+            self.sync_directory()?;
+        }
+        for name in garbage {
+            let path = self.directory.join(&name);
+            match (self.vfs.remove(&path), SegmentId::from_file_name(&name)) {
+                (Ok(()), _) => {}
+                // Some systems keep a file while a reader has it mapped. Its name stays unused.
+                (Err(_), Some(id)) => {
+                    self.next_segment = self.next_segment.max(SegmentId(id.0.saturating_add(1)));
+                }
+                (Err(error), None) => return Err(Error::io(&path, error)),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Committer {
+    fn drop(&mut self) {
+        // After a rename that reported failure, only the directory knows which manifest is current.
+        if self.has_uncommitted_files
+            && let Ok(current) = Manifest::read(&self.directory)
+        {
+            self.manifest = current;
+            let _ = self.clear_garbage();
+        }
+    }
+}
+
+fn file_names(directory: &Path) -> Result<Vec<String>> {
+    let name = |entry: fs::DirEntry| entry.file_name().to_string_lossy().into_owned();
+    fs::read_dir(directory)
+        .and_then(|entries| entries.map(|entry| entry.map(name)).collect())
+        .map_err(|error| Error::io(directory, error))
+}

@@ -1,0 +1,52 @@
+//! One writer at a time, by an operating system lock that dies with its process.
+
+use std::fs::{File, TryLockError};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use crate::{Error, Result};
+
+pub(crate) const LOCK_FILE: &str = "twigdb.lock";
+
+/// A killed writer holds its lock until the system has torn the process down, which is worth a
+/// short wait. A live writer may take hours, which is not.
+const PATIENCE: Duration = Duration::from_millis(200);
+
+#[derive(Debug)]
+pub(crate) struct WriterLock(File);
+
+impl WriterLock {
+    pub(crate) fn acquire(directory: &Path) -> Result<Self> {
+        let path = directory.join(LOCK_FILE);
+        let failed = |error| Error::io(&path, error);
+        let start = Instant::now();
+        loop {
+            let file = File::options().create(true).append(true).open(&path).map_err(failed)?;
+            match file.try_lock() {
+                Ok(()) if is_still_at(&file, &path) => return Ok(Self(file)),
+                Err(TryLockError::Error(error)) => return Err(failed(error)),
+                _ if start.elapsed() > PATIENCE => return Err(Error::locked(directory)),
+                _ => std::thread::sleep(Duration::from_millis(5)),
+            }
+        }
+    }
+}
+
+impl Drop for WriterLock {
+    fn drop(&mut self) {
+        // Closing is not enough while a forked child shares the descriptor.
+        let _ = self.0.unlock();
+    }
+}
+
+/// The last holder may have deleted the database, and a lock on a deleted file excludes nobody.
+#[cfg(unix)]
+fn is_still_at(file: &File, path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    matches!((file.metadata(), path.metadata()), (Ok(held), Ok(named)) if held.ino() == named.ino())
+}
+
+#[cfg(not(unix))]
+fn is_still_at(_: &File, path: &Path) -> bool {
+    path.exists()
+}

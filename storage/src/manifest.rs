@@ -1,0 +1,208 @@
+//! The manifest: the one file that says which segments, less which documents, are the database.
+//!
+//! Little-endian: magic (8 bytes), format version (u32), generation (u64), next segment id (u64),
+//! segment count (u64), the entries, and a CRC-32 of all that. Every format version keeps the magic
+//! and the version first and the CRC last, so that a newer file can be told from a damaged one.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+pub use roaring::RoaringBitmap;
+
+use crate::file::FORMAT_VERSION;
+use crate::{Error, Result};
+
+pub(crate) const MANIFEST_FILE: &str = "twigdb.manifest";
+const MAGIC: &[u8; 8] = b"twigdb\0M";
+const SEGMENT_SUFFIX: &str = ".segment";
+
+/// Names a segment's file. An id that a manifest has listed is never used again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SegmentId(pub u64);
+
+impl SegmentId {
+    pub fn path_in(self, directory: &Path) -> PathBuf {
+        directory.join(self.file_name())
+    }
+
+    fn file_name(self) -> String {
+        format!("{:08}{SEGMENT_SUFFIX}", self.0)
+    }
+
+    pub(crate) fn from_file_name(name: &str) -> Option<Self> {
+        let id = Self(name.strip_suffix(SEGMENT_SUFFIX)?.parse().ok()?);
+        (id.file_name() == name).then_some(id)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SegmentEntry {
+    pub id: SegmentId,
+    /// The length and the fingerprint tell this segment from any other file under its name.
+    pub bytes: u64,
+    pub fingerprint: u32,
+    /// The documents that were removed or replaced, and how many nodes they hold.
+    pub dead: RoaringBitmap,
+    pub dead_nodes: u64,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Manifest {
+    /// Counts commits.
+    pub generation: u64,
+    pub next_segment: SegmentId,
+    /// In load order.
+    pub segments: Vec<SegmentEntry>,
+}
+
+impl Manifest {
+    /// Reads the manifest that is current in `directory`.
+    pub fn read(directory: &Path) -> Result<Self> {
+        let path = directory.join(MANIFEST_FILE);
+        match std::fs::read(&path) {
+            Ok(bytes) => Self::decode(&bytes, &path),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                Err(explain_absence(directory))
+            }
+            Err(error) => Err(Error::io(&path, error)),
+        }
+    }
+
+    pub fn exists_in(directory: &Path) -> bool {
+        directory.join(MANIFEST_FILE).exists()
+    }
+
+    /// The length of its file.
+    pub fn byte_len(&self) -> u64 {
+        self.encode().len() as u64
+    }
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let mut out = MAGIC.to_vec();
+        out.extend(FORMAT_VERSION.to_le_bytes());
+        for field in [self.generation, self.next_segment.0, self.segments.len() as u64] {
+            out.extend(field.to_le_bytes());
+        }
+        for entry in &self.segments {
+            let dead_bytes = entry.dead.serialized_size() as u64;
+            for field in [entry.id.0, entry.bytes, entry.dead_nodes, dead_bytes] {
+                out.extend(field.to_le_bytes());
+            }
+            out.extend(entry.fingerprint.to_le_bytes());
+            entry.dead.serialize_into(&mut out).expect("writing to a vector cannot fail");
+        }
+        out.extend(crc32fast::hash(&out).to_le_bytes());
+        out
+    }
+
+    fn decode(bytes: &[u8], path: &Path) -> Result<Self> {
+        let damaged = |why: &str| Error::corrupt(path, why);
+        let (body, checksum) =
+            bytes.split_last_chunk().ok_or_else(|| damaged("it is cut short"))?;
+        if crc32fast::hash(body) != u32::from_le_bytes(*checksum) {
+            return Err(damaged("its checksum does not match"));
+        }
+        let mut fields = Fields(body.strip_prefix(MAGIC).ok_or_else(|| damaged("wrong magic"))?);
+        match fields.u32() {
+            Some(FORMAT_VERSION) => fields.manifest().ok_or_else(|| damaged("malformed entries")),
+            Some(found) if found > FORMAT_VERSION => Err(Error::newer_format(path, found)),
+            _ => Err(damaged("it has no valid format version")),
+        }
+    }
+}
+
+fn explain_absence(directory: &Path) -> Error {
+    let Ok(mut entries) = std::fs::read_dir(directory) else {
+        let why = if directory.exists() { "it is not a directory" } else { "it does not exist" };
+        return Error::not_a_database(directory, why);
+    };
+    let is_segment = |entry: std::fs::DirEntry| {
+        entry.file_name().to_str().and_then(SegmentId::from_file_name).is_some()
+    };
+    if entries.any(|entry| entry.is_ok_and(is_segment)) {
+        Error::corrupt(directory.join(MANIFEST_FILE), "it is missing")
+    } else {
+        Error::not_a_database(directory, "it has no twigdb.manifest")
+    }
+}
+
+struct Fields<'a>(&'a [u8]);
+
+impl Fields<'_> {
+    fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.0.split_off(..N)?.try_into().ok()
+    }
+
+    fn u32(&mut self) -> Option<u32> {
+        self.take().map(u32::from_le_bytes)
+    }
+
+    fn u64(&mut self) -> Option<u64> {
+        self.take().map(u64::from_le_bytes)
+    }
+
+    fn manifest(&mut self) -> Option<Manifest> {
+        let (generation, next_segment) = (self.u64()?, SegmentId(self.u64()?));
+        let segments: Vec<_> = (0..self.u64()?).map(|_| self.entry()).collect::<Option<_>>()?;
+        let sound = self.0.is_empty() && segments.iter().all(|entry| entry.id < next_segment);
+        sound.then_some(Manifest { generation, next_segment, segments })
+    }
+
+    fn entry(&mut self) -> Option<SegmentEntry> {
+        let (id, bytes, dead_nodes) = (SegmentId(self.u64()?), self.u64()?, self.u64()?);
+        let (dead_bytes, fingerprint) = (usize::try_from(self.u64()?).ok()?, self.u32()?);
+        let dead = RoaringBitmap::deserialize_from(self.0.split_off(..dead_bytes)?).ok()?;
+        Some(SegmentEntry { id, bytes, fingerprint, dead, dead_nodes })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> Manifest {
+        let entry = |id, dead: &[u32]| SegmentEntry {
+            id: SegmentId(id),
+            bytes: 4096 + id,
+            fingerprint: 77,
+            dead: dead.iter().copied().collect(),
+            dead_nodes: 5 * dead.len() as u64,
+        };
+        let segments = vec![entry(8, &[1, 70_000]), entry(3, &[])];
+        Manifest { generation: 12, next_segment: SegmentId(9), segments }
+    }
+
+    #[test]
+    fn a_manifest_comes_back_unchanged() {
+        assert_eq!(Manifest::decode(&sample().encode(), Path::new("m")).unwrap(), sample());
+    }
+
+    #[test]
+    fn every_flipped_bit_and_every_truncation_is_refused() {
+        let bytes = sample().encode();
+        for bit in 0..bytes.len() * 8 {
+            let mut damaged = bytes.clone();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            assert!(Manifest::decode(&damaged, Path::new("m")).is_err(), "bit {bit}");
+            assert!(Manifest::decode(&bytes[..bit / 8], Path::new("m")).is_err());
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_by_its_number() {
+        let mut bytes = [&MAGIC[..], &41u32.to_le_bytes(), b"anything"].concat();
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        let message = Manifest::decode(&bytes, Path::new("m")).unwrap_err().to_string();
+        assert!(message.contains("version 41"), "{message}");
+    }
+
+    #[test]
+    fn only_names_that_twigdb_writes_are_segments() {
+        assert_eq!(SegmentId::from_file_name("00000012.segment"), Some(SegmentId(12)));
+        for foreign in ["12.segment", "+0000012.segment", "00000012.segment.bak", "a.segment"] {
+            assert_eq!(SegmentId::from_file_name(foreign), None);
+        }
+    }
+}
