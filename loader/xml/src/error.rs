@@ -9,6 +9,22 @@ pub struct Position {
     pub column: u64,
 }
 
+impl Position {
+    pub(crate) const START: Self = Self { line: 1, column: 1 };
+
+    /// The place that follows `text`, whose line ends are normalised.
+    pub(crate) fn after(self, text: &str) -> Self {
+        let lines = memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64;
+        let (column, last_line) = match memchr::memrchr(b'\n', text.as_bytes()) {
+            Some(at) => (1, &text[at + 1..]),
+            None => (self.column, text),
+        };
+        Self { line: self.line + lines, column: column + last_line.chars().count() as u64 }
+    }
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ErrorKind {
     /// A file could not be read or unpacked.
@@ -33,12 +49,41 @@ struct Details {
     cause: String,
     file: Option<String>,
     position: Option<Position>,
+    /// Into the text being scanned. Whoever owns that text turns it into a position.
+    offset: usize,
 }
 
 impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, cause: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, cause: cause.into(), file: None, position: None }))
+        Self(Box::new(Details { kind, cause: cause.into(), file: None, position: None, offset: 0 }))
+    }
+
+    #[cold]
+    pub(crate) fn malformed(offset: usize, cause: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Malformed, cause).at(offset)
+    }
+
+    #[cold]
+    pub(crate) fn io(error: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Io, format!("cannot be read: {error}"))
+    }
+
+    pub(crate) fn at(mut self, offset: usize) -> Self {
+        self.0.offset = offset;
+        self
+    }
+
+    /// Gives the error a position, unless it has one; `text` is what was scanned, from `start`.
+    pub(crate) fn locate(mut self, start: Position, text: &str) -> Self {
+        let before = &text[..text.floor_char_boundary(self.0.offset)];
+        self.0.position.get_or_insert_with(|| start.after(before));
+        self
+    }
+
+    pub(crate) fn note(mut self, note: impl fmt::Display) -> Self {
+        self.0.cause = format!("{} ({note})", self.0.cause);
+        self
     }
 
     /// Names the file, unless one is named already.
@@ -91,6 +136,15 @@ pub(crate) fn write_place(
 pub enum Failure<E> {
     Input(Error),
     Handler(E),
+}
+
+impl<E> Failure<E> {
+    pub(crate) fn map_input(self, change: impl FnOnce(Error) -> Error) -> Self {
+        match self {
+            Self::Input(error) => Self::Input(change(error)),
+            handler => handler,
+        }
+    }
 }
 
 impl<E> From<Error> for Failure<E> {

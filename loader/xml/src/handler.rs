@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::dtd::Dtd;
+
 /// Receives documents in document order.
 ///
 /// Every check has been made on what a call carries, but a later error can still reject the
@@ -10,6 +12,11 @@ pub trait Handler {
     type Error;
 
     fn start_document(&mut self) -> Result<(), Self::Error>;
+
+    /// The DTD, whose entities and defaults the parser applies itself.
+    fn doctype(&mut self, _dtd: &Dtd) -> Result<(), Self::Error> {
+        Ok(())
+    }
 
     /// `declarations` are the element's own `xmlns` attributes, which `attributes` leaves out.
     fn start_element(

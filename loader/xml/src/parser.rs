@@ -1,15 +1,28 @@
-//! The entry points.
+//! The entry points, and the loop over the documents of one stream.
 
-use crate::{Error, ErrorKind, Failure, Handler, Inputs, Options, Report};
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::content::Content;
+use crate::dtd::{Dtd, DtdCache};
+use crate::error::{Error, ErrorKind, Failure, Result};
+use crate::external::{Context, Externals};
+use crate::inputs::{Location, Origin, Visitor, walk_stream};
+use crate::names::Names;
+use crate::source::{End, Expect, Source};
+use crate::{Handler, Inputs, Options, Report, document};
 
 /// Reads any number of documents, keeping name ids and parsed DTDs between them.
 pub struct Parser {
-    options: Options,
+    names: Names,
+    externals: Externals,
+    dtds: DtdCache,
 }
 
 impl Parser {
     pub fn new(options: Options) -> Self {
-        Self { options }
+        Self { names: Names::new(), externals: Externals::new(options), dtds: DtdCache::default() }
     }
 
     /// Reads every document of `inputs`, in order.
@@ -18,19 +31,17 @@ impl Parser {
         inputs: &Inputs,
         handler: &mut H,
     ) -> Result<Report, Failure<H::Error>> {
-        let _ = (inputs, handler, &self.options);
-        Err(Error::new(ErrorKind::Io, "not implemented").into())
+        self.load(handler, |load| inputs.walk(load))
     }
 
     /// Reads a stream as it would a file called `name`: any encoding, compression or archive.
     pub fn parse_reader<H: Handler>(
         &mut self,
         name: &str,
-        reader: &mut dyn std::io::Read,
+        reader: &mut dyn Read,
         handler: &mut H,
     ) -> Result<Report, Failure<H::Error>> {
-        let _ = (name, reader, handler);
-        Err(Error::new(ErrorKind::Io, "not implemented").into())
+        self.load(handler, |load| walk_stream(name, reader, load))
     }
 
     /// Reads exactly one document from text, whatever encoding it declares.
@@ -40,8 +51,7 @@ impl Parser {
         text: &str,
         handler: &mut H,
     ) -> Result<(), Failure<H::Error>> {
-        let _ = (name, text, handler);
-        Err(Error::new(ErrorKind::Io, "not implemented").into())
+        self.parse_text(name, text, Expect { entity: false, decoded: true }, handler)
     }
 
     /// Reads an external parsed entity (any mix of text and elements) as a document's content.
@@ -50,7 +60,161 @@ impl Parser {
         text: &str,
         handler: &mut H,
     ) -> Result<(), Failure<H::Error>> {
-        let _ = (text, handler);
-        Err(Error::new(ErrorKind::Io, "not implemented").into())
+        self.parse_text("", text, Expect { entity: true, decoded: true }, handler)
+    }
+
+    /// Reads a DTD file, with the modules at or below its folder.
+    pub fn read_dtd(path: &Path) -> Result<Arc<Dtd>> {
+        let options = Options { dtd: Some(path.to_owned()), ..Options::default() };
+        DtdCache::default().get(None, &mut Externals::new(options), &Context::default())
+    }
+
+    fn load<H: Handler>(
+        &mut self,
+        handler: &mut H,
+        walk: impl FnOnce(&mut Load<'_, H>) -> Result<(), Failure<H::Error>>,
+    ) -> Result<Report, Failure<H::Error>> {
+        self.externals.report = Report::default();
+        // A fault in the user's DTD is no reason to skip each document in turn.
+        self.dtds.get(None, &mut self.externals, &Context::default())?;
+        walk(&mut Load { parser: self, handler })?;
+        Ok(std::mem::take(&mut self.externals.report))
+    }
+
+    fn parse_text<H: Handler>(
+        &mut self,
+        name: &str,
+        text: &str,
+        expect: Expect,
+        handler: &mut H,
+    ) -> Result<(), Failure<H::Error>> {
+        let mut bytes = text.as_bytes();
+        let mut source = Source::new(&mut bytes, self.externals.options().repair);
+        let mut outcome = self.document(&mut source, expect, &Location::default(), handler);
+        if outcome.is_ok() && source.end == Some(End::Declaration) {
+            let cause = "an XML declaration is allowed only at the very start";
+            outcome = Err(Error::malformed(0, cause).into());
+        }
+        outcome.map_err(|failure| failure.map_input(|e| source.window.locate(e).in_file(name)))?;
+        handler.end_document(name).map_err(Failure::Handler)
+    }
+
+    /// Starts a document and reads all of it. The caller ends or abandons it.
+    fn document<H: Handler>(
+        &mut self,
+        source: &mut Source<'_>,
+        expect: Expect,
+        location: &Location,
+        handler: &mut H,
+    ) -> Result<(), Failure<H::Error>> {
+        handler.start_document().map_err(Failure::Handler)?;
+        let declaration = source.begin(expect)?;
+        source.window.consume(source.window.text().len());
+        let context = Context {
+            location: location.clone(),
+            standalone: declaration.standalone,
+            later_version: declaration.later_version,
+        };
+        let mut content =
+            Content::new(handler, &mut self.names, &mut self.externals, context, expect.entity);
+        document::read(source, &mut content, &mut self.dtds)
+    }
+}
+
+/// Parses the streams that a walk over the inputs finds.
+struct Load<'a, H> {
+    parser: &'a mut Parser,
+    handler: &'a mut H,
+}
+
+impl<H: Handler> Load<'_, H> {
+    /// Reads the `number`th document of a stream, and says whether another follows.
+    fn document(
+        &mut self,
+        source: &mut Source<'_>,
+        origin: &Origin,
+        number: u64,
+    ) -> Result<bool, Failure<H::Error>> {
+        let expect = Expect { entity: false, decoded: false };
+        let earlier_warnings = self.parser.externals.report.warnings.len();
+        let outcome = self.parser.document(source, expect, &origin.location, self.handler);
+        let externals = &mut self.parser.externals;
+        for warning in &mut externals.report.warnings[earlier_warnings..] {
+            if warning.file.is_empty() {
+                warning.file.clone_from(&origin.display);
+            }
+        }
+        match outcome {
+            Ok(()) => {}
+            Err(Failure::Input(error)) => return self.reject(error, source, origin, number),
+            Err(failure) => return Err(failure),
+        }
+        externals.collect_warnings(&origin.display, source);
+        externals.report.documents += 1;
+        let more = source.end == Some(End::Declaration);
+        let ended = if more || number > 1 {
+            self.handler.end_document(&format!("{}/{number}", origin.name))
+        } else {
+            self.handler.end_document(&origin.name)
+        };
+        ended.map(|()| more).map_err(Failure::Handler)
+    }
+
+    fn reject(
+        &mut self,
+        error: Error,
+        source: &mut Source<'_>,
+        origin: &Origin,
+        number: u64,
+    ) -> Result<bool, Failure<H::Error>> {
+        let mut error = source.window.locate(error);
+        if error.file().is_some() {
+            error = error.note(format_args!("while reading {}", origin.display));
+        }
+        if number > 1 {
+            error = error.note(format_args!("document {number} of the file"));
+        }
+        if source.declarations_passed > 0 {
+            let passed = source.declarations_passed;
+            error =
+                error.note(format_args!("{passed} later XML declarations were read as part of it"));
+        }
+        let unreadable = error.kind() == ErrorKind::Io && error.file().is_none();
+        self.failed(error.in_file(&origin.display))?;
+        self.handler.abandon_document().map_err(Failure::Handler)?;
+        source.warnings.clear();
+        source.window.repairs = Default::default();
+        if unreadable {
+            return Ok(false);
+        }
+        source.skip_document().or_else(|error| {
+            self.failed(error.in_file(&origin.display))?;
+            Ok(false)
+        })
+    }
+}
+
+impl<H: Handler> Visitor for Load<'_, H> {
+    type Error = Failure<H::Error>;
+
+    fn stream(&mut self, origin: &Origin, reader: &mut dyn Read) -> Result<(), Self::Error> {
+        let mut source = Source::new(reader, self.parser.externals.options().repair);
+        let mut number = 1;
+        while self.document(&mut source, origin, number)? {
+            number += 1;
+        }
+        Ok(())
+    }
+
+    fn failed(&mut self, error: Error) -> Result<(), Self::Error> {
+        if !self.parser.externals.options().skip_bad {
+            return Err(error.into());
+        }
+        self.parser.externals.report.skipped.push(error);
+        Ok(())
+    }
+
+    fn warn(&mut self, file: &str, message: String) {
+        self.parser.externals.report.warn(file, None, message);
     }
 }

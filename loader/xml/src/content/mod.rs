@@ -1,0 +1,307 @@
+//! Parses markup and text, and calls the handler.
+//!
+//! Neither a tag, a reference nor a run of text can contain `<`. So each of those that starts
+//! before the last `<` in the window lies wholly inside it, and is parsed with no check for a
+//! refill. Only comments, instructions, CDATA sections and the DOCTYPE can be cut off.
+
+mod tag;
+
+use std::path::PathBuf;
+
+use foldhash::HashSet;
+use memchr::memchr3;
+
+use self::tag::{OpenElement, Tag};
+use crate::chars::is_space;
+use crate::cursor::Cursor;
+use crate::dtd::{Dtd, Entity, EntityBody, SystemId};
+use crate::error::{Error, ErrorKind, Failure, Position, Result};
+use crate::expansion::{Expanded, Expansion, check_length};
+use crate::external::{Context, Externals, Purpose};
+use crate::handler::Handler;
+use crate::names::Names;
+
+/// What opening a file counts for against the expansion limit.
+const FILE_COST: usize = 1024;
+
+/// Why [`Content::scan`] returned. The cursor is at the start of what has not been parsed.
+pub(crate) enum Pause {
+    Drained,
+    Unclosed { what: &'static str, open: &'static str, close: &'static str },
+    Doctype,
+}
+
+impl Pause {
+    pub fn never_closed(what: &str, offset: usize) -> Error {
+        Error::malformed(offset, format!("this {what} is never closed"))
+    }
+}
+
+pub(crate) struct Content<'a, H> {
+    pub handler: &'a mut H,
+    pub externals: &'a mut Externals,
+    pub context: Context,
+    pub expansion: Expansion,
+    names: &'a mut Names,
+    strip_whitespace: bool,
+    /// Text and elements may stand at the top level.
+    fragment: bool,
+    root_seen: bool,
+    open: Vec<OpenElement>,
+    /// Elements that were open before the current entity began, which it may not close.
+    floor: usize,
+    /// Text whose node may not be complete.
+    pending: String,
+    tag: Tag,
+    files_read: HashSet<PathBuf>,
+}
+
+type Step<T, H> = Result<T, Failure<<H as Handler>::Error>>;
+
+impl<'a, H: Handler> Content<'a, H> {
+    pub fn new(
+        handler: &'a mut H,
+        names: &'a mut Names,
+        externals: &'a mut Externals,
+        context: Context,
+        fragment: bool,
+    ) -> Self {
+        // A document that failed leaves its bindings behind.
+        names.leave_scope(0);
+        Self {
+            expansion: Expansion::new(externals.options().repair),
+            strip_whitespace: externals.options().strip_whitespace,
+            handler,
+            externals,
+            context,
+            names,
+            fragment,
+            root_seen: false,
+            open: Vec::new(),
+            floor: 0,
+            pending: String::new(),
+            tag: Tag::default(),
+            files_read: HashSet::default(),
+        }
+    }
+
+    #[inline]
+    pub fn is_outside_root(&self) -> bool {
+        self.open.is_empty() && !self.fragment
+    }
+
+    pub fn is_in_prolog(&self) -> bool {
+        !self.root_seen && !self.fragment
+    }
+
+    /// Parses everything that starts before `limit`.
+    pub fn scan(&mut self, cursor: &mut Cursor<'_>, limit: usize, dtd: &Dtd) -> Step<Pause, H> {
+        while cursor.at < limit {
+            if cursor.peek() != Some(b'<') {
+                self.text(cursor, dtd)?;
+                continue;
+            }
+            match cursor.peek_at(1) {
+                Some(b'/') => self.end_tag(cursor)?,
+                Some(b'!' | b'?') => {
+                    if let Some(pause) = self.other_markup(cursor)? {
+                        return Ok(pause);
+                    }
+                }
+                _ => self.start_tag(cursor, dtd)?,
+            }
+        }
+        Ok(Pause::Drained)
+    }
+
+    /// Checks that the document is complete. `cut_off_by` says what came in place of the rest.
+    pub fn finish(&mut self, cut_off_by: &str) -> Step<(), H> {
+        if let Some(element) = self.open.last() {
+            let name = self.names.text(element.spelling);
+            let cause =
+                format!("<{name}> is still open at {cut_off_by}: the document is cut short");
+            return Err(Error::malformed(0, cause).into());
+        }
+        if self.is_in_prolog() {
+            return Err(Error::malformed(0, "the document has no root element").into());
+        }
+        self.flush_text()
+    }
+
+    #[inline]
+    fn text(&mut self, cursor: &mut Cursor<'_>, dtd: &Dtd) -> Step<(), H> {
+        if self.is_outside_root() {
+            return Ok(self.space_outside_root(cursor)?);
+        }
+        let start = cursor.at;
+        loop {
+            let rest = cursor.rest();
+            cursor.at += match rest {
+                [b'\n', b'<', ..] => 1,
+                _ => memchr3(b'<', b'&', b']', rest).unwrap_or(rest.len()),
+            };
+            if cursor.rest().starts_with(b"]]>") {
+                let cause = "']]>' is not allowed in text; write ']]&gt;'";
+                return Err(Error::malformed(cursor.at, cause).into());
+            }
+            if !cursor.eat("]") {
+                break;
+            }
+        }
+        let run = &cursor.text[start..cursor.at];
+        match cursor.rest() {
+            [b'<', next, ..] if *next != b'!' && self.pending.is_empty() => self.emit_text(run),
+            rest => {
+                self.pending.push_str(run);
+                if rest.starts_with(b"&") {
+                    self.reference(cursor, dtd)?;
+                }
+                Ok(check_length(&self.pending).map_err(|error| error.at(start))?)
+            }
+        }
+    }
+
+    fn space_outside_root(&self, cursor: &mut Cursor<'_>) -> Result<()> {
+        if cursor.skip_space() {
+            return Ok(());
+        }
+        Err(if self.root_seen {
+            cursor.expected("nothing but comments and instructions after the root element")
+        } else {
+            cursor.expected("'<' to begin the root element").note("is this XML?")
+        })
+    }
+
+    #[inline]
+    fn emit_text(&mut self, text: &str) -> Step<(), H> {
+        if self.strip_whitespace
+            && text.bytes().all(is_space)
+            && !self.open.last().is_some_and(|element| element.preserves_space)
+        {
+            return Ok(());
+        }
+        self.handler.text(text).map_err(Failure::Handler)
+    }
+
+    #[inline]
+    fn flush_text(&mut self) -> Step<(), H> {
+        if !self.pending.is_empty() {
+            let mut text = std::mem::take(&mut self.pending);
+            self.emit_text(&text)?;
+            text.clear();
+            self.pending = text;
+        }
+        Ok(())
+    }
+
+    fn reference(&mut self, cursor: &mut Cursor<'_>, dtd: &Dtd) -> Step<(), H> {
+        let start = cursor.at;
+        let entity = match self.expansion.reference(cursor, dtd)? {
+            Expanded::Character(c) => {
+                self.pending.push(c);
+                return Ok(());
+            }
+            Expanded::Entity(entity) => entity,
+        };
+        match &entity.body {
+            EntityBody::Text(text) => {
+                self.expansion.charge(text.len()).map_err(|error| error.at(start))?;
+                self.pending.push_str(text);
+                Ok(())
+            }
+            EntityBody::Markup(text) => {
+                self.expansion.enter(entity, text.len(), start)?;
+                self.entity_content(Cursor::new(text, 0), dtd)
+            }
+            EntityBody::External(id) => self.external_entity(entity, id, start, dtd),
+            EntityBody::Unparsed => {
+                let cause = format!("{} is an unparsed entity, not XML", entity.reference);
+                return Err(Error::malformed(start, cause).into());
+            }
+        }
+        .map_err(|failure| failure.map_input(|error| Expansion::blame(error, entity, start)))
+    }
+
+    fn external_entity(
+        &mut self,
+        entity: &Entity,
+        id: &SystemId,
+        offset: usize,
+        dtd: &Dtd,
+    ) -> Step<(), H> {
+        let file = self
+            .externals
+            .load(id, Purpose::Content, &self.context)?
+            .map_err(|unread| Error::new(ErrorKind::Entity, unread.explanation))?;
+        if self.files_read.insert(file.path.clone()) {
+            self.expansion.input += file.text.len() as u64;
+        }
+        self.expansion.enter(entity, file.text.len() + FILE_COST, offset)?;
+        self.entity_content(Cursor::new(&file.text, file.start), dtd).map_err(|failure| {
+            failure.map_input(|error| {
+                error.locate(Position::START, &file.text).in_file(&file.path.to_string_lossy())
+            })
+        })
+    }
+
+    /// Parses the text of the entity last entered, in which every tag must be balanced.
+    fn entity_content(&mut self, mut cursor: Cursor<'_>, dtd: &Dtd) -> Step<(), H> {
+        let outer_floor = std::mem::replace(&mut self.floor, self.open.len());
+        let end = cursor.text.len();
+        if let Pause::Unclosed { what, .. } = self.scan(&mut cursor, end, dtd)? {
+            return Err(Pause::never_closed(what, cursor.at).into());
+        }
+        if let Some(element) = self.open.get(self.floor) {
+            let name = self.names.text(element.spelling);
+            let cause = format!("<{name}> is not closed in the entity that opens it");
+            return Err(Error::malformed(end, cause).into());
+        }
+        self.floor = outer_floor;
+        self.expansion.leave();
+        Ok(())
+    }
+
+    /// At `<!` or `<?`.
+    fn other_markup(&mut self, cursor: &mut Cursor<'_>) -> Step<Option<Pause>, H> {
+        let (start, rest) = (cursor.at, cursor.rest());
+        let unclosed = |what, open, close| Ok(Some(Pause::Unclosed { what, open, close }));
+        if rest.starts_with(b"<![CDATA[") && !self.is_outside_root() {
+            let Some(text) = cursor.enclosed("<![CDATA[", "]]>") else {
+                return unclosed("CDATA section", "<![CDATA[", "]]>");
+            };
+            if self.pending.is_empty() && !text.is_empty() && cursor.rest().starts_with(b"</") {
+                self.emit_text(text)?;
+            } else {
+                self.pending.push_str(text);
+                check_length(&self.pending).map_err(|error| error.at(start))?;
+            }
+        } else if rest.starts_with(b"<!--") {
+            let Some(text) = cursor.comment()? else { return unclosed("comment", "<!--", "-->") };
+            self.flush_text()?;
+            self.handler.comment(text).map_err(Failure::Handler)?;
+        } else if rest.starts_with(b"<?") {
+            let Some((target, data)) = cursor.instruction()? else {
+                return unclosed("processing instruction", "<?", "?>");
+            };
+            self.flush_text()?;
+            let spelling = self.names.spelling(target)?;
+            let target = self.names.resolve(spelling, false)?;
+            let target = &self.names.resolved()[target as usize];
+            self.handler.instruction(target, data).map_err(Failure::Handler)?;
+        } else if rest.starts_with(b"<!DOCTYPE") && self.is_in_prolog() {
+            return Ok(Some(Pause::Doctype));
+        } else {
+            let cause = if rest.starts_with(b"<!DOCTYPE") {
+                "a DOCTYPE must come before the root element"
+            } else if rest.starts_with(b"<!doctype") {
+                "XML writes '<!DOCTYPE' in capitals (is this HTML?)"
+            } else if self.is_outside_root() {
+                "outside the root element, '<!' must begin a comment or the DOCTYPE"
+            } else {
+                "'<!' must begin a comment or a CDATA section"
+            };
+            return Err(Error::malformed(start, cause).into());
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,202 @@
+//! Expands references within the limits, and normalises attribute values (XML 1.0, 3.3.3 and 4.4).
+
+use std::sync::Arc;
+
+use crate::chars::is_space;
+use crate::cursor::{Cursor, Reference};
+use crate::dtd::{Dtd, Entity, EntityBody};
+use crate::error::{Error, ErrorKind, Result};
+use crate::limits;
+
+/// What an expansion costs beyond its text, so that entities with no text are bounded too.
+const EXPANSION_COST: usize = 16;
+
+pub(crate) struct Expansion {
+    repair: bool,
+    /// Offsets in the outermost text of the character references that were replaced.
+    pub repaired: Vec<usize>,
+    /// Bytes read so far, from the document and from the files that it pulls in.
+    pub input: u64,
+    output: u64,
+    /// The entities being expanded, outermost first.
+    open: Vec<Arc<str>>,
+    outermost_reference: usize,
+}
+
+/// What a reference in text or in an attribute stands for.
+pub(crate) enum Expanded<'d> {
+    Character(char),
+    Entity(&'d Entity),
+}
+
+impl Expansion {
+    pub fn new(repair: bool) -> Self {
+        let (repaired, open) = Default::default();
+        Self { repair, repaired, input: 0, output: 0, open, outermost_reference: 0 }
+    }
+
+    #[inline]
+    pub fn charge(&mut self, bytes: usize) -> Result<()> {
+        self.output += (bytes + EXPANSION_COST) as u64;
+        if self.output <= self.input * limits::EXPANSION_RATIO + limits::EXPANSION_ALLOWANCE {
+            return Ok(());
+        }
+        let cause = format!(
+            "entities and attribute defaults expand to more than the limit of {} times the input",
+            limits::EXPANSION_RATIO
+        );
+        Err(Error::new(ErrorKind::Limit, cause))
+    }
+
+    /// Opens an entity with `length` bytes of text, whose reference is at `offset`.
+    pub fn enter(&mut self, entity: &Entity, length: usize, offset: usize) -> Result<()> {
+        if self.open.iter().any(|open| Arc::ptr_eq(open, &entity.reference)) {
+            let cause = format!("the entity {} refers to itself", entity.reference);
+            return Err(Error::malformed(offset, cause));
+        }
+        if self.open.len() == limits::NESTING {
+            let cause = format!("entities nest deeper than the limit of {}", limits::NESTING);
+            return Err(Error::new(ErrorKind::Limit, cause).at(offset));
+        }
+        if self.open.is_empty() {
+            self.outermost_reference = offset;
+        }
+        self.charge(length).map_err(|error| error.at(offset))?;
+        self.open.push(Arc::clone(&entity.reference));
+        Ok(())
+    }
+
+    pub fn leave(&mut self) {
+        self.open.pop();
+    }
+
+    /// Moves an error from the text of an entity to the reference to it at `offset`.
+    pub fn blame(error: Error, entity: &Entity, offset: usize) -> Error {
+        let placed = error.kind() == ErrorKind::Limit || error.position().is_some();
+        if placed { error } else { error.note(format_args!("in {}", entity.reference)) }.at(offset)
+    }
+
+    /// The replacement for a reference to a forbidden character, if repair is allowed.
+    pub fn forbidden(&mut self, reference: &str, offset: usize) -> Result<char> {
+        if !self.repair {
+            let cause = format!("XML forbids the character {reference:.20}; --repair replaces it");
+            return Err(Error::malformed(offset, cause));
+        }
+        self.repaired.push(if self.open.is_empty() { offset } else { self.outermost_reference });
+        Ok(char::REPLACEMENT_CHARACTER)
+    }
+
+    /// Reads the reference at the cursor.
+    #[inline]
+    pub fn reference<'d>(&mut self, cursor: &mut Cursor<'_>, dtd: &'d Dtd) -> Result<Expanded<'d>> {
+        let start = cursor.at;
+        Ok(Expanded::Character(match cursor.reference()? {
+            Reference::Character(c) => c,
+            Reference::Forbidden(reference) => self.forbidden(reference, start)?,
+            Reference::Entity("lt") => '<',
+            Reference::Entity("gt") => '>',
+            Reference::Entity("amp") => '&',
+            Reference::Entity("quot") => '"',
+            Reference::Entity("apos") => '\'',
+            Reference::Entity(name) => {
+                return dtd.entity(name).map(Expanded::Entity).map_err(|error| error.at(start));
+            }
+        }))
+    }
+
+    /// Appends the normalised value at the cursor, which ends at `quote` or else with the text.
+    pub fn attribute_value(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        quote: Option<u8>,
+        dtd: &Dtd,
+        value: &mut String,
+    ) -> Result<()> {
+        loop {
+            let rest = cursor.rest();
+            let run = plain_run(rest, quote.unwrap_or(b'<'));
+            value.push_str(&cursor.text[cursor.at..cursor.at + run]);
+            cursor.at += run;
+            let start = cursor.at;
+            match cursor.peek() {
+                next if next == quote => {
+                    cursor.at += usize::from(next.is_some());
+                    return Ok(());
+                }
+                Some(b'&') => match self.reference(cursor, dtd)? {
+                    Expanded::Character(c) => value.push(c),
+                    Expanded::Entity(entity) => {
+                        self.entity_in_attribute(entity, start, dtd, value)?
+                    }
+                },
+                Some(byte) if is_space(byte) => {
+                    value.push(' ');
+                    cursor.at += 1;
+                }
+                Some(_) => {
+                    let cause = "'<' is not allowed in an attribute value: write '&lt;', or close \
+                                 the value's quote";
+                    return Err(Error::malformed(start, cause));
+                }
+                None => return Err(cursor.expected("the quote that ends the attribute value")),
+            }
+        }
+    }
+
+    fn entity_in_attribute(
+        &mut self,
+        entity: &Entity,
+        offset: usize,
+        dtd: &Dtd,
+        value: &mut String,
+    ) -> Result<()> {
+        let (EntityBody::Text(text) | EntityBody::Markup(text)) = &entity.body else {
+            let cause = format!(
+                "an attribute value cannot refer to the external entity {}",
+                entity.reference
+            );
+            return Err(Error::malformed(offset, cause));
+        };
+        check_length(value).map_err(|error| error.at(offset))?;
+        self.enter(entity, text.len(), offset)?;
+        self.attribute_value(&mut Cursor::new(text, 0), None, dtd, value)
+            .map_err(|error| Self::blame(error, entity, offset))?;
+        self.leave();
+        Ok(())
+    }
+}
+
+/// The length of the leading bytes that an attribute value takes as they are.
+#[inline]
+fn plain_run(bytes: &[u8], quote: u8) -> usize {
+    const BLOCK: usize = 16;
+    let special = |byte: u8| (byte == quote) | (byte == b'<') | (byte == b'&') | (byte < b' ');
+    let plain =
+        |block: &&[u8; BLOCK]| block.iter().fold(0, |any, &b| any | u8::from(special(b))) == 0;
+    let skipped = bytes.as_chunks::<BLOCK>().0.iter().take_while(plain).count() * BLOCK;
+    skipped + bytes[skipped..].iter().take_while(|&&byte| !special(byte)).count()
+}
+
+/// The further normalisation of an attribute that is not CDATA, applied to `value[start..]`.
+pub(crate) fn collapse_spaces(value: &mut String, start: usize) {
+    let tail = &value[start..];
+    if tail.contains(' ') {
+        let tokens: Vec<_> = tail.split(' ').filter(|token| !token.is_empty()).collect();
+        let collapsed = tokens.join(" ");
+        value.replace_range(start.., &collapsed);
+    }
+}
+
+#[inline]
+pub(crate) fn check_length(value: &str) -> Result<()> {
+    if value.len() > limits::VALUE_BYTES { Err(value_too_long()) } else { Ok(()) }
+}
+
+#[cold]
+pub(crate) fn value_too_long() -> Error {
+    let cause = format!(
+        "a text, tag, comment or other single value is longer than the limit of {} GiB",
+        limits::VALUE_BYTES >> 30
+    );
+    Error::new(ErrorKind::Limit, cause)
+}

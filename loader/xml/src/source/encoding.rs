@@ -1,0 +1,272 @@
+//! Finds a document's encoding (XML 1.0, appendix F) and decodes it without ever replacing a byte.
+
+use encoding_rs::{Decoder, DecoderResult, Encoding};
+
+use crate::error::{Error, ErrorKind, Result};
+
+/// How an encoding stores ASCII, which is all that an XML declaration is made of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    /// Bytes in a code unit.
+    pub width: usize,
+    big_endian: bool,
+}
+
+impl Layout {
+    pub const BYTES: Self = Self { width: 1, big_endian: false };
+
+    /// Also gives the length of the byte-order mark.
+    pub fn detect(head: &[u8]) -> (Self, usize) {
+        let (width, big_endian, mark) = match head {
+            [0xEF, 0xBB, 0xBF, ..] => (1, false, 3),
+            [0xFF, 0xFE, 0, 0, ..] => (4, false, 4),
+            [0, 0, 0xFE, 0xFF, ..] => (4, true, 4),
+            [0xFF, 0xFE, ..] => (2, false, 2),
+            [0xFE, 0xFF, ..] => (2, true, 2),
+            [b'<', 0, 0, 0, ..] => (4, false, 0),
+            [0, 0, 0, b'<', ..] => (4, true, 0),
+            [b'<', 0, ..] => (2, false, 0),
+            [0, b'<', ..] => (2, true, 0),
+            _ => (1, false, 0),
+        };
+        (Self { width, big_endian }, mark)
+    }
+
+    pub fn units(self, bytes: &[u8]) -> impl Iterator<Item = u32> + Clone {
+        let push = |unit: u32, &byte: &u8| unit << 8 | u32::from(byte);
+        bytes.chunks_exact(self.width).map(move |unit| {
+            if self.big_endian { unit.iter().fold(0, push) } else { unit.iter().rfold(0, push) }
+        })
+    }
+
+    /// Encodes ASCII or a byte-order mark.
+    pub fn encode(self, text: &str) -> Vec<u8> {
+        if self.width == 1 {
+            return text.into();
+        }
+        let mut bytes = Vec::with_capacity(text.len() * self.width);
+        for unit in text.chars().map(u32::from) {
+            if self.big_endian {
+                bytes.extend(&unit.to_be_bytes()[4 - self.width..]);
+            } else {
+                bytes.extend(&unit.to_le_bytes()[..self.width]);
+            }
+        }
+        bytes
+    }
+
+    fn unicode_name(self) -> &'static str {
+        match self.width {
+            1 => "UTF-8",
+            2 => "UTF-16",
+            _ => "UTF-32",
+        }
+    }
+
+    /// Says why a file that starts in this layout cannot be in the encoding that it declares.
+    pub fn contradicts(self, marked: bool, label: &str) -> Option<String> {
+        let lower = label.to_ascii_lowercase().replace(['-', '_'], "");
+        let width =
+            if ["utf16", "ucs2", "iso10646ucs2", "unicode"].iter().any(|p| lower.starts_with(p)) {
+                2
+            } else if ["utf32", "ucs4", "iso10646ucs4"].iter().any(|p| lower.starts_with(p)) {
+                4
+            } else {
+                1
+            };
+        if width == self.width && !(marked && width == 1 && lower != "utf8") {
+            return None;
+        }
+        let actual = match (marked, self.width) {
+            (true, _) => format!("begins with a {} byte-order mark", self.unicode_name()),
+            (false, 1) => "is stored in 8-bit units, like UTF-8".to_owned(),
+            (false, _) => format!("is stored as {}", self.unicode_name()),
+        };
+        Some(format!("the file declares the encoding {label} but {actual}"))
+    }
+}
+
+pub(super) struct Codec {
+    scheme: Scheme,
+    name: String,
+}
+
+enum Scheme {
+    Utf8,
+    Utf32(Layout),
+    /// The characters of the bytes from 0x80 up.
+    SingleByte(Box<[Option<char>; 128]>),
+    MultiByte(Decoder),
+}
+
+pub(super) struct Decoded<'a> {
+    pub text: &'a str,
+    pub read: usize,
+    /// The bytes after `text` do not fit the encoding.
+    pub malformed: bool,
+}
+
+impl Codec {
+    pub fn unicode(layout: Layout) -> Self {
+        let utf16 = if layout.big_endian { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
+        let scheme = match layout.width {
+            1 => Scheme::Utf8,
+            2 => Scheme::MultiByte(utf16.new_decoder_without_bom_handling()),
+            _ => Scheme::Utf32(layout),
+        };
+        Self { scheme, name: layout.unicode_name().to_owned() }
+    }
+
+    /// The codec for a declared encoding that stores ASCII as single bytes.
+    pub fn for_label(label: &str) -> Result<Self> {
+        let lower = label.to_ascii_lowercase();
+        let known = match lower.as_str() {
+            "latin-1" | "latin_1" => "latin1",
+            "cp932" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
+            "cp950" => "big5",
+            "cp874" => "windows-874",
+            "macroman" | "mac-roman" => "macintosh",
+            other => other,
+        };
+        let encoding = Encoding::for_label_no_replacement(known.as_bytes())
+            .filter(|found| found.is_ascii_compatible() || *found == encoding_rs::ISO_2022_JP)
+            .filter(|found| *found != encoding_rs::X_USER_DEFINED);
+        let scheme = match encoding {
+            None => {
+                let cause =
+                    format!("the encoding {label} is not supported; convert the file to UTF-8");
+                return Err(Error::new(ErrorKind::Encoding, cause));
+            }
+            Some(encoding) if encoding == encoding_rs::UTF_8 => Scheme::Utf8,
+            Some(encoding) if encoding.is_single_byte() => {
+                Scheme::SingleByte(upper_half(encoding, known))
+            }
+            Some(encoding) => Scheme::MultiByte(encoding.new_decoder_without_bom_handling()),
+        };
+        Ok(Self { scheme, name: label.to_owned() })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn is_single_byte(&self) -> bool {
+        matches!(self.scheme, Scheme::SingleByte(_))
+    }
+
+    /// Decodes as much as forms whole characters. Unless `last`, a part of one may be left unread.
+    pub fn decode<'a>(
+        &mut self,
+        bytes: &'a [u8],
+        last: bool,
+        scratch: &'a mut String,
+    ) -> Decoded<'a> {
+        scratch.clear();
+        let (read, malformed) = match &mut self.scheme {
+            Scheme::Utf8 => return decode_utf8(bytes, last),
+            Scheme::Utf32(layout) => {
+                scratch.extend(layout.units(bytes).map_while(char::from_u32));
+                let read = scratch.chars().count() * 4;
+                (read, bytes.len() - read >= if last { 1 } else { 4 })
+            }
+            Scheme::SingleByte(upper) => {
+                let mut read = 0;
+                loop {
+                    let ascii = Encoding::ascii_valid_up_to(&bytes[read..]);
+                    scratch.push_str(decode_utf8(&bytes[read..read + ascii], true).text);
+                    read += ascii;
+                    match bytes.get(read).and_then(|&byte| upper[usize::from(byte - 0x80)]) {
+                        Some(c) => scratch.push(c),
+                        None => break (read, read < bytes.len()),
+                    }
+                    read += 1;
+                }
+            }
+            Scheme::MultiByte(decoder) => {
+                let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+                scratch.reserve(room.unwrap_or(bytes.len()));
+                match decoder.decode_to_string_without_replacement(bytes, scratch, last) {
+                    (DecoderResult::Malformed(bad, after), read) => {
+                        (read.saturating_sub(usize::from(bad) + usize::from(after)), true)
+                    }
+                    (_, read) => (read, false),
+                }
+            }
+        };
+        Decoded { text: scratch, read, malformed }
+    }
+
+    /// The error for `bytes`, which begin with what [`Codec::decode`] could not read.
+    pub fn misfit(&self, bytes: &[u8]) -> Error {
+        let shown: Vec<_> = bytes.iter().take(4).map(|byte| format!("{byte:02X}")).collect();
+        let advice = match likely_encoding(bytes) {
+            Some(likely) if !likely.eq_ignore_ascii_case(&self.name) && !self.is_wide() => format!(
+                "the file looks like {likely}: if it is, begin it with \
+                 <?xml version=\"1.0\" encoding=\"{likely}\"?>"
+            ),
+            _ => "the file is damaged, cut short or in another encoding".to_owned(),
+        };
+        let cause = format!("the bytes {} are not valid {}; {advice}", shown.join(" "), self.name);
+        Error::new(ErrorKind::Encoding, cause)
+    }
+
+    fn is_wide(&self) -> bool {
+        matches!(self.name.as_str(), "UTF-16" | "UTF-32")
+    }
+}
+
+fn decode_utf8(bytes: &[u8], last: bool) -> Decoded<'_> {
+    // Leaving a split character for the next call saves validating the chunk a second time.
+    let tail = bytes.iter().rev().take(3).position(|&byte| byte >= 0xC0);
+    let whole = bytes.len() - tail.filter(|_| !last).map_or(0, |at| at + 1);
+    match simdutf8::basic::from_utf8(&bytes[..whole]) {
+        Ok(text) => Decoded { text, read: whole, malformed: false },
+        Err(_) => {
+            let text = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+            Decoded { text, read: text.len(), malformed: true }
+        }
+    }
+}
+
+/// encoding_rs follows the web, where ASCII and some ISO labels mean a Windows code page and a
+/// code page has no unassigned bytes below 0xA0. In XML each label means its own encoding.
+fn upper_half(encoding: &'static Encoding, label: &str) -> Box<[Option<char>; 128]> {
+    let ascii = matches!(label, "ascii" | "us-ascii" | "ansi_x3.4-1968");
+    let windows = encoding.name().strip_prefix("windows-");
+    let means_windows = windows.is_some_and(|number| label.ends_with(number));
+    let bytes: [u8; 128] = std::array::from_fn(|i| 0x80 + i as u8);
+    let (text, _) = encoding.decode_without_bom_handling(&bytes);
+    let mut table = Box::new([None; 128]);
+    for ((slot, byte), c) in table.iter_mut().zip(bytes).zip(text.chars()) {
+        *slot = match c {
+            _ if ascii => None,
+            _ if windows.is_some() && !means_windows && byte < 0xA0 => Some(char::from(byte)),
+            '\u{80}'..='\u{9F}' if means_windows => None,
+            char::REPLACEMENT_CHARACTER => None,
+            c => Some(c),
+        };
+    }
+    table
+}
+
+/// Whether bytes beyond ASCII are there and all form UTF-8, which other text seldom does.
+pub(super) fn looks_like_utf8(bytes: &[u8]) -> bool {
+    let decoded = decode_utf8(bytes, false);
+    !decoded.malformed && !decoded.text.is_ascii()
+}
+
+fn likely_encoding(bytes: &[u8]) -> Option<&'static str> {
+    if looks_like_utf8(bytes) {
+        return Some("UTF-8");
+    }
+    if !decode_utf8(bytes, false).malformed {
+        return None;
+    }
+    let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
+    // The letters before the first odd byte are gone, and the detector judges pairs.
+    detector.feed(b"a", false);
+    detector.feed(bytes, false);
+    Some(detector.guess(None, chardetng::Utf8Detection::Deny).name())
+}
