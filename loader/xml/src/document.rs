@@ -9,13 +9,16 @@ use crate::error::{Error, Failure, Result};
 use crate::handler::Handler;
 use crate::source::{End, Source};
 
-/// Reads from just after the XML declaration to the end of the input or the next declaration.
+/// Reads from where [`Source::begin`] left off to the end of the input or the next declaration.
 /// An error's offset is into the source's window as this leaves it.
 pub(crate) fn read<H: Handler>(
     source: &mut Source<'_>,
     content: &mut Content<'_, H>,
     dtds: &mut DtdCache,
 ) -> Result<(), Failure<H::Error>> {
+    let declaration_length = source.window.text().len();
+    let declared = declaration_length > 0;
+    source.window.consume(declaration_length);
     // The option `dtd` applies with no DOCTYPE too.
     let mut dtd: Arc<Dtd> = dtds.get(None, content.externals, &content.context)?;
     let mut doctype_seen = false;
@@ -42,7 +45,7 @@ pub(crate) fn read<H: Handler>(
         match (pause, source.end) {
             (Pause::Drained, None) => source.fill()?,
             (Pause::Drained, Some(End::Input)) => return content.finish("the end of the input"),
-            (Pause::Drained, Some(End::Declaration)) if content.is_in_prolog() => {
+            (Pause::Drained, Some(End::Declaration)) if content.is_in_prolog() && !declared => {
                 source.pass_declaration()?;
                 let cause = "the XML declaration must be the very first thing in a document";
                 return Err(Error::malformed(0, cause).into());

@@ -109,7 +109,6 @@ impl Parser {
     ) -> Result<(), Failure<H::Error>> {
         handler.start_document().map_err(Failure::Handler)?;
         let declaration = source.begin(expect)?;
-        source.window.consume(source.window.text().len());
         let context = Context {
             location: location.clone(),
             standalone: declaration.standalone,

@@ -1,0 +1,64 @@
+//! The W3C XML conformance suite. `known_failures.tsv` gives a reason for each case that fails.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use twigdb_xml::{ExternalAccess, Options};
+
+use crate::load_path;
+
+fn suite() -> Option<PathBuf> {
+    let default = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
+    let suite = env::var_os("TWIGDB_TEST_DATA").map_or(default, PathBuf::from).join("xmlconf");
+    if suite.join("cases.tsv").exists() {
+        return Some(suite);
+    }
+    assert!(env::var_os("CI").is_none(), "{} is missing", suite.display());
+    eprintln!("skipped: {} is missing; set TWIGDB_TEST_DATA", suite.display());
+    None
+}
+
+/// What is wrong with the outcome of a case, if anything.
+fn fault(suite: &Path, expect: &str, input: &str, output: &str) -> Option<String> {
+    let options = Options { external: ExternalAccess::LocalFiles, ..Options::default() };
+    assert!(suite.join(input).is_file(), "{input} is missing");
+    match (load_path(suite.join(input), options), expect) {
+        (Err(error), "reject") => {
+            error.position().is_none().then(|| format!("no position: {error}"))
+        }
+        (Err(error), _) => Some(format!("rejected: {error}")),
+        (Ok(_), "reject") => Some("accepted".to_owned()),
+        (Ok(_), _) if output.is_empty() => None,
+        (Ok(loaded), _) => {
+            let expected = fs::read_to_string(suite.join(output)).unwrap();
+            (loaded.texts() != [&expected])
+                .then(|| format!("{:?} for {expected:?}", loaded.texts()))
+        }
+    }
+}
+
+#[test]
+fn the_w3c_suite_passes_but_for_the_known_failures() {
+    let Some(suite) = suite() else { return };
+    let cases = fs::read_to_string(suite.join("cases.tsv")).unwrap();
+    let mut total = 0;
+    let mut faults = BTreeMap::new();
+    for line in cases.lines().skip(1) {
+        let [id, expect, _, input, output] = line.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
+        total += 1;
+        faults.extend(
+            fault(&suite, expect, input, output).map(|fault| (id, format!("{input}: {fault}"))),
+        );
+    }
+    let passed = total - faults.len();
+    println!("{passed} of {total} cases pass");
+    for line in include_str!("known_failures.tsv").lines().skip(1) {
+        let (id, reason) = line.split_once('\t').unwrap();
+        assert!(!reason.is_empty() && faults.remove(id).is_some(), "{id} no longer fails");
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+    assert!(total > 1400 && passed * 1000 >= total * 995, "{passed} of {total}");
+}
