@@ -1,1 +1,55 @@
 //! Internal to twigdb, with no stable API: the built-in function library.
+//!
+//! Each family of functions is a module with one `builtins!` table, which pairs a signature from
+//! *XPath and XQuery Functions and Operators 3.1* with the Rust function that implements it.
+
+#[macro_use]
+mod registry;
+mod aggregate;
+mod arguments;
+mod array;
+mod boolean;
+mod builtin;
+mod context;
+mod deep_equal;
+mod diagnostic;
+mod distinct;
+mod higher_order;
+mod identifier;
+mod json;
+mod map;
+mod node;
+mod options;
+mod qname;
+mod resource;
+mod sequence;
+mod signature;
+mod sort;
+mod text_resource;
+mod xml_text;
+
+pub use builtin::{Builtin, ContextDefault, Flags, Implementation, Namespace};
+pub use deep_equal::deep_equal;
+pub use registry::{all, lookup};
+
+/// Every family's table. Look-up scans them in this order, so the commonest come first.
+static FAMILIES: &[&[Builtin]] = &[
+    &sequence::BUILTINS,
+    &node::BUILTINS,
+    &boolean::BUILTINS,
+    &aggregate::BUILTINS,
+    &context::BUILTINS,
+    &distinct::BUILTINS,
+    &deep_equal::BUILTINS,
+    &map::BUILTINS,
+    &array::BUILTINS,
+    &higher_order::BUILTINS,
+    &sort::BUILTINS,
+    &qname::BUILTINS,
+    &resource::BUILTINS,
+    &identifier::BUILTINS,
+    &text_resource::BUILTINS,
+    &diagnostic::BUILTINS,
+    &xml_text::BUILTINS,
+    &json::BUILTINS,
+];

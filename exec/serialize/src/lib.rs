@@ -1,1 +1,28 @@
-//! Internal to twigdb, with no stable API: the serialisation methods.
+//! Internal to twigdb, with no stable API: results as bytes.
+//!
+//! [`Serializer`] streams items in a [`Format`]: one of the command line's, or one of the methods of
+//! *XSLT and XQuery Serialization 3.1*. [`XmlWriter`] is the fast path for plain XML.
+
+mod adaptive;
+mod characters;
+mod charset;
+mod escape;
+mod html;
+mod json;
+mod markup;
+mod parameter_sources;
+mod parameters;
+mod plain;
+mod serializer;
+mod standard;
+mod stored;
+
+pub use adaptive::describe;
+pub use escape::{escape_attribute, escape_text};
+pub use json::{escape_json_char, is_special_in_json};
+pub use markup::new_line;
+pub use parameters::{Method, Parameters, PrefixResolver};
+pub use plain::XmlWriter;
+pub use serializer::{Format, Serializer};
+pub use standard::to_string;
+pub use stored::StoredWriter;

@@ -1,0 +1,114 @@
+//! The `map` library.
+
+use twigdb_atomic::{Atomic, Error, Result};
+use twigdb_model::{Array, CallContext, Item, Map, Sequence, with_stack};
+
+use crate::arguments::{Arguments, integer_from};
+use crate::higher_order::call_each;
+use crate::options::Options;
+
+builtins! {
+    "map:get($map as map(*), $key as xs:anyAtomicType) as item()*" =>
+        |_, args| Ok(args.map(0)?.get(args.atomic(1)?).cloned().unwrap_or_default());
+    "map:contains($map as map(*), $key as xs:anyAtomicType) as xs:boolean" => |_, args| Ok(args.map(0)?.contains(args.atomic(1)?).into());
+    "map:size($map as map(*)) as xs:integer" => |_, args| integer_from(args.map(0)?.len());
+    "map:keys($map as map(*)) as xs:anyAtomicType*" => |_, args| Ok(args.map(0)?.iter().map(|(key, _)| key.clone()).collect());
+    "map:entry($key as xs:anyAtomicType, $value as item()*) as map(*)" =>
+        |_, args| Ok(Map::from_iter([(args.atomic(0)?.clone(), args[1].clone())]).into());
+    "map:put($map as map(*), $key as xs:anyAtomicType, $value as item()*) as map(*)" => put;
+    "map:remove($map as map(*), $keys as xs:anyAtomicType*) as map(*)" => remove;
+    "map:merge($maps as map(*)* [, $options as map(*)]) as map(*)" => merge;
+    "map:find($input as item()*, $key as xs:anyAtomicType) as array(*)" => find;
+    "map:for-each($map as map(*), $action as function(xs:anyAtomicType, item()*) as item()*) as item()*" =>
+        |cx, args| call_each(cx, args.item(1)?, args.map(0)?.iter().map(|(key, value)| vec![key.clone().into(), value.clone()]));
+}
+
+fn put(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let mut map = args.map(0)?.clone();
+    map.insert(args.atomic(1)?.clone(), args[2].clone());
+    Ok(map.into())
+}
+
+fn remove(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let mut map = args.map(0)?.clone();
+    for key in args.atomics(1) {
+        cx.check_cancelled()?;
+        map.remove(&key);
+    }
+    Ok(map.into())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Duplicates {
+    Reject,
+    UseFirst,
+    UseLast,
+    Combine,
+}
+
+fn merge(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    use Duplicates::*;
+    let choices = [
+        ("reject", Reject),
+        ("use-first", UseFirst),
+        ("use-last", UseLast),
+        ("use-any", UseLast),
+        ("combine", Combine),
+    ];
+    let duplicates = Options::of(args, 1).choice("duplicates", &choices)?.unwrap_or(UseFirst);
+    let items = args[0].items()?;
+    let mut maps = items.iter().filter_map(Item::as_map);
+    // Maps share structure, so adding a few entries to a large first one copies little.
+    let mut merged = maps.next().cloned().unwrap_or_default();
+    // Values to combine are gathered apart: extending a sequence at each one would be quadratic.
+    let mut combined = foldhash::HashMap::default();
+    for (key, value) in maps.flat_map(Map::iter) {
+        cx.check_cancelled()?;
+        match (merged.get(key), duplicates) {
+            (None, _) | (_, UseLast) => {
+                merged.insert(key.clone(), value.clone());
+            }
+            (_, UseFirst) => {}
+            (_, Reject) => {
+                return Err(Error::new(
+                    "FOJS0003",
+                    format!("the key \"{key}\" is in more than one of the merged maps"),
+                ));
+            }
+            (Some(first), Combine) => {
+                combined
+                    .entry(twigdb_atomic::MapKey::new(key))
+                    .or_insert_with(|| (key, vec![first.clone()]))
+                    .1
+                    .push(value.clone());
+            }
+        }
+    }
+    for (key, values) in combined.into_values() {
+        merged.insert(key.clone(), crate::sequence::concatenate(&values)?);
+    }
+    Ok(merged.into())
+}
+
+fn find(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let mut found = Array::default();
+    find_in(&args[0], args.atomic(1)?, &mut found);
+    Ok(found.into())
+}
+
+fn find_in(input: &Sequence, key: &Atomic, found: &mut Array) {
+    for item in input.as_slice().unwrap_or_default() {
+        match item {
+            Item::Array(array) => {
+                with_stack(|| array.iter().for_each(|member| find_in(member, key, found)))
+            }
+            Item::Map(map) => {
+                if let Some(value) = map.get(key) {
+                    found.push(value.clone());
+                }
+                with_stack(|| map.iter().for_each(|(_, value)| find_in(value, key, found)));
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Documents, collections and the environment, all reached through the caller's `Resources`.
+
+use twigdb_atomic::{Atomic, Result};
+use twigdb_model::{CallContext, Sequence};
+
+use crate::arguments::Arguments;
+
+builtins! {
+    "fn:doc($uri as xs:string?) as document-node()?" => doc;
+    "fn:doc-available($uri as xs:string?) as xs:boolean" => |cx, args| is_available(doc(cx, args));
+    "fn:collection([$uri as xs:string?]) as item()*" => |cx, args| cx.resources().collection(args.optional_string(0), base_uri(cx));
+    "fn:uri-collection([$uri as xs:string?]) as xs:anyURI*" => uri_collection;
+    "fn:environment-variable($name as xs:string) as xs:string?" => environment_variable;
+    "fn:available-environment-variables() as xs:string*" =>
+        |cx, _| Ok(cx.resources().environment().into_iter().map(|(name, _)| Atomic::string(name)).collect());
+}
+
+pub(crate) fn base_uri(cx: &dyn CallContext) -> Option<&str> {
+    cx.statics().base_uri.as_deref()
+}
+
+/// Whether a read gave something. Cancellation and a damaged database stay errors.
+pub(crate) fn is_available(read: Result<Sequence>) -> Result<Sequence> {
+    match read {
+        Err(error) if !error.is_catchable() => Err(error),
+        read => Ok(read.is_ok_and(|value| !value.is_empty()).into()),
+    }
+}
+
+fn doc(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    Ok(args
+        .optional_string(0)
+        .map(|uri| cx.resources().document(uri, base_uri(cx)))
+        .transpose()?
+        .into())
+}
+
+fn uri_collection(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let uris = cx.resources().collection_uris(args.optional_string(0), base_uri(cx))?;
+    Ok(uris.into_iter().map(Atomic::AnyUri).collect())
+}
+
+fn environment_variable(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let variable =
+        cx.resources().environment().into_iter().find(|(name, _)| name == args.string(0));
+    Ok(variable.map(|(_, value)| Atomic::string(value)).into())
+}

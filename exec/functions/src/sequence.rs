@@ -1,0 +1,81 @@
+//! Functions that test, cut and rearrange sequences.
+
+use twigdb_atomic::{Error, Result};
+use twigdb_model::{CallContext, Occurrence, Sequence};
+
+use crate::arguments::{Arguments, integer_from};
+
+builtins! {
+    "fn:count($input as item()*) as xs:integer" => |_, args| integer_from(args[0].len());
+    "fn:empty($input as item()*) as xs:boolean" => |_, args| Ok(args[0].is_empty().into());
+    "fn:exists($input as item()*) as xs:boolean" => |_, args| Ok((!args[0].is_empty()).into());
+    "fn:zero-or-one($input as item()*) as item()?" =>
+        |_, args| require(&args[0], Occurrence::ZeroOrOne, "FORG0003", "zero-or-one");
+    "fn:one-or-more($input as item()*) as item()+" =>
+        |_, args| require(&args[0], Occurrence::OneOrMore, "FORG0004", "one-or-more");
+    "fn:exactly-one($input as item()*) as item()" =>
+        |_, args| require(&args[0], Occurrence::One, "FORG0005", "exactly-one");
+    "fn:head($input as item()*) as item()?" => |_, args| Ok(args[0].first().into());
+    "fn:tail($input as item()*) as item()*" => |_, args| Ok(args[0].slice(1..usize::MAX));
+    "fn:subsequence($input as item()*, $start as xs:double [, $length as xs:double]) as item()*" => subsequence;
+    "fn:insert-before($input as item()*, $position as xs:integer, $inserts as item()*) as item()*" => insert_before;
+    "fn:remove($input as item()*, $position as xs:integer) as item()*" => remove;
+    "fn:reverse($input as item()*) as item()*" => reverse;
+    "fn:unordered($input as item()*) as item()*" => |_, args| Ok(args[0].clone());
+}
+
+fn require(
+    input: &Sequence,
+    occurrence: Occurrence,
+    code: &str,
+    function: &str,
+) -> Result<Sequence> {
+    if occurrence.allows(input.len()) {
+        return Ok(input.clone());
+    }
+    Err(Error::new(code, format!("{function}() was given {} items", input.len())))
+}
+
+fn subsequence(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let round =
+        |value: f64| if value - value.floor() >= 0.5 { value.ceil() } else { value.floor() };
+    let first = round(args.double(1)?);
+    let end = args.optional_double(2).map_or(f64::INFINITY, |length| first + round(length));
+    // The casts saturate; NaN fails the comparison.
+    Ok(if first < end {
+        args[0].slice((first - 1.0) as usize..(end - 1.0) as usize)
+    } else {
+        Sequence::empty()
+    })
+}
+
+fn insert_before(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let index = (args.integer(1)?.max(1) - 1) as usize;
+    concatenate(&[args[0].slice(0..index), args[2].clone(), args[0].slice(index..usize::MAX)])
+}
+
+fn remove(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    match usize::try_from(args.integer(1)?) {
+        Ok(position @ 1..) => {
+            concatenate(&[args[0].slice(0..position - 1), args[0].slice(position..usize::MAX)])
+        }
+        _ => Ok(args[0].clone()),
+    }
+}
+
+fn reverse(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let mut items = args[0].to_vec()?;
+    items.reverse();
+    Ok(items.into())
+}
+
+/// Copies nothing when at most one part has items.
+pub(crate) fn concatenate(parts: &[Sequence]) -> Result<Sequence> {
+    let mut filled = parts.iter().filter(|part| !part.is_empty());
+    if let (only, None) = (filled.next(), filled.next()) {
+        return Ok(only.cloned().unwrap_or_default());
+    }
+    let mut items = Vec::new();
+    parts.iter().try_for_each(|part| part.append_to(&mut items))?;
+    Ok(items.into())
+}

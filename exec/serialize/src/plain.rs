@@ -1,0 +1,182 @@
+//! Any node as plain XML: UTF-8, with no declaration and no added whitespace.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use twigdb_atomic::{Error, Result};
+use twigdb_index::Segment;
+use twigdb_model::{Event, Node, NodeKind};
+
+use crate::escape::{escape_attribute, escape_text};
+use crate::serializer::CHUNK;
+use crate::stored::StoredWriter;
+
+/// Each stored writer pins pages, so only those of a few segments are kept.
+const KEPT_WRITERS: usize = 4;
+
+#[derive(Default)]
+pub struct XmlWriter {
+    /// The most recently used comes last.
+    stored: Vec<StoredWriter>,
+}
+
+impl XmlWriter {
+    #[inline]
+    pub fn stored(&mut self, segment: &Arc<Segment>) -> &mut StoredWriter {
+        if !self.stored.last().is_some_and(|writer| Arc::ptr_eq(writer.segment(), segment)) {
+            self.switch_to(segment);
+        }
+        let last = self.stored.len() - 1;
+        &mut self.stored[last]
+    }
+
+    #[cold]
+    fn switch_to(&mut self, segment: &Arc<Segment>) {
+        let kept = self.stored.iter().position(|writer| Arc::ptr_eq(writer.segment(), segment));
+        let writer =
+            kept.map_or_else(|| StoredWriter::new(segment), |index| self.stored.remove(index));
+        if self.stored.len() == KEPT_WRITERS {
+            self.stored.remove(0);
+        }
+        self.stored.push(writer);
+    }
+
+    /// Appends the node's markup, as [`StoredWriter::write`] does.
+    #[inline]
+    pub fn write(&mut self, node: &Node, out: &mut Vec<u8>) -> Result<()> {
+        self.write_draining(node, out, |_| Ok(()))
+    }
+
+    /// As `write`, but offers the buffer to `drain` whenever it has grown large.
+    pub fn write_draining(
+        &mut self,
+        node: &Node,
+        out: &mut Vec<u8>,
+        drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        match node.as_stored() {
+            Some((tree, pre)) => self.stored(&tree.segment).write_draining(pre, out, drain),
+            None => write_by_walking(node, out, drain),
+        }
+    }
+
+    /// Appends the string value, unescaped.
+    pub(crate) fn write_string_value(
+        &mut self,
+        node: &Node,
+        out: &mut Vec<u8>,
+        mut drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        let Some((tree, pre)) = node.as_stored() else {
+            out.extend_from_slice(node.string_value()?.as_bytes());
+            return Ok(());
+        };
+        let mut drained = Ok(());
+        let take = |piece: &str| {
+            out.extend_from_slice(piece.as_bytes());
+            if out.len() >= CHUNK {
+                drained = drain(out);
+            }
+            if drained.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let read = self.stored(&tree.segment).reader().string_pieces(pre, take);
+        read.map_err(Error::storage).and(drained)
+    }
+}
+
+fn write_by_walking(
+    root: &Node,
+    out: &mut Vec<u8>,
+    mut drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+) -> Result<()> {
+    let mut in_start_tag = false;
+    for event in root.walk() {
+        let event = event?;
+        let is_empty = std::mem::take(&mut in_start_tag);
+        if is_empty && !matches!(event, Event::End(_)) {
+            out.push(b'>');
+        }
+        match event {
+            Event::Start(node) | Event::End(node) if node.kind() == NodeKind::Document => {}
+            Event::Start(element) => {
+                out.push(b'<');
+                write_name(&element, out);
+                for (prefix, uri) in if element == *root {
+                    element.in_scope_namespaces()?
+                } else {
+                    element.declarations()?
+                } {
+                    write_declaration(&prefix, &uri, out);
+                }
+                element.attributes().try_for_each(|attribute| write_leaf(&attribute?, out))?;
+                in_start_tag = true;
+            }
+            Event::End(_) if is_empty => out.extend_from_slice(b"/>"),
+            Event::End(element) => {
+                out.extend_from_slice(b"</");
+                write_name(&element, out);
+                out.push(b'>');
+            }
+            Event::Leaf(leaf) => write_leaf(&leaf, out)?,
+        }
+        if out.len() >= CHUNK {
+            drain(out)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_name(node: &Node, out: &mut Vec<u8>) {
+    if !node.prefix().is_empty() {
+        out.extend_from_slice(node.prefix().as_bytes());
+        out.push(b':');
+    }
+    out.extend_from_slice(node.local_name().as_bytes());
+}
+
+fn write_leaf(leaf: &Node, out: &mut Vec<u8>) -> Result<()> {
+    let value = leaf.string_value()?;
+    match leaf.kind() {
+        NodeKind::Attribute => {
+            out.push(b' ');
+            write_name(leaf, out);
+            write_quoted(&value, out);
+        }
+        NodeKind::Namespace => write_declaration(leaf.local_name(), &value, out),
+        NodeKind::Comment => write_comment(&value, out),
+        NodeKind::Instruction => write_instruction(leaf.local_name(), &value, out),
+        _ => escape_text(&value, out),
+    }
+    Ok(())
+}
+
+fn write_quoted(value: &str, out: &mut Vec<u8>) {
+    out.extend_from_slice(b"=\"");
+    escape_attribute(value, out);
+    out.push(b'"');
+}
+
+/// Writes nothing for `xml`, which is always bound, or for an undeclared prefix, which XML 1.0 lacks.
+pub(crate) fn write_declaration(prefix: &str, uri: &str, out: &mut Vec<u8>) {
+    match (prefix, uri) {
+        ("", _) => out.extend_from_slice(b" xmlns"),
+        ("xml", _) | (_, "") => return,
+        _ => {
+            out.extend_from_slice(b" xmlns:");
+            out.extend_from_slice(prefix.as_bytes());
+        }
+    }
+    write_quoted(uri, out);
+}
+
+pub(crate) fn write_comment(text: &str, out: &mut Vec<u8>) {
+    for piece in ["<!--", text, "-->"] {
+        out.extend_from_slice(piece.as_bytes());
+    }
+}
+
+pub(crate) fn write_instruction(target: &str, text: &str, out: &mut Vec<u8>) {
+    for piece in ["<?", target, if text.is_empty() { "" } else { " " }, text, "?>"] {
+        out.extend_from_slice(piece.as_bytes());
+    }
+}

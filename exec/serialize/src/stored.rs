@@ -1,0 +1,259 @@
+//! Stored subtrees as plain XML, straight from a segment's columns.
+
+use std::sync::Arc;
+
+use twigdb_atomic::{Error, Result};
+use twigdb_index::{NameId, Names, NodeKind, Pre, Reader, Segment};
+
+use crate::escape::{escape_attribute, escape_text};
+use crate::plain::{write_comment, write_declaration, write_instruction};
+use crate::serializer::CHUNK;
+
+/// Nodes between looks at the size of the output.
+const STRIDE: u64 = 256;
+
+/// Writes nodes of one segment. Keep it for a run of nodes: it holds pages, names and namespaces.
+pub struct StoredWriter {
+    segment: Arc<Segment>,
+    reader: Reader,
+    names: NameCache,
+    scope: Scope,
+    /// The open elements, each with its last node.
+    open: Vec<(Pre, NameId)>,
+    /// The innermost start tag still lacks its `>`.
+    in_start_tag: bool,
+}
+
+impl StoredWriter {
+    pub fn new(segment: &Arc<Segment>) -> Self {
+        Self {
+            segment: segment.clone(),
+            reader: segment.reader(),
+            names: NameCache::default(),
+            scope: Scope::default(),
+            open: Vec::new(),
+            in_start_tag: false,
+        }
+    }
+
+    pub fn segment(&self) -> &Arc<Segment> {
+        &self.segment
+    }
+
+    /// The writer's own reader, whose pages are those of the nodes last written.
+    pub fn reader(&mut self) -> &mut Reader {
+        &mut self.reader
+    }
+
+    /// Appends the node's markup, as for a place where no namespace is declared. An element declares
+    /// all that is in scope for it, text is escaped, and an attribute is ` name="value"`.
+    #[inline]
+    pub fn write(&mut self, root: Pre, out: &mut Vec<u8>) -> Result<()> {
+        self.write_draining(root, out, |_| Ok(()))
+    }
+
+    /// As `write`, but offers the buffer to `drain` whenever it has grown large.
+    #[inline]
+    pub fn write_draining(
+        &mut self,
+        root: Pre,
+        out: &mut Vec<u8>,
+        mut drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        let (mut next, end) = self.start(root, out).map_err(Error::storage)?;
+        while next < end {
+            let stop = end.min(next + STRIDE);
+            self.write_nodes(next, stop, out).map_err(Error::storage)?;
+            next = stop;
+            if out.len() >= CHUNK {
+                drain(out)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the range of nodes that remain to be written.
+    fn start(&mut self, root: Pre, out: &mut Vec<u8>) -> twigdb_index::Result<(Pre, Pre)> {
+        self.open.clear();
+        self.in_start_tag = false;
+        let (path, size) = self.reader.path_and_size(root)?;
+        let (summary, end) = (self.segment.summary(), root + size + 1);
+        let name = summary
+            .name(path)
+            .filter(|_| self.segment.has_namespaces() && summary.kind(path) == NodeKind::Element);
+        let Some(name) = name else { return Ok((root, end)) };
+        out.push(b'<');
+        self.names.write(self.segment.names(), name, out);
+        let next = self.scope.write(&mut self.reader, root, out)?;
+        if next >= end {
+            out.extend_from_slice(b"/>");
+        } else {
+            self.open.push((root + size, name));
+            self.in_start_tag = true;
+        }
+        Ok((next, end))
+    }
+
+    fn write_nodes(&mut self, first: Pre, end: Pre, out: &mut Vec<u8>) -> twigdb_index::Result<()> {
+        let (summary, names) = (self.segment.summary(), self.segment.names());
+        let mut in_start_tag = self.in_start_tag;
+        for pre in (first.0..end.0).map(Pre) {
+            let node = self.reader.node(pre)?;
+            let kind = summary.kind(node.path);
+            if in_start_tag && !matches!(kind, NodeKind::Attribute | NodeKind::Namespace) {
+                out.push(b'>');
+                in_start_tag = false;
+            }
+            match (kind, summary.name(node.path)) {
+                (NodeKind::Text, _) => escape_text(node.value, out),
+                (NodeKind::Element, Some(name)) => {
+                    out.push(b'<');
+                    self.names.write(names, name, out);
+                    self.open.push((pre + node.size, name));
+                    in_start_tag = true;
+                }
+                (NodeKind::Attribute, Some(name)) => {
+                    out.push(b' ');
+                    self.names.write(names, name, out);
+                    out.extend_from_slice(b"=\"");
+                    escape_attribute(node.value, out);
+                    out.push(b'"');
+                }
+                (NodeKind::Namespace, name) => {
+                    write_declaration(name.map_or("", |name| names.local(name)), node.value, out)
+                }
+                (NodeKind::Instruction, Some(name)) => {
+                    write_instruction(names.local(name), node.value, out)
+                }
+                (NodeKind::Comment, _) => write_comment(node.value, out),
+                _ => {}
+            }
+            while let Some((_, name)) = self.open.pop_if(|(last, _)| *last <= pre) {
+                if std::mem::take(&mut in_start_tag) {
+                    out.extend_from_slice(b"/>");
+                } else {
+                    out.extend_from_slice(b"</");
+                    self.names.write(names, name, out);
+                    out.push(b'>');
+                }
+            }
+        }
+        self.in_start_tag = in_start_tag;
+        Ok(())
+    }
+}
+
+/// Short names padded to a fixed size, which copies in two instructions where `memcpy` is a call.
+#[derive(Default)]
+struct NameCache(Vec<PaddedName>);
+
+/// The name, then padding, then the name's length: 0 for a name that is long or not yet seen.
+type PaddedName = [u8; 32];
+
+impl NameCache {
+    /// Beyond this many names a segment's tail of rare ones is not worth the memory.
+    const CAPACITY: usize = 4096;
+
+    #[inline(always)]
+    fn write(&mut self, names: &Names, name: NameId, out: &mut Vec<u8>) {
+        match self.0.get(name.0 as usize) {
+            Some(padded @ [.., length @ 1..=u8::MAX]) => {
+                let end = out.len() + usize::from(*length);
+                out.extend_from_slice(padded);
+                out.truncate(end);
+            }
+            _ => self.write_and_remember(names.qualified(name).as_bytes(), name.0 as usize, out),
+        }
+    }
+
+    #[cold]
+    fn write_and_remember(&mut self, name: &[u8], index: usize, out: &mut Vec<u8>) {
+        out.extend_from_slice(name);
+        if index < Self::CAPACITY && name.len() < size_of::<PaddedName>() {
+            self.0.resize(self.0.len().max(index + 1), PaddedName::default());
+            let [padded @ .., length] = &mut self.0[index];
+            padded[..name.len()].copy_from_slice(name);
+            *length = name.len() as u8;
+        }
+    }
+}
+
+/// The namespaces in scope at the element last written. The next one usually shares its ancestors.
+#[derive(Default)]
+struct Scope {
+    /// That element's ancestors and itself, outermost first.
+    lineage: Vec<Ancestor>,
+    bindings: Vec<(Option<NameId>, String)>,
+    /// `bindings` as attributes, unless they have changed since.
+    rendered: Option<Vec<u8>>,
+    unvisited: Vec<Pre>,
+}
+
+struct Ancestor {
+    first: Pre,
+    last: Pre,
+    outer_bindings: usize,
+}
+
+impl Scope {
+    /// Writes the declarations in scope at `element`, and gives the node after its own.
+    fn write(
+        &mut self,
+        reader: &mut Reader,
+        element: Pre,
+        out: &mut Vec<u8>,
+    ) -> twigdb_index::Result<Pre> {
+        while let Some(left) =
+            self.lineage.pop_if(|ancestor| ancestor.first >= element || ancestor.last < element)
+        {
+            if self.bindings.len() > left.outer_bindings {
+                self.bindings.truncate(left.outer_bindings);
+                self.rendered = None;
+            }
+        }
+        self.unvisited.clear();
+        let known = self.lineage.last().map(|ancestor| ancestor.first);
+        let mut next = Some(element);
+        while let Some(pre) = next.filter(|_| next > known) {
+            self.unvisited.push(pre);
+            next = reader.parent(pre)?;
+        }
+        let mut after_declarations = element + 1;
+        while let Some(pre) = self.unvisited.pop() {
+            after_declarations = self.enter(reader, pre)?;
+        }
+        out.extend_from_slice(
+            self.rendered.get_or_insert_with(|| render(&self.bindings, reader.segment().names())),
+        );
+        Ok(after_declarations)
+    }
+
+    fn enter(&mut self, reader: &mut Reader, first: Pre) -> twigdb_index::Result<Pre> {
+        let last = first + reader.size(first)?;
+        self.lineage.push(Ancestor { first, last, outer_bindings: self.bindings.len() });
+        let mut next = first + 1;
+        while next <= last && reader.kind(next)? == NodeKind::Namespace {
+            let path = reader.path(next)?;
+            self.bindings
+                .push((reader.segment().summary().name(path), reader.value(next)?.to_owned()));
+            self.rendered = None;
+            next = next + 1;
+        }
+        Ok(next)
+    }
+}
+
+fn render(bindings: &[(Option<NameId>, String)], names: &Names) -> Vec<u8> {
+    let mut seen = std::collections::HashSet::new();
+    let mut in_force: Vec<_> = bindings
+        .iter()
+        .rev()
+        .filter(|(prefix, uri)| seen.insert(*prefix) && !uri.is_empty())
+        .collect();
+    in_force.reverse();
+    let mut rendered = Vec::new();
+    for (prefix, uri) in in_force {
+        write_declaration(prefix.map_or("", |prefix| names.local(prefix)), uri, &mut rendered);
+    }
+    rendered
+}
