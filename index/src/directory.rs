@@ -85,6 +85,17 @@ impl Tree {
         file.array(self.offset.saturating_add(start * size_of::<BlockEntry>() as u64), count)
     }
 
+    /// Whether the upper levels hold the keys that the lowest calls for.
+    pub(crate) fn is_searchable(&self, file: &PagedFile) -> Result<bool> {
+        if self.blocks() <= 1 {
+            return Ok(true);
+        }
+        let blocks = self.entries(file, 0, self.blocks())?;
+        let expected = upper_levels(blocks);
+        let above = self.offset + blocks.as_bytes().len() as u64;
+        Ok(file.array::<U64>(above, expected.len() as u64)? == expected)
+    }
+
     /// Writes the directory of `blocks`, which hold `len` entries.
     pub(crate) fn write(out: &mut PagedWriter, blocks: &[BlockEntry], len: u64) -> Result<Tree> {
         let Some(first) = blocks.first() else { return Ok(Tree::default()) };
@@ -93,14 +104,18 @@ impl Tree {
             return Ok(Tree { len, offset: first.offset.get(), first_key });
         }
         let offset = out.append(blocks.as_bytes())?;
-        let mut stride = FANOUT as usize;
-        while blocks.len() > stride {
-            let keys: Vec<U64> = blocks.iter().step_by(stride).map(|b| b.first_key).collect();
-            out.append(keys.as_bytes())?;
-            stride *= FANOUT as usize;
-        }
+        out.append_section(&upper_levels(blocks))?;
         Ok(Tree { len, offset, first_key })
     }
+}
+
+fn upper_levels(blocks: &[BlockEntry]) -> Vec<U64> {
+    let (mut keys, mut stride) = (Vec::new(), FANOUT as usize);
+    while blocks.len() > stride {
+        keys.extend(blocks.iter().step_by(stride).map(|block| block.first_key));
+        stride *= FANOUT as usize;
+    }
+    keys
 }
 
 /// The start of the node for `key` in a level of `len` entries, whose parent level is at `above`.

@@ -2,6 +2,7 @@
 //! constraint summaries.
 
 mod catalog;
+mod check;
 mod constraints;
 mod directory;
 mod documents;

@@ -1,9 +1,13 @@
 //! The names of a segment, and the namespace bindings of its root elements.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::ops::Range;
+use std::sync::Arc;
 
 use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
 use twigdb_storage::bits::{read_varint, write_varint};
 use twigdb_storage::file::{PagedFile, PagedWriter, Section};
 use twigdb_storage::{NameId, Result};
@@ -144,6 +148,11 @@ impl Names {
         self.find(self.uri(name), self.local(name))
     }
 
+    pub(crate) fn is_ordered(&self) -> bool {
+        let keys = self.order.iter().map(|&id| (self.local(id), self.uri(id), self.qualified(id)));
+        keys.is_sorted_by(|a, b| a < b)
+    }
+
     /// The (prefix, URI) pairs that root elements declare. A prefix that documents bind
     /// differently comes twice, with two of its URIs.
     pub fn root_bindings(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -164,16 +173,34 @@ fn equal_range<'a, 'k>(
 /// Gives out name ids, and writes the table.
 #[derive(Default)]
 pub struct NamesWriter {
-    uris: HashMap<Box<str>, u32>,
-    /// By URI number and qualified name.
-    ids: HashMap<(u32, Box<str>), NameId>,
+    uris: Vec<Arc<str>>,
+    uri_numbers: HashMap<Arc<str>, u32>,
+    /// The URI's number and the qualified name, by id.
+    names: Vec<(u32, Box<str>)>,
+    ids: HashTable<NameId>,
+    hasher: RandomState,
     root_bindings: BTreeMap<Box<str>, (u32, Option<u32>)>,
 }
 
 impl NamesWriter {
     pub fn intern(&mut self, uri: &str, qualified: &str) -> NameId {
-        let (uri, next) = (self.uri_number(uri), NameId(self.ids.len() as u32));
-        *self.ids.entry((uri, qualified.into())).or_insert(next)
+        let key = (self.uri_number(uri), qualified);
+        let Self { names, hasher, .. } = self;
+        let key_of = |id: &NameId| (names[id.index()].0, &*names[id.index()].1);
+        let rehash = |id: &NameId| hasher.hash_one(key_of(id));
+        let entry = self.ids.entry(hasher.hash_one(key), |id| key_of(id) == key, rehash);
+        let id = *entry.or_insert(NameId(names.len() as u32)).get();
+        if id.index() == names.len() {
+            names.push((key.0, qualified.into()));
+        }
+        id
+    }
+
+    /// Whether `intern` would give `id`.
+    #[inline]
+    pub fn is(&self, id: NameId, uri: &str, qualified: &str) -> bool {
+        let known = self.names.get(id.index());
+        known.is_some_and(|known| *known.1 == *qualified && *self.uris[known.0 as usize] == *uri)
     }
 
     pub fn bind_on_root(&mut self, prefix: &str, uri: &str) {
@@ -190,15 +217,16 @@ impl NamesWriter {
     }
 
     fn uri_number(&mut self, uri: &str) -> u32 {
-        let next = self.uris.len() as u32;
-        self.uris.get(uri).copied().unwrap_or_else(|| *self.uris.entry(uri.into()).or_insert(next))
+        self.uri_numbers.get(uri).copied().unwrap_or_else(|| {
+            let (number, uri) = (self.uris.len() as u32, Arc::from(uri));
+            self.uris.push(Arc::clone(&uri));
+            self.uri_numbers.insert(uri, number);
+            number
+        })
     }
 
     pub fn write(self, out: &mut PagedWriter) -> Result<NameSections> {
-        let mut uris = vec![""; self.uris.len()];
-        self.uris.iter().for_each(|(uri, &number)| uris[number as usize] = uri);
-        let mut names = vec![(0, ""); self.ids.len()];
-        self.ids.iter().for_each(|((uri, name), id)| names[id.index()] = (*uri as usize, name));
+        let Self { uris, names, .. } = &self;
         let local_start = |qualified: &str| qualified.find(':').map_or(0, |colon| colon + 1);
 
         let (mut text, mut shape) = (String::new(), Vec::new());
@@ -208,7 +236,9 @@ impl NamesWriter {
         };
         put("", &[uris.len()]);
         uris.iter().for_each(|uri| put(uri, &[uri.len()]));
-        names.iter().for_each(|&(uri, name)| put(name, &[uri, name.len(), local_start(name)]));
+        for (uri, name) in names {
+            put(name, &[*uri as usize, name.len(), local_start(name)]);
+        }
         let bindings = self.root_bindings.iter().flat_map(|(prefix, &(first, second))| {
             [first].into_iter().chain(second).map(move |uri| (prefix, uri as usize))
         });
@@ -217,8 +247,8 @@ impl NamesWriter {
 
         let mut order: Vec<U32> = (0..names.len() as u32).map(U32::new).collect();
         order.sort_unstable_by_key(|id| {
-            let (uri, name) = names[id.get() as usize];
-            (&name[local_start(name)..], uris[uri], name)
+            let (uri, name) = &names[id.get() as usize];
+            (&name[local_start(name)..], &uris[*uri as usize], name)
         });
         Ok(NameSections {
             text: out.append_section(text.as_bytes())?,

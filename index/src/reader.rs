@@ -109,7 +109,7 @@ impl<S: Deref<Target = Segment>> Reader<S> {
     }
 
     #[inline(always)]
-    fn content(&mut self, pre: Pre) -> Result<(PathId, Content)> {
+    pub(crate) fn content(&mut self, pre: Pre) -> Result<(PathId, Content)> {
         self.reach(pre)?;
         self.page.node(&self.segment.file, pre)
     }

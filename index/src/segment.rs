@@ -16,7 +16,7 @@ use crate::{Constraints, ListCursor, Names, Reader, Sizes, Summary};
 /// Opening reads the names and the path summary. Everything else is verified and read on use, so
 /// any access can report damage. For runs of nearby nodes a [`Reader`] is quicker.
 pub struct Segment {
-    pub(crate) file: PagedFile,
+    pub(crate) file: Arc<PagedFile>,
     pub(crate) catalog: Catalog,
     pub(crate) nodes: NodeColumns,
     pub(crate) values: ValuePages,
@@ -28,7 +28,7 @@ pub struct Segment {
 impl Segment {
     /// The segment stays readable after its file is unlinked.
     pub fn open(path: &Path, pool: &Arc<BufferPool>) -> Result<Self> {
-        let file = PagedFile::open(path)?;
+        let file = Arc::new(PagedFile::open(path)?);
         let catalog: Catalog =
             *file.record(file.body_len().saturating_sub(size_of::<Catalog>() as u64))?;
         let node_count = catalog.node_count.get();
@@ -168,17 +168,13 @@ impl Segment {
     }
 
     /// The nodes on `path`.
-    pub fn path_list(&self, path: PathId) -> Result<ListCursor<'_>> {
+    pub fn path_list(&self, path: PathId) -> Result<ListCursor> {
         self.cursor(self.path_record(path)?.list)
     }
 
     /// The nodes of one kind and name, on whatever path. Documents, text and comments have `None`
     /// for a name; there is no list of all elements, or of all of any other named kind.
-    pub fn tag_list(
-        &self,
-        kind: NodeKind,
-        name: impl Into<Option<NameId>>,
-    ) -> Result<ListCursor<'_>> {
+    pub fn tag_list(&self, kind: NodeKind, name: impl Into<Option<NameId>>) -> Result<ListCursor> {
         let paths = match name.into() {
             Some(name) => self.summary.paths_named(name),
             None if !kind.is_named() => self.summary.paths_of_kind(kind),
@@ -190,8 +186,8 @@ impl Segment {
         }
     }
 
-    pub(crate) fn cursor(&self, list: Tree) -> Result<ListCursor<'_>> {
-        ListCursor::new(&self.file, list, self.node_count())
+    pub(crate) fn cursor(&self, list: Tree) -> Result<ListCursor> {
+        ListCursor::new(Arc::clone(&self.file), list, self.node_count())
     }
 }
 

@@ -4,6 +4,7 @@
 
 use std::cell::Cell;
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -125,8 +126,8 @@ impl BufferPool {
         let page = Arc::new(decode()?);
         if page.memory() <= self.budget() {
             let mut shard = self.shards[home].lock();
-            if !shard.frames.contains_key(&key) {
-                shard.frames.insert(key, Frame { page: Arc::clone(&page), used_again: false });
+            if let Entry::Vacant(place) = shard.frames.entry(key) {
+                place.insert(Frame { page: Arc::clone(&page), used_again: false });
                 shard.queue.push_back(key);
                 self.resident.fetch_add(page.memory(), Relaxed);
             }

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use twigdb_storage::bits::{PADDING, packed_len, word_at};
 use twigdb_storage::file::PagedFile;
 use twigdb_storage::{Pre, Result, touch_page};
@@ -6,8 +8,8 @@ use crate::directory::{BLOCK_LEN, Tree};
 
 /// A position in a sorted list of nodes: on one of them, at first the first, or at the end.
 #[derive(Clone)]
-pub struct ListCursor<'a> {
-    file: &'a PagedFile,
+pub struct ListCursor {
+    file: Arc<PagedFile>,
     tree: Tree,
     node_count: u64,
     block: u64,
@@ -19,8 +21,8 @@ pub struct ListCursor<'a> {
     nodes: [Pre; BLOCK_LEN + 1],
 }
 
-impl<'a> ListCursor<'a> {
-    pub(crate) fn new(file: &'a PagedFile, tree: Tree, node_count: u64) -> Result<Self> {
+impl ListCursor {
+    pub(crate) fn new(file: Arc<PagedFile>, tree: Tree, node_count: u64) -> Result<Self> {
         let nodes = [Pre(0); BLOCK_LEN + 1];
         let mut cursor =
             Self { file, tree, node_count, block: 0, at: 0, filled: 0, floor: Pre(0), nodes };
@@ -108,9 +110,9 @@ impl<'a> ListCursor<'a> {
         let Some(&last) = self.nodes[..self.filled].last() else { return Ok(()) };
         if target < self.floor || target > last {
             let through = if target > last {
-                self.tree.blocks_through_from(self.file, target.0, self.block)?
+                self.tree.blocks_through_from(&self.file, target.0, self.block)?
             } else {
-                self.tree.blocks_through(self.file, target.0)?
+                self.tree.blocks_through(&self.file, target.0)?
             };
             let block = through.saturating_sub(1);
             if block != self.block {
@@ -166,7 +168,7 @@ impl<'a> ListCursor<'a> {
 
     fn load(&mut self, block: u64) -> Result<()> {
         touch_page();
-        let entry = self.tree.block(self.file, block)?;
+        let entry = self.tree.block(&self.file, block)?;
         let (first, offset) = (entry.first_key.get(), entry.offset.get());
         let &[width, least] = self.file.record::<[u8; 2]>(offset)?;
         let (width, len) = (u32::from(width), self.tree.block_len(block));

@@ -160,10 +160,11 @@ pub(crate) fn append_nodes(
 pub(crate) fn for_each_entry(
     file: &PagedFile,
     tree: Tree,
-    mut visit: impl FnMut(u64, Pre) -> Result<()>,
+    mut visit: impl FnMut(u64, Pre),
 ) -> Result<()> {
     (0..tree.blocks()).try_for_each(|number| {
         let block = Block::read(file, tree, number)?;
-        block.keys().zip(block.nodes()).try_for_each(|(key, node)| visit(key, node))
+        block.keys().zip(block.nodes()).for_each(|(key, node)| visit(key, node));
+        Ok(())
     })
 }

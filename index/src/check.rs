@@ -1,0 +1,273 @@
+//! Verifies a whole segment: every page, and that each index says just what the nodes do.
+//!
+//! One pass over the nodes works out what every index should hold. Sets of entries are compared by
+//! their count and the sum of their hashes, so memory depends on the paths and not on the nodes.
+
+use twigdb_storage::nodes::Content;
+use twigdb_storage::{NodeKind, PathId, Pre, Result};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::directory::Tree;
+use crate::path_record::PathRecord;
+use crate::values::{
+    SCANNED_NODES, UNCOVERED_KEY, for_each_entry, number_key, parse_number, shorten_key, string_key,
+};
+use crate::{Occurs, Segment};
+
+/// Stands for a set of (key, node), whatever their order.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Digest {
+    count: u64,
+    sum: u64,
+}
+
+impl Digest {
+    fn add(&mut self, key: u64, pre: Pre) {
+        self.count += 1;
+        let entry = u128::from(key) << 64 | u128::from(pre.0);
+        self.sum = self.sum.wrapping_add(xxh3_64(&entry.to_le_bytes()));
+    }
+
+    fn join(self, other: Digest) -> Digest {
+        Digest { count: self.count + other.count, sum: self.sum.wrapping_add(other.sum) }
+    }
+}
+
+/// What the nodes say of one path.
+#[derive(Clone, Default)]
+struct Found {
+    nodes: Digest,
+    strings: Digest,
+    numbers: Digest,
+    number_keys: Option<[u64; 2]>,
+    covered: u64,
+    empty: u64,
+    unlisted_before: u64,
+    /// The last parent, and how many nodes on this path it has had.
+    run: Option<(Pre, u64)>,
+    parents: u64,
+    occurs: Option<Occurs>,
+}
+
+impl Found {
+    fn end_run(&mut self) {
+        if let Some((_, len)) = self.run.take() {
+            let Occurs { least, most } = self.occurs.unwrap_or(Occurs { least: len, most: len });
+            self.occurs = Some(Occurs { least: least.min(len), most: most.max(len) });
+            self.parents += 1;
+        }
+    }
+
+    fn add_value(&mut self, pre: Pre, value: Keys, count: u64) {
+        match value {
+            Keys::Empty => self.empty += 1,
+            Keys::Uncovered if self.covered == 0 => self.unlisted_before = pre.0 + 1,
+            Keys::Uncovered => self.strings.add(UNCOVERED_KEY, pre),
+            Keys::Covered(string, number) => {
+                self.covered += 1;
+                self.strings.add(shorten_key(string, count), pre);
+                if let Some(key) = number {
+                    self.numbers.add(key, pre);
+                    let [least, most] = self.number_keys.unwrap_or([key; 2]);
+                    self.number_keys = Some([least.min(key), most.max(key)]);
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Keys {
+    Empty,
+    Covered(u64, Option<u64>),
+    Uncovered,
+}
+
+impl Keys {
+    fn of(value: &str) -> Self {
+        match value {
+            "" => Self::Empty,
+            _ => Self::Covered(string_key(value), parse_number(value).map(number_key)),
+        }
+    }
+}
+
+struct Open {
+    pre: Pre,
+    last: Pre,
+    path: PathId,
+    children: u64,
+    /// Declarations, attributes and children are stages 0, 1 and 2.
+    stage: u8,
+    value: Keys,
+}
+
+impl Segment {
+    /// Reads the whole file, and fails at the first thing that is damaged or inconsistent.
+    pub fn check(&self) -> Result<()> {
+        self.file.check()?;
+        self.check_orders()?;
+        let found = self.check_nodes()?;
+        for path in self.summary().paths() {
+            let record = self.path_record(path)?;
+            let part = if !self.summary_agrees(path, &found) {
+                "path summary"
+            } else if self.list_digest(record.list)? != Some(found[path.index()].nodes) {
+                "path list"
+            } else if !self.tag_list_agrees(path, record.tag_list, &found)? {
+                "tag list"
+            } else if !self.values_agree(&record, &found[path.index()])? {
+                "value index"
+            } else {
+                continue;
+            };
+            return Err(
+                self.corrupt(format!("the {part} disagrees with the nodes on path {}", path.0))
+            );
+        }
+        Ok(())
+    }
+
+    /// Checks the orders that names and documents are searched in.
+    fn check_orders(&self) -> Result<()> {
+        if !self.names().is_ordered() {
+            return Err(self.corrupt("its names are out of order"));
+        }
+        let mut before = None;
+        for rank in 0..self.document_count() {
+            let document = self.document_by_name(rank)?;
+            let key = Some((self.document_name(document)?, document));
+            if key <= std::mem::replace(&mut before, key) {
+                return Err(self.corrupt("its documents are out of order"));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_nodes(&self) -> Result<Vec<Found>> {
+        let summary = self.summary();
+        let mut found = vec![Found::default(); summary.len()];
+        let mut reader = self.local_reader();
+        let mut open: Vec<Open> = Vec::new();
+        let mut documents = 0;
+        for pre in (0..self.node_count()).map(Pre) {
+            let lineage = (reader.parent(pre)?, reader.ordinal(pre)?);
+            let is_branch = matches!(reader.content(pre)?.1, Content::Branch(_));
+            let node = reader.node(pre)?;
+            let (path, kind, last) = (node.path, summary.kind(node.path), pre + node.size);
+            let fits = match open.last_mut() {
+                None => {
+                    documents += 1;
+                    kind == NodeKind::Document
+                        && lineage == (None, documents.into())
+                        && self.document_root(documents - 1)? == pre
+                        && last.0 < self.node_count()
+                }
+                Some(parent) => {
+                    parent.adopt(kind, node.value)
+                        && lineage == (Some(parent.pre), parent.children)
+                        && summary.parent(path) == Some(parent.path)
+                        && last <= parent.last
+                }
+            };
+            if !fits || is_branch != kind.is_branch() {
+                return Err(self.corrupt(format!("node {} does not fit in its tree", pre.0)));
+            }
+            let here = &mut found[path.index()];
+            here.nodes.add(0, pre);
+            let parent = lineage.0.unwrap_or_default();
+            if here.run.is_some_and(|(last_parent, _)| last_parent != parent) {
+                here.end_run();
+            }
+            here.run.get_or_insert((parent, 0)).1 += 1;
+            if kind == NodeKind::Attribute {
+                here.add_value(pre, Keys::of(node.value), summary.count(path));
+            } else if is_branch {
+                let value = if kind == NodeKind::Element { Keys::Empty } else { Keys::Uncovered };
+                open.push(Open { pre, last, path, children: 0, stage: 0, value });
+            }
+            while let Some(ended) = open.pop_if(|branch| branch.last == pre) {
+                found[ended.path.index()].add_value(
+                    ended.pre,
+                    ended.value,
+                    summary.count(ended.path),
+                );
+            }
+        }
+        found.iter_mut().for_each(Found::end_run);
+        Ok(found)
+    }
+
+    fn summary_agrees(&self, path: PathId, found: &[Found]) -> bool {
+        let (summary, here) = (self.summary(), &found[path.index()]);
+        let mut occurs = here.occurs.unwrap_or_default();
+        if summary.parent(path).is_some_and(|parent| here.parents < summary.count(parent)) {
+            occurs.least = 0;
+        }
+        summary.count(path) == here.nodes.count && summary.occurs(path) == occurs
+    }
+
+    fn tag_list_agrees(&self, path: PathId, list: Tree, found: &[Found]) -> Result<bool> {
+        let summary = self.summary();
+        let kind = summary.kind(path);
+        let named = summary.name(path).map(|name| summary.paths_named(name));
+        let paths = named.unwrap_or_else(|| summary.paths_of_kind(kind)).iter();
+        let mut paths = paths.filter(|&&other| summary.kind(other) == kind).peekable();
+        if paths.peek() != Some(&&path) {
+            return Ok(list.len == 0);
+        }
+        let expected =
+            paths.fold(Digest::default(), |sum, other| sum.join(found[other.index()].nodes));
+        Ok(self.list_digest(list)? == Some(expected))
+    }
+
+    /// `None` if a search would go astray. The cursor itself insists on ascending order.
+    fn list_digest(&self, list: Tree) -> Result<Option<Digest>> {
+        let (mut cursor, mut digest) = (self.cursor(list)?, Digest::default());
+        while !cursor.block().is_empty() {
+            cursor.block().iter().for_each(|&pre| digest.add(0, pre));
+            cursor.next_block()?;
+        }
+        Ok(list.is_searchable(&self.file)?.then_some(digest))
+    }
+
+    fn values_agree(&self, record: &PathRecord, found: &Found) -> Result<bool> {
+        let has_trees = found.nodes.count > SCANNED_NODES && found.covered > 0;
+        let expected = |digest| Some(if has_trees { digest } else { Digest::default() });
+        Ok((record.covered, record.empty) == (found.covered, found.empty)
+            && record.number_count == found.numbers.count
+            && record.number_keys == found.number_keys.unwrap_or_default()
+            && record.unlisted_before == if has_trees { found.unlisted_before } else { 0 }
+            && self.tree_digest(record.strings)? == expected(found.strings)
+            && self.tree_digest(record.numbers)? == expected(found.numbers))
+    }
+
+    /// `None` if a search would go astray.
+    fn tree_digest(&self, tree: Tree) -> Result<Option<Digest>> {
+        let (mut digest, mut last_key, mut ordered) = (Digest::default(), 0, true);
+        for_each_entry(&self.file, tree, |key, pre| {
+            ordered &= std::mem::replace(&mut last_key, key) <= key;
+            digest.add(key, pre);
+        })?;
+        Ok((ordered && tree.is_searchable(&self.file)?).then_some(digest))
+    }
+}
+
+impl Open {
+    /// Counts a node directly below this one, and says whether it may come here.
+    fn adopt(&mut self, kind: NodeKind, value: &str) -> bool {
+        let stage = match kind {
+            NodeKind::Namespace => 0,
+            NodeKind::Attribute => 1,
+            _ => 2,
+        };
+        if stage == 2 {
+            let is_first_text = kind == NodeKind::Text && matches!(self.value, Keys::Empty);
+            self.value = if is_first_text { Keys::of(value) } else { Keys::Uncovered };
+        }
+        self.children += 1;
+        std::mem::replace(&mut self.stage, stage) <= stage
+            && (stage == 2 || self.path != PathId::DOCUMENT)
+            && (kind != NodeKind::Text || !value.is_empty())
+    }
+}

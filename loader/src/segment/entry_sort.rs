@@ -1,0 +1,96 @@
+//! Sorts the entries of a value index by path, key and node.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use twigdb_storage::{PathId, Pre, Result};
+
+use super::runs::{Grouping, Merge, Run, RunStore};
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub path: PathId,
+    pub key: u64,
+    pub pre: Pre,
+}
+
+#[derive(Default)]
+pub struct EntrySorter {
+    run_len: usize,
+    pending: Vec<Vec<Entry>>,
+    pending_len: usize,
+    grouping: Grouping,
+    /// The key above the node.
+    sorted: Vec<u128>,
+    bytes: Vec<u8>,
+    runs: Vec<Run>,
+}
+
+impl EntrySorter {
+    pub fn new(memory: usize) -> Self {
+        // The last run is sorted while nothing else goes on, so runs are kept short.
+        Self { run_len: (memory / 64).min(1 << 17), ..Self::default() }
+    }
+
+    pub fn add(&mut self, entries: Vec<Entry>, store: &mut RunStore) -> Result<()> {
+        if !entries.is_empty() {
+            self.pending_len += entries.capacity();
+            self.pending.push(entries);
+        }
+        if self.pending_len > self.run_len { self.write_run(store) } else { Ok(()) }
+    }
+
+    fn write_run(&mut self, store: &mut RunStore) -> Result<()> {
+        let entries = self.pending.iter().flatten();
+        let items = entries.map(|e| (e.path, u128::from(e.key) << 64 | u128::from(e.pre.0)));
+        self.grouping.write_run(items, &mut self.sorted, &mut self.bytes, |group, run| {
+            group.sort_unstable();
+            group.iter().for_each(|entry| run.extend_from_slice(&entry.to_le_bytes()));
+        });
+        self.runs.push(store.add(&self.bytes)?);
+        self.pending.clear();
+        self.pending_len = 0;
+        Ok(())
+    }
+
+    pub fn finish(mut self, store: &mut RunStore) -> Result<SortedEntries> {
+        self.write_run(store)?;
+        Ok(SortedEntries { merge: Merge::new(self.runs), heads: BinaryHeap::new() })
+    }
+}
+
+pub struct SortedEntries {
+    merge: Merge,
+    /// The least entry not yet read from each current run, and the run's place among them.
+    heads: BinaryHeap<Reverse<(u128, usize)>>,
+}
+
+impl SortedEntries {
+    /// Calls `visit` with the keys and nodes of each path in turn.
+    #[inline]
+    pub fn for_each(
+        &mut self,
+        store: &RunStore,
+        path: PathId,
+        mut visit: impl FnMut(u64, Pre) -> Result<()>,
+    ) -> Result<()> {
+        self.merge.start(store, path)?;
+        let Merge { runs, current, .. } = &mut self.merge;
+        for (place, &(run, _)) in current.iter().enumerate() {
+            self.heads.push(Reverse((u128::from_le_bytes(runs[run].array(store)?), place)));
+        }
+        while let Some(mut head) = self.heads.peek_mut() {
+            let Reverse((entry, place)) = *head;
+            visit((entry >> 64) as u64, Pre(entry as u64))?;
+            let (run, left) = &mut current[place];
+            *left -= 1;
+            if *left == 0 {
+                PeekMut::pop(head);
+            } else {
+                head.0.0 = u128::from_le_bytes(runs[*run].array(store)?);
+            }
+        }
+        Ok(())
+    }
+}

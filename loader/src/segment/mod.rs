@@ -1,0 +1,45 @@
+//! Builds one segment from documents that arrive a node at a time, in bounded memory.
+//!
+//! The caller's thread finds each node's path and fills pages of nodes and values. Other threads
+//! compress and write the pages, and sort the index entries into runs, which are merged at the end.
+
+mod builder;
+mod copy;
+mod entry_sort;
+mod events;
+mod indexer;
+mod list_sort;
+mod paths;
+mod pipeline;
+mod runs;
+#[cfg(test)]
+mod tests;
+
+pub use builder::SegmentBuilder;
+
+#[derive(Debug, Clone, Copy)]
+pub struct BuildOptions {
+    /// The bytes for buffers and sorting. Each distinct name, path and document takes some beside.
+    pub memory: usize,
+    /// The caller's included. No other starts until there is enough work for it.
+    pub threads: usize,
+}
+
+impl Default for BuildOptions {
+    fn default() -> Self {
+        Self { memory: 256 << 20, threads: 2 }
+    }
+}
+
+/// A segment that is complete and synced.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct BuiltSegment {
+    pub bytes: u64,
+    pub nodes: u64,
+    /// The abandoned ones included.
+    pub documents: u32,
+    /// The documents that were abandoned part-way. They have empty names, and must be marked dead.
+    pub abandoned: Vec<u32>,
+    /// What [`Segment::identity`](twigdb_index::Segment::identity) gives.
+    pub identity: u32,
+}
