@@ -1,1 +1,38 @@
-//! Internal to twigdb, with no stable API: tree patterns and the strategies that match them.
+//! Internal to twigdb, with no stable API: tree patterns and the strategies that match them in one
+//! segment. [`Matcher`] is the interface to all of them, and [`axes`] has the steps that no pattern
+//! expresses.
+
+pub mod axes;
+mod cost;
+mod describe;
+mod engine;
+mod estimate;
+mod filter;
+mod grouping;
+mod join;
+mod list;
+mod matcher;
+mod nested_list;
+mod node_test;
+mod optimizer;
+mod papers;
+mod path_set;
+mod pattern;
+mod rewrite;
+mod run;
+mod seed;
+mod source;
+mod strategy;
+mod summary_joins;
+mod summary_match;
+mod summary_plan;
+mod summary_steps;
+mod values;
+
+pub use describe::{Counters, Description, Operator, OperatorKind};
+pub use matcher::Matcher;
+pub use nested_list::NestedList;
+pub use path_set::PathSet;
+pub use pattern::{Comparison, Edge, EdgeAxis, Pattern, PatternNode, Test, ValueTest};
+pub use strategy::Strategy;
+pub use summary_match::all_numbers;

@@ -1,0 +1,191 @@
+//! The following and preceding axes, each a range of its document: what comes after the context's
+//! subtree, and what comes before the context and is not its ancestor.
+
+use twigdb_index::Summary;
+use twigdb_storage::{Pre, Result};
+
+use super::Wanted;
+use super::ancestors::Lineage;
+use super::ranks::Ranks;
+use crate::list::ListKey;
+use crate::node_test::{NodeTest, PathFilter};
+use crate::run::{BATCH, Run, Sink, rank_near, retain_from};
+use crate::source::Source;
+use crate::summary_steps as steps;
+
+/// Up to this many path lists stand in for a test that has no tag list.
+const MOST_LISTS: usize = 16;
+/// A limit below this first looks just before the context, to spare counting from the start.
+const NEARBY: u64 = 64;
+
+pub(super) struct Horizontal {
+    source: Source,
+    is_preceding: bool,
+    ancestors: Lineage,
+    ranks: Ranks,
+    /// The document of the latest context.
+    document: std::ops::Range<Pre>,
+    /// The number of the source's nodes in it, once known.
+    total: Option<u64>,
+    found: Vec<Pre>,
+}
+
+impl Horizontal {
+    pub fn new(summary: &Summary, test: &NodeTest, is_preceding: bool) -> Self {
+        let test = test.in_content();
+        let source = match steps::passing(summary, &test) {
+            Some(paths) if test.tags().is_none() && paths.len() <= MOST_LISTS => {
+                Source::lists(paths.into_iter().map(ListKey::Path))
+            }
+            _ => Source::of_test(&test),
+        };
+        let ancestors = Lineage::new(PathFilter::Test(test));
+        Self {
+            source,
+            is_preceding,
+            ancestors,
+            ranks: Ranks::default(),
+            document: Pre(0)..Pre(0),
+            total: None,
+            found: Vec::new(),
+        }
+    }
+
+    #[inline]
+    fn enter_document_of(&mut self, run: &mut Run, node: Pre) -> Result<(Pre, Pre)> {
+        if !self.document.contains(&node) {
+            let root = run.segment.document_root(run.segment.document_of(node)?)?;
+            (self.document, self.total) = (root..run.end(root)?, None);
+        }
+        Ok((self.document.start, self.document.end))
+    }
+
+    /// In each document one context covers the rest: the first to end, or the last to start.
+    pub fn select(
+        &mut self,
+        run: &mut Run,
+        mut contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        self.source.open(run)?;
+        self.found.clear();
+        while let Some(&first) = contexts.first() {
+            let (root, end) = self.enter_document_of(run, first)?;
+            let (own, rest) = contexts.split_at(rank_near(contexts, 1, end).max(1));
+            contexts = rest;
+            let (mut from, to) = if self.is_preceding {
+                (root, own[own.len() - 1])
+            } else {
+                (first_end(run, own)?, end)
+            };
+            let ancestors =
+                if self.is_preceding { self.ancestors.of(run, to, false)? } else { &[] };
+            while from < to {
+                let start = self.found.len();
+                from = self.source.append(run, from, to, &mut self.found)?;
+                remove(&mut self.found, start, ancestors)?;
+                if self.found.len() >= BATCH {
+                    if !sink(run, &self.found)? {
+                        return Ok(());
+                    }
+                    self.found.clear();
+                }
+            }
+        }
+        crate::run::emit(run, &self.found, sink)
+    }
+
+    pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {
+        self.source.open(run)?;
+        for &context in contexts {
+            let (root, end) = self.enter_document_of(run, context)?;
+            match wanted {
+                Wanted::Groups { limit, out } if !self.is_preceding => {
+                    let from = run.end(context)?;
+                    self.source.append_first(run, from, end, *limit, &mut out.nodes)?;
+                    out.close_group()?;
+                }
+                Wanted::Groups { limit, .. } => {
+                    self.find_preceding(run, root, context, *limit)?;
+                    wanted.record(&self.found, true)?;
+                }
+                Wanted::Existence(out) if !self.is_preceding => {
+                    let from = run.end(context)?;
+                    out.push(self.source.first(run, from, end)?.is_some().into());
+                }
+                Wanted::Counts(out) if !self.is_preceding => {
+                    let total = match self.total {
+                        Some(total) => total,
+                        None => self.rank(run, root, end)?,
+                    };
+                    self.total = Some(total);
+                    let from = run.end(context)?;
+                    out.push(total.saturating_sub(self.rank(run, root, from)?));
+                }
+                Wanted::Counts(out) | Wanted::Existence(out) => {
+                    let ancestors = self.ancestors.of(run, context, false)?.len() as u64;
+                    out.push(self.rank(run, root, context)?.saturating_sub(ancestors));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn rank(&mut self, run: &mut Run, root: Pre, position: Pre) -> Result<u64> {
+        self.ranks.before(run, &mut self.source, root, position)
+    }
+
+    /// Leaves in `found` at least the `limit` nearest preceding nodes.
+    fn find_preceding(
+        &mut self,
+        run: &mut Run,
+        root: Pre,
+        context: Pre,
+        limit: usize,
+    ) -> Result<()> {
+        let ancestors = self.ancestors.of(run, context, false)?;
+        let mut from = if (limit as u64) < NEARBY {
+            Pre(context.0.saturating_sub(NEARBY)).max(root)
+        } else {
+            context
+        };
+        let mut count = limit as u64;
+        loop {
+            self.found.clear();
+            self.source.append_first(run, from, context, usize::MAX, &mut self.found)?;
+            let read = self.found.len() as u64;
+            remove(&mut self.found, 0, ancestors)?;
+            if self.found.len() >= limit || from <= root {
+                return Ok(());
+            }
+            // Some of the nodes read may be ancestors, so each round reaches further back.
+            count = count.max(2 * read + 1);
+            from = match limit {
+                usize::MAX => root,
+                _ => self.ranks.back(run, &mut self.source, root, context, count)?,
+            };
+        }
+    }
+}
+
+/// Where the first of the sorted contexts' subtrees to end does so.
+fn first_end(run: &mut Run, contexts: &[Pre]) -> Result<Pre> {
+    let mut end = Pre(u64::MAX);
+    for &context in contexts {
+        if context >= end {
+            break;
+        }
+        end = run.end(context)?;
+    }
+    Ok(end)
+}
+
+/// Removes sorted `unwanted` nodes from the sorted `nodes[start..]`.
+fn remove(nodes: &mut Vec<Pre>, start: usize, unwanted: &[Pre]) -> Result<()> {
+    let Some(&first) = nodes.get(start) else { return Ok(()) };
+    let mut unwanted = unwanted[unwanted.partition_point(|&node| node < first)..].iter().peekable();
+    if unwanted.peek().is_none() {
+        return Ok(());
+    }
+    retain_from(nodes, start, |node| Ok(unwanted.next_if_eq(&&node).is_none()))
+}

@@ -1,0 +1,65 @@
+//! What a strategy must provide.
+
+use twigdb_storage::{Pre, Result};
+
+use crate::run::{Run, Sink};
+use crate::{NestedList, Operator, Pattern};
+
+/// A strategy's plan for one pattern. Only `select` is required: the other forms return false
+/// where the plan has no way of its own, and are then derived from it. Outputs arrive empty.
+pub(crate) trait Engine: Send {
+    /// The distinct matches of sorted, distinct contexts, in document order.
+    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()>;
+
+    /// The first `limit` matches of each context. Contexts come in any order.
+    fn nest(
+        &mut self,
+        _: &mut Run,
+        _contexts: &[Pre],
+        _limit: usize,
+        _: &mut NestedList,
+    ) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Contexts come in any order.
+    fn count(&mut self, _: &mut Run, _contexts: &[Pre], _: &mut Vec<u64>) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Contexts are sorted and distinct.
+    fn semi(&mut self, _: &mut Run, _contexts: &[Pre], _: &mut Vec<bool>) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn describe(&self, pattern: &Pattern, contexts: f64) -> Operator;
+}
+
+/// The plan for a pattern that cannot match.
+pub(crate) struct Nothing;
+
+impl Engine for Nothing {
+    fn select(&mut self, _: &mut Run, _: &[Pre], _: &mut Sink<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    fn nest(
+        &mut self,
+        _: &mut Run,
+        contexts: &[Pre],
+        _: usize,
+        out: &mut NestedList,
+    ) -> Result<bool> {
+        out.offsets.resize(contexts.len() + 1, 0);
+        Ok(true)
+    }
+
+    fn count(&mut self, _: &mut Run, contexts: &[Pre], out: &mut Vec<u64>) -> Result<bool> {
+        out.resize(contexts.len(), 0);
+        Ok(true)
+    }
+
+    fn describe(&self, _: &Pattern, _: f64) -> Operator {
+        Operator::new("empty", 0.0, Vec::new())
+    }
+}

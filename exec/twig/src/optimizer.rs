@@ -1,0 +1,112 @@
+//! Chooses the strategy for a pattern and builds its plan.
+
+use twigdb_index::Segment;
+use twigdb_storage::Result;
+
+use crate::engine::{Engine, Nothing};
+use crate::estimate::Estimates;
+use crate::papers::{self, Candidate, Task};
+use crate::rewrite::Rewrite;
+use crate::summary_match::SummaryMatch;
+use crate::{PathSet, Pattern, Strategy, summary_plan};
+
+pub(crate) struct Plan {
+    pub engine: Box<dyn Engine>,
+    pub strategy: Strategy,
+    pub fallback: Option<String>,
+    pub rewrites: Vec<Rewrite>,
+    pub output_paths: PathSet,
+    pub rows: f64,
+    pub cost: f64,
+}
+
+/// A default plan cheaper than this, in nanoseconds, is not worth the time to cost the others.
+const WORTH_COMPARING: f64 = 200_000.0;
+/// The others hold their inputs in memory and cannot stop early, so they must be clearly cheaper,
+/// and small enough.
+const MARGIN: f64 = 0.7;
+const MOST_MATERIALISED_COST: f64 = 1e8;
+
+pub(crate) fn plan(
+    segment: &Segment,
+    pattern: &Pattern,
+    context: &PathSet,
+    strategy: Strategy,
+    contexts: f64,
+) -> Result<Plan> {
+    let matched = SummaryMatch::reduce(segment, pattern, context);
+    let mut plan = summary_joins(segment, &matched, context, contexts)?;
+    let task = Task { segment, pattern, context, contexts };
+    if strategy != Strategy::Auto {
+        match papers::plan(task, strategy)? {
+            Ok(candidate) => plan.adopt(strategy, candidate),
+            Err(reason) => {
+                plan.fallback = Some(format!("{strategy} cannot match this pattern: {reason}"))
+            }
+        }
+    } else if plan.cost > WORTH_COMPARING && pattern.nodes.len() > 2 {
+        let mut to_beat = (plan.cost * MARGIN).min(MOST_MATERIALISED_COST);
+        // `base` is `gtp` with more to do.
+        for strategy in [
+            Strategy::Gtp,
+            Strategy::Schema,
+            Strategy::TwigStack,
+            Strategy::Nok,
+            Strategy::Bnl,
+            Strategy::Dewey,
+        ] {
+            if let Some(candidate) =
+                papers::plan(task, strategy)?.ok().filter(|candidate| candidate.cost < to_beat)
+            {
+                to_beat = candidate.cost;
+                plan.adopt(strategy, candidate);
+            }
+        }
+    }
+    Ok(plan)
+}
+
+impl Plan {
+    fn adopt(&mut self, strategy: Strategy, candidate: Candidate) {
+        (self.strategy, self.engine, self.rewrites, self.cost) =
+            (strategy, candidate.engine, candidate.rewrites, candidate.cost);
+    }
+}
+
+fn summary_joins(
+    segment: &Segment,
+    matched: &SummaryMatch<'_>,
+    context: &PathSet,
+    contexts: f64,
+) -> Result<Plan> {
+    let output = matched.pattern.output;
+    let mut plan = Plan {
+        engine: Box::new(Nothing),
+        strategy: Strategy::Auto,
+        fallback: None,
+        rewrites: Vec::new(),
+        output_paths: PathSet::from_iter([]),
+        rows: 0.0,
+        cost: 0.0,
+    };
+    if matched.is_empty() {
+        plan.rewrites.push(Rewrite::Empty(output));
+        return Ok(plan);
+    }
+    let decided = matched
+        .nodes
+        .iter()
+        .enumerate()
+        .filter_map(|(index, node)| Some(Rewrite::Decided(index, node.decided?)));
+    plan.rewrites.extend(decided);
+    let estimates = Estimates::new(segment, matched)?;
+    let (joins, cost) = summary_plan::plan(segment, matched, &estimates, context, contexts);
+    let output_paths = PathSet::known(matched.nodes[output].paths.clone());
+    Ok(Plan {
+        engine: Box::new(joins),
+        output_paths,
+        rows: estimates.output_rows(contexts),
+        cost,
+        ..plan
+    })
+}

@@ -1,0 +1,175 @@
+//! pruneGTP (Chen, Jagadish, Lakshmanan and Paparizos, section 5.3.1): detects emptiness, unifies
+//! nodes, drops leaves, and drops internal nodes by avoidance, in that order.
+//!
+//! The constraints are read from the segment's own summary, for the very paths that a pattern node
+//! can have. They hold for as long as the segment exists, whatever is loaded later.
+
+use twigdb_index::Summary;
+use twigdb_storage::{PathId, Result};
+
+use super::{Candidate, Task, gtp};
+use crate::engine::Nothing;
+use crate::rewrite::Rewrite;
+use crate::summary_match::SummaryMatch;
+use crate::summary_steps::{self as steps, contains};
+use crate::{Edge, EdgeAxis, Pattern, PatternNode, Strategy};
+
+/// Avoidance is checked for each of up to this many paths that may nest.
+const MOST_NESTING_PATHS: usize = 64;
+
+/// A smaller pattern with the same matches, and why.
+type Pruned = Option<(Pattern, String)>;
+
+pub(super) fn plan(task: Task<'_>) -> Result<Candidate> {
+    if SummaryMatch::reduce(task.segment, task.pattern, task.context).is_empty() {
+        return Ok(Candidate {
+            engine: Box::new(Nothing),
+            rewrites: vec![Rewrite::Empty(task.pattern.output)],
+            cost: 0.0,
+        });
+    }
+    let summary = task.segment.summary();
+    let (mut pattern, mut rewrites) = (task.pattern.clone(), Vec::new());
+    loop {
+        let matched = SummaryMatch::reach(task.segment, &pattern, task.context);
+        let rules = [drop_absent, unify, drop_leaf, drop_internal];
+        let Some((smaller, why)) = rules.iter().find_map(|rule| rule(summary, &matched)) else {
+            let mut candidate =
+                gtp::plan(Task { pattern: &pattern, ..task }, &matched, Strategy::Schema)?;
+            candidate.rewrites.splice(0..0, rewrites);
+            return Ok(candidate);
+        };
+        pattern = smaller;
+        rewrites.push(Rewrite::Worded(why));
+    }
+}
+
+fn drop_absent(_: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
+    let pattern = matched.pattern;
+    (1..pattern.nodes.len()).find_map(|node| {
+        let (name, parent) = (pattern.label(node), pattern.label(pattern.nodes[node].parent));
+        let why = match matched.edge(node) {
+            Edge::Optional => format!("dropped {name}: it is optional and not returned"),
+            Edge::Forbidden | Edge::Every if matched.is_void(node) => {
+                format!("emptiness: dropped {name}, which never occurs under {parent}")
+            }
+            _ => return None,
+        };
+        Some((without(pattern.clone(), node), why))
+    })
+}
+
+/// Two mandatory nodes are one if the node above them can have only one such.
+fn unify(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
+    let pattern = matched.pattern;
+    let is_mandatory = |node: usize| {
+        matched.edge(node) == Edge::Mandatory && pattern.nodes[node].axis.is_downward()
+    };
+    (1..pattern.nodes.len())
+        .filter(|&node| is_mandatory(node) && !matched.nodes[node].on_spine)
+        .find_map(|node| {
+            let step = &pattern.nodes[node];
+            let is_required_below = |mut other: usize| {
+                let is_sibling = pattern.nodes[other].parent == step.parent
+                    && pattern.nodes[other].axis == EdgeAxis::Child;
+                while other > step.parent && other != node && is_mandatory(other) {
+                    other = pattern.nodes[other].parent;
+                }
+                other == step.parent && (step.axis == EdgeAxis::Descendant || is_sibling)
+            };
+            let twin = (step.parent + 1..pattern.nodes.len()).find(|&other| {
+                pattern.nodes[other].test == step.test && is_required_below(other)
+            })?;
+            if !steps::at_most_one(
+                summary,
+                matched.paths(step.parent),
+                step.axis,
+                matched.paths(node),
+            ) {
+                return None;
+            }
+            let mut unified = pattern.clone();
+            unified.nodes[twin].values.extend(step.values.iter().cloned());
+            pattern.children(node).for_each(|child| unified.nodes[child].parent = twin);
+            let why = format!(
+                "unified two {} nodes: {} has at most one {}",
+                step.test,
+                pattern.label(step.parent),
+                relative(step)
+            );
+            Some((without(unified, node), why))
+        })
+}
+
+fn drop_leaf(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
+    let pattern = matched.pattern;
+    (1..pattern.nodes.len()).find_map(|node| {
+        let step = &pattern.nodes[node];
+        if matched.nodes[node].on_spine
+            || step.edge != Edge::Mandatory
+            || !step.axis.is_downward()
+            || matched.has_conditions(node)
+        {
+            return None;
+        }
+        let certain = steps::certainly_up(summary, matched.paths(node)?, step.axis);
+        matched.paths(step.parent)?.iter().all(|&path| contains(&certain, path)).then(|| {
+            let why = format!(
+                "dropped leaf {}: {} always has a {}",
+                step.test,
+                pattern.label(step.parent),
+                relative(step)
+            );
+            (without(pattern.clone(), node), why)
+        })
+    })
+}
+
+fn drop_internal(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
+    let pattern = matched.pattern;
+    (1..pattern.nodes.len()).find_map(|node| {
+        let (step, mut children) = (&pattern.nodes[node], pattern.children(node));
+        let child = children.next().filter(|&child| matched.edge(child) == Edge::Mandatory)?;
+        let is_bare = step.values.is_empty() && children.next().is_none() && node != pattern.output && matched.edge(node) != Edge::Every;
+        if !is_bare || !step.axis.is_downward() || !pattern.nodes[child].axis.is_downward() {
+            return None;
+        }
+        let is_unavoidable = |from: &[PathId]| {
+            let through = steps::down(summary, from, step.axis, &matched.nodes[node].test)?;
+            let through = steps::down(summary, &through, pattern.nodes[child].axis, &matched.nodes[child].test)?;
+            (steps::down(summary, from, EdgeAxis::Descendant, &matched.nodes[child].test)? == through).then_some(())
+        };
+        match matched.paths(step.parent)? {
+            from if steps::never_nest(summary, from) => is_unavoidable(from)?,
+            from if from.len() <= MOST_NESTING_PATHS => from.chunks(1).try_for_each(is_unavoidable)?,
+            _ => return None,
+        }
+        let mut shorter = pattern.clone();
+        let moved = &mut shorter.nodes[child];
+        (moved.parent, moved.axis, moved.edge) = (step.parent, EdgeAxis::Descendant, matched.edge(node));
+        let (above, below) = (pattern.label(step.parent), pattern.label(child));
+        let why = format!("dropped internal {0}: by avoidance, every path from {above} to {below} passes through {0}", step.test);
+        Some((without(shorter, node), why))
+    })
+}
+
+fn relative(step: &PatternNode) -> String {
+    format!("{} {}", if step.axis == EdgeAxis::Child { "child" } else { "descendant" }, step.test)
+}
+
+/// Leaves out `dropped` and what is under it, and numbers parents before children again.
+fn without(pattern: Pattern, dropped: usize) -> Pattern {
+    let mut order = vec![0];
+    let mut nodes = vec![pattern.nodes[0].clone()];
+    let mut parent = 0;
+    while let Some(&old) = order.get(parent) {
+        for child in (1..pattern.nodes.len())
+            .filter(|&child| child != dropped && pattern.nodes[child].parent == old)
+        {
+            order.push(child);
+            nodes.push(PatternNode { parent, ..pattern.nodes[child].clone() });
+        }
+        parent += 1;
+    }
+    Pattern { nodes, output: order.iter().position(|&old| old == pattern.output).unwrap_or(0) }
+}

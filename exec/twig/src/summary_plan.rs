@@ -1,0 +1,346 @@
+//! Builds the default plan from a pattern's match in the path summary.
+//!
+//! A node's path names all its ancestors, so a chain of steps without conditions needs no join of
+//! its own: under contexts that never nest, its matches are the nodes of its last step's paths
+//! within each context's subtree. Only steps from paths that may nest are joined one at a time.
+
+use twigdb_index::{Segment, Summary};
+use twigdb_storage::{NodeKind, PathId};
+
+use crate::estimate::{Driver, Estimates};
+use crate::filter::{Condition, Filter};
+use crate::join::{Join, Reach};
+use crate::list::ListKey;
+use crate::node_test::{NodeTest, PathFilter};
+use crate::seed::{Origin, Seed};
+use crate::source::Source;
+use crate::summary_joins::SummaryJoins;
+use crate::summary_match::SummaryMatch;
+use crate::summary_steps::{self as steps, contains};
+use crate::values::{IndexProbe, ValueFilter};
+use crate::{Edge, EdgeAxis, PathSet, cost};
+
+/// What a node is taken to have where the summary is too large to ask.
+const TYPICAL_CHILDREN: f64 = 6.0;
+const TYPICAL_SUBTREE: f64 = 50.0;
+
+pub(crate) fn plan(
+    segment: &Segment,
+    matched: &SummaryMatch<'_>,
+    estimates: &Estimates<'_>,
+    context: &PathSet,
+    contexts: f64,
+) -> (SummaryJoins, f64) {
+    let mut planner = Planner { summary: segment.summary(), matched, estimates, cost: 0.0 };
+    let is_guarded = match matched.paths(0) {
+        Some(paths) => Some(paths) != context.paths(),
+        None => !matched.nodes[0].test.passes_everything(),
+    };
+    let guard = is_guarded.then(|| matched.path_filter(0));
+    let root = planner.filter(0, contexts, Driver::Whole);
+    let (mut node, mut rows) = (0, contexts * estimates.nodes[0].selectivity);
+    let mut spine = Vec::new();
+    while let Some(next) = matched.spine_child(node) {
+        let join = planner.join(node, next, rows);
+        (node, rows) = (join.nodes.1, join.estimate);
+        spine.push(join);
+    }
+    // With one context in all the segment, the summary or a value index knows the count.
+    let is_sole_context = matched.paths(0).is_some() && estimates.nodes[0].population == 1.0;
+    let is_counted = is_sole_context
+        && root.is_empty()
+        && spine.len() == 1
+        && matched.branches(node).next().is_none()
+        && matched
+            .nodes
+            .iter()
+            .all(|node| !node.on_spine || (node.is_reached && node.paths.is_some()));
+    let output = &estimates.nodes[node];
+    let total = if matched.has_conditions(node) {
+        output.values.exact_count
+    } else {
+        Some(output.population as u64)
+    };
+    let total = total.filter(|_| is_counted);
+    (SummaryJoins::new(guard, root, spine, total), planner.cost)
+}
+
+struct Planner<'a> {
+    summary: &'a Summary,
+    matched: &'a SummaryMatch<'a>,
+    estimates: &'a Estimates<'a>,
+    cost: f64,
+}
+
+/// One join's ends and sizes.
+struct Span<'a> {
+    from: usize,
+    /// `Child` if parents must be checked, else the subtree that holds the matches.
+    axis: EdgeAxis,
+    /// What the source must hold within those subtrees.
+    paths: Option<&'a [PathId]>,
+    test: &'a NodeTest,
+    contexts: f64,
+    candidates: f64,
+}
+
+impl Planner<'_> {
+    /// Joins `rows` nodes of `from` with its child `first`, and with as many links as follow free.
+    fn join(&mut self, from: usize, first: usize, rows: f64) -> Join {
+        let (matched, estimates) = (self.matched, self.estimates);
+        let is_exact =
+            |node: usize| matched.nodes[node].is_reached && matched.paths(node).is_some();
+        let is_chain = is_exact(first) && matched.never_nests(self.summary, from);
+        let mut to = first;
+        while let Some(next) = estimates.link(to).filter(|&next| is_chain && is_exact(next)) {
+            to = next;
+        }
+        let candidates = estimates.reached(from, to, rows);
+        let (reach, read_cost) = match (matched.paths(from), matched.paths(to)) {
+            (Some(above), Some(below)) if is_chain => {
+                self.chain(from, to, above, below, rows, candidates)
+            }
+            _ => self.edge(from, to, rows, candidates),
+        };
+        let this = &estimates.nodes[to];
+        let is_every = matched.edge(to) == Edge::Every;
+        let survivors =
+            candidates * if is_every { 1.0 - this.selectivity } else { this.selectivity };
+        let onward = if matched.spine_child(to).is_some() { cost::SEEK } else { 0.0 };
+        let from_top =
+            read_cost + estimates.filter_cost(to, candidates, Driver::Whole) + survivors * onward;
+        let seed = this.seed.filter(|seed| {
+            seed.driver != Driver::Whole
+                && !matches!(reach, Reach::Itself(_))
+                && seed.cost + rows * cost::SEEK + seed.rows.min(survivors) * onward < from_top
+        });
+        if let Some(seed) = seed {
+            self.cost += rows * cost::SEEK;
+            let source = Source::seeded(self.seed(to));
+            let reach = match reach {
+                Reach::Children(_) | Reach::Walk(_) if !is_chain => Reach::Children(source),
+                Reach::Subtree { or_self, .. } => {
+                    Reach::Subtree { source, or_self, attached: None }
+                }
+                _ => Reach::Subtree { source, or_self: false, attached: None },
+            };
+            return Join::new(
+                reach,
+                Filter::default(),
+                (from, to),
+                candidates * seed.rows / this.population.max(1.0),
+            );
+        }
+        self.cost += read_cost;
+        let filter = self.filter(to, candidates, Driver::Whole);
+        let filter = if is_every { Filter::new(vec![Condition::Not(filter)]) } else { filter };
+        Join::new(reach, filter, (from, to), survivors)
+    }
+
+    /// Any number of steps from contexts that never nest.
+    fn chain(
+        &self,
+        from: usize,
+        to: usize,
+        above: &[PathId],
+        below: &[PathId],
+        rows: f64,
+        candidates: f64,
+    ) -> (Reach, f64) {
+        let selves = below.iter().filter(|&&path| contains(above, path)).count();
+        if selves == below.len() {
+            return (Reach::Itself(self.matched.path_filter(to)), rows * cost::COLUMN);
+        }
+        let axis = if selves > 0 { EdgeAxis::DescendantOrSelf } else { EdgeAxis::Descendant };
+        let span = Span {
+            from,
+            axis,
+            paths: Some(below),
+            test: &self.matched.nodes[to].test,
+            contexts: rows,
+            candidates,
+        };
+        let (source, read_cost) = self.source(&span);
+        if steps::has_exactly_one(self.summary, above, below) {
+            return (Reach::Next(source), read_cost - rows * cost::COLUMN);
+        }
+        let step = &self.matched.pattern.nodes[to];
+        if below.len() > 1
+            && step.parent == from
+            && step.axis == EdgeAxis::Child
+            && self.walk_cost(from, rows) < read_cost
+        {
+            return (Reach::Walk(self.matched.path_filter(to)), self.walk_cost(from, rows));
+        }
+        (Reach::Subtree { source, or_self: selves > 0, attached: None }, read_cost)
+    }
+
+    /// One step from contexts that may nest.
+    fn edge(&self, from: usize, to: usize, rows: f64, candidates: f64) -> (Reach, f64) {
+        let (matched, axis) = (self.matched, self.matched.pattern.nodes[to].axis);
+        if axis == EdgeAxis::SelfNode {
+            return (Reach::Itself(matched.path_filter(to)), rows * cost::COLUMN);
+        }
+        let test = matched.nodes[to].test.for_subtrees();
+        let passing = |paths: &[PathId]| {
+            paths.iter().copied().filter(|&path| test.passes(self.summary, path)).collect()
+        };
+        let paths: Option<Vec<PathId>> = matched.paths(to).map(passing);
+        let span =
+            Span { from, axis, paths: paths.as_deref(), test: &test, contexts: rows, candidates };
+        let (source, read_cost) = self.source(&span);
+        if axis == EdgeAxis::Child {
+            let join_cost = read_cost + rows * cost::SEEK + candidates * cost::COLUMN;
+            let walk_cost = self.walk_cost(from, rows);
+            return match source {
+                Source::Scan(_) => (Reach::Walk(matched.path_filter(to)), walk_cost),
+                _ if walk_cost < join_cost => (Reach::Walk(matched.path_filter(to)), walk_cost),
+                _ => (Reach::Children(source), join_cost),
+            };
+        }
+        let is_attached = |&path: &PathId| {
+            matches!(self.summary.kind(path), NodeKind::Attribute | NodeKind::Namespace)
+        };
+        let has_attached = matched.nodes[to].test.passes_attached_only_as_self()
+            && matched.paths(from).is_none_or(|paths| paths.iter().any(is_attached));
+        let attached = has_attached.then(|| matched.path_filter(to));
+        (
+            Reach::Subtree { source, or_self: axis == EdgeAxis::DescendantOrSelf, attached },
+            read_cost,
+        )
+    }
+
+    fn walk_cost(&self, from: usize, rows: f64) -> f64 {
+        let children = self.matched.paths(from).map_or(TYPICAL_CHILDREN, |paths| {
+            let children = paths.iter().flat_map(|&path| self.summary.children(path));
+            children.map(|&path| self.summary.count(path)).sum::<u64>() as f64
+                / self.estimates.nodes[from].population.max(1.0)
+        });
+        rows * (cost::SEEK + children * cost::WALK)
+    }
+
+    /// The cheapest of the path lists, the tag lists and the path column.
+    fn source(&self, span: &Span<'_>) -> (Source, f64) {
+        let lists_cost = |lists: usize, rows: f64| {
+            let per_row = if lists > 1 { cost::MERGE } else { cost::ROW };
+            lists as f64 * (cost::OPEN + span.contexts * cost::HEAD)
+                + span.contexts * cost::SEEK
+                + rows * per_row
+        };
+        let path_lists =
+            |paths: &[PathId]| Source::lists(paths.iter().map(|&path| ListKey::Path(path)));
+        let tags = span
+            .test
+            .tags()
+            .filter(|_| !span.test.passes_attached_only_as_self())
+            .map(|tags| tags.len());
+        let above = self.matched.paths(span.from);
+        let share = span.contexts / self.estimates.nodes[span.from].population.max(1.0);
+        let scan_cost = || {
+            let below = above.and_then(|above| steps::nodes_below(self.summary, above));
+            span.contexts * cost::SEEK
+                + cost::SCAN
+                    * below.map_or(span.contexts * TYPICAL_SUBTREE, |nodes| nodes as f64 * share)
+        };
+        let paths = match (span.paths, tags) {
+            (None, Some(tags)) => {
+                return (Source::of_test(span.test), lists_cost(tags, span.candidates));
+            }
+            (None, None) => {
+                return (
+                    Source::of_test(span.test),
+                    scan_cost().max(span.candidates * 2.0 * cost::SCAN),
+                );
+            }
+            (Some(paths), _) if paths.len() <= 1 => {
+                return (path_lists(paths), lists_cost(1, span.candidates));
+            }
+            (Some(paths), _) => paths,
+        };
+        let merged_cost = lists_cost(paths.len(), span.candidates);
+        let filter = || PathFilter::new(Some(paths), span.test);
+        let Some(tags) = tags else {
+            let scan_cost = scan_cost();
+            return if scan_cost < merged_cost {
+                (Source::Scan(filter()), scan_cost)
+            } else {
+                (path_lists(paths), merged_cost)
+            };
+        };
+        let tagged = match above {
+            Some(above) => steps::down(self.summary, above, span.axis, span.test),
+            None => steps::passing(self.summary, span.test),
+        };
+        if tagged.as_deref() == Some(paths) {
+            return (Source::of_test(span.test), lists_cost(tags, span.candidates));
+        }
+        let tagged_rows = tagged.map_or(f64::INFINITY, |tagged| {
+            share * tagged.iter().map(|&path| self.summary.count(path)).sum::<u64>() as f64
+        });
+        let filtered_cost = lists_cost(tags, tagged_rows) + tagged_rows * cost::COLUMN;
+        if filtered_cost < merged_cost {
+            (Source::Filtered(Box::new(Source::of_test(span.test)), filter()), filtered_cost)
+        } else {
+            (path_lists(paths), merged_cost)
+        }
+    }
+
+    /// The conditions of `node` that `driver` has not already seen to, for `rows` candidates.
+    fn filter(&mut self, node: usize, mut rows: f64, driver: Driver) -> Filter {
+        let mut conditions = Vec::new();
+        let tests = self.matched.pattern.nodes[node].values.iter().enumerate();
+        let tests: Vec<_> = tests
+            .filter(|&(test, _)| driver != Driver::Index(test))
+            .map(|(_, test)| test.clone())
+            .collect();
+        if !tests.is_empty() {
+            let values = self.estimates.nodes[node].values;
+            self.cost += rows * values.cost;
+            rows *= values.selectivity;
+            conditions.push(Condition::Value(ValueFilter::new(tests, rows)));
+        }
+        for branch in self.estimates.ordered_branches(node) {
+            if driver != Driver::Child(branch) {
+                let join = Box::new(self.join(node, branch, rows));
+                conditions.push(Condition::Branch {
+                    join,
+                    wanted: self.matched.edge(branch) == Edge::Mandatory,
+                });
+                rows *= self.estimates.nodes[branch].passes;
+            }
+        }
+        Filter::new(conditions)
+    }
+
+    fn seed(&mut self, node: usize) -> Seed {
+        let (matched, this) = (self.matched, &self.estimates.nodes[node]);
+        let (driver, driven, estimate) =
+            this.seed.map_or((Driver::Whole, this.population, this.population), |seed| {
+                (seed.driver, seed.driven, seed.rows)
+            });
+        let origin = match (driver, matched.paths(node)) {
+            (Driver::Child(child), _) => {
+                let below = Box::new(self.seed(child));
+                self.cost += below.estimate * cost::CLIMB;
+                Origin::Above {
+                    below,
+                    axis: matched.pattern.nodes[child].axis,
+                    paths: matched.path_filter(node),
+                }
+            }
+            (Driver::Index(test), paths) => {
+                self.cost += this.values.index.map_or(0.0, |index| index.cost);
+                let test = matched.pattern.nodes[node].values[test].clone();
+                Origin::Index(IndexProbe::new(paths.unwrap_or_default().to_vec(), test))
+            }
+            (Driver::Whole, paths) => {
+                self.cost += cost::OPEN + driven * cost::ROW;
+                Origin::Whole(match paths {
+                    Some(paths) => Source::lists(paths.iter().map(|&path| ListKey::Path(path))),
+                    None => Source::of_test(&matched.nodes[node].test),
+                })
+            }
+        };
+        Seed { origin, filter: self.filter(node, driven, driver), node, estimate }
+    }
+}

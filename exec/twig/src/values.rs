@@ -1,0 +1,237 @@
+//! Value tests: on the candidates that survive the joins, or through the value indexes.
+
+use std::fmt;
+use std::ops::Bound;
+
+use memchr::memmem::Finder;
+use twigdb_index::{Segment, parse_number};
+use twigdb_storage::{PathId, Pre, Result};
+
+use crate::path_set::sorted;
+use crate::run::{Run, retain_from};
+use crate::{Comparison, OperatorKind, ValueTest, cost};
+
+/// Each path has its own index. With more paths than this, none is asked.
+const MOST_PROBED_PATHS: usize = 256;
+/// With more strings than this, their matches are estimated from the number of distinct values.
+const MOST_PROBED_STRINGS: usize = 4;
+/// The share of nodes taken to pass a test that no statistic describes.
+const UNKNOWN_SELECTIVITY: f64 = 0.1;
+/// How many times dearer a value is to read when it lies in several text nodes.
+const PIECES: f64 = 10.0;
+
+pub(crate) struct ValueFilter {
+    tests: Vec<ValueTest>,
+    pub estimate: f64,
+}
+
+impl ValueFilter {
+    pub fn new(mut tests: Vec<ValueTest>, estimate: f64) -> Self {
+        for test in &mut tests {
+            if let ValueTest::OneOf(texts) = test {
+                texts.sort_unstable();
+            }
+        }
+        Self { tests, estimate }
+    }
+
+    pub fn retain(&self, run: &mut Run, nodes: &mut Vec<Pre>) -> Result<()> {
+        if self.tests.is_empty() {
+            return Ok(());
+        }
+        let reader = &mut run.reader;
+        for test in &self.tests {
+            match test {
+                ValueTest::String(comparison @ (Comparison::Eq | Comparison::Ne), text) => {
+                    let wanted = *comparison == Comparison::Eq;
+                    retain_from(
+                        nodes,
+                        0,
+                        |node| Ok(reader.string_value_is(node, text)? == wanted),
+                    )?;
+                }
+                ValueTest::Contains(text) => {
+                    let finder = Finder::new(text);
+                    retain_from(nodes, 0, |node| {
+                        Ok(finder.find(reader.string_value(node)?.as_bytes()).is_some())
+                    })?;
+                }
+                _ => retain_from(nodes, 0, |node| Ok(holds(test, reader.string_value(node)?)))?,
+            }
+        }
+        run.counters.record(OperatorKind::ValueFilter, nodes.len());
+        Ok(())
+    }
+
+    #[inline]
+    pub fn passes(&self, run: &mut Run, node: Pre) -> Result<bool> {
+        if self.tests.is_empty() {
+            return Ok(true);
+        }
+        let value = run.reader.string_value(node)?;
+        Ok(self.tests.iter().all(|test| holds(test, value)))
+    }
+}
+
+/// The strings of `OneOf` must be sorted.
+#[inline]
+fn holds(test: &ValueTest, value: &str) -> bool {
+    match test {
+        ValueTest::String(comparison, text) => comparison.holds(value, text),
+        ValueTest::OneOf(texts) => texts.binary_search_by(|text| text.as_str().cmp(value)).is_ok(),
+        ValueTest::Number(comparison, number) => {
+            comparison.holds(&parse_number(value).unwrap_or(f64::NAN), number)
+        }
+        ValueTest::Contains(text) => value.contains(text.as_str()),
+        ValueTest::StartsWith(text) => value.starts_with(text.as_str()),
+    }
+}
+
+impl fmt::Display for ValueFilter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.tests.iter().try_for_each(|test| write!(f, "[{test}]"))
+    }
+}
+
+/// What an index can look up.
+enum Key<'a> {
+    Strings(&'a [String]),
+    Range((Bound<f64>, Bound<f64>)),
+}
+
+fn key(test: &ValueTest) -> Option<Key<'_>> {
+    use Bound::{Excluded, Included, Unbounded};
+    Some(match *test {
+        ValueTest::String(Comparison::Eq, ref text) => Key::Strings(std::slice::from_ref(text)),
+        ValueTest::OneOf(ref texts) => Key::Strings(texts),
+        ValueTest::Number(Comparison::Eq, number) => {
+            Key::Range((Included(number), Included(number)))
+        }
+        ValueTest::Number(Comparison::Lt, number) => Key::Range((Unbounded, Excluded(number))),
+        ValueTest::Number(Comparison::Le, number) => Key::Range((Unbounded, Included(number))),
+        ValueTest::Number(Comparison::Gt, number) => Key::Range((Excluded(number), Unbounded)),
+        ValueTest::Number(Comparison::Ge, number) => Key::Range((Included(number), Unbounded)),
+        _ => return None,
+    })
+}
+
+/// A look-up of one test, which `estimate` has found an index for, on several paths.
+pub(crate) struct IndexProbe {
+    paths: Vec<PathId>,
+    pub test: ValueTest,
+}
+
+impl IndexProbe {
+    pub fn new(paths: Vec<PathId>, test: ValueTest) -> Self {
+        Self { paths, test }
+    }
+
+    pub fn evaluate(&self, run: &mut Run) -> Result<Vec<Pre>> {
+        let mut parts = Vec::new();
+        for &path in &self.paths {
+            match key(&self.test) {
+                Some(Key::Strings(texts)) => {
+                    for text in texts {
+                        parts.push(run.segment.equal(path, text)?);
+                    }
+                }
+                Some(Key::Range(bounds)) => parts.push(run.segment.range(path, bounds)?),
+                None => {}
+            }
+        }
+        let nodes = if parts.len() == 1 { parts.swap_remove(0) } else { sorted(parts.concat()) };
+        run.counters.record(OperatorKind::ValueIndex, nodes.len());
+        Ok(nodes)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ValueEstimate {
+    pub selectivity: f64,
+    /// Of testing one candidate.
+    pub cost: f64,
+    /// The cheapest test to look up.
+    pub index: Option<IndexEstimate>,
+    /// How many nodes pass, where the index knows without reading any.
+    pub exact_count: Option<u64>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct IndexEstimate {
+    pub test: usize,
+    pub rows: f64,
+    pub cost: f64,
+}
+
+pub(crate) fn estimate(
+    segment: &Segment,
+    paths: Option<&[PathId]>,
+    population: f64,
+    tests: &[ValueTest],
+) -> Result<ValueEstimate> {
+    let mut estimate = ValueEstimate { selectivity: 1.0, ..ValueEstimate::default() };
+    if tests.is_empty() {
+        return Ok(estimate);
+    }
+    let paths = paths.filter(|paths| paths.len() <= MOST_PROBED_PATHS);
+    let mut uncovered = 0;
+    for &path in paths.unwrap_or_default() {
+        uncovered += segment.statistics(path)?.uncovered;
+    }
+    let read = cost::VALUE * (1.0 + PIECES * uncovered as f64 / population.max(1.0));
+    for (index, test) in tests.iter().enumerate() {
+        let parse = if matches!(test, ValueTest::Number(..)) { cost::PARSE } else { 0.0 };
+        estimate.cost += estimate.selectivity * (read + parse);
+        let (Some(paths), Some(key)) = (paths, key(test)) else {
+            let is_inequality = matches!(
+                test,
+                ValueTest::String(Comparison::Ne, _) | ValueTest::Number(Comparison::Ne, _)
+            );
+            estimate.selectivity *=
+                if is_inequality { 1.0 - UNKNOWN_SELECTIVITY } else { UNKNOWN_SELECTIVITY };
+            continue;
+        };
+        let (mut rows, mut total) = (0.0, 0.0);
+        for &path in paths {
+            let (found, cost) = probe(segment, path, &key)?;
+            (rows, total) = (rows + found, total + cost);
+        }
+        estimate.selectivity *= (rows / population.max(1.0)).min(1.0);
+        if estimate.index.is_none_or(|best| total < best.cost) {
+            estimate.index = Some(IndexEstimate { test: index, rows, cost: total });
+        }
+        if tests.len() == 1 && uncovered == 0 && matches!(key, Key::Range(_)) {
+            estimate.exact_count = Some(rows as u64);
+        }
+    }
+    Ok(estimate)
+}
+
+/// The rows that a look-up on one path finds, and its cost.
+fn probe(segment: &Segment, path: PathId, key: &Key<'_>) -> Result<(f64, f64)> {
+    let statistics = segment.statistics(path)?;
+    let (count, uncovered) = (statistics.count as f64, statistics.uncovered as f64);
+    let each_probe = cost::PROBE + uncovered * cost::VALUE * 2.0;
+    let texts = match key {
+        Key::Strings(texts) => texts,
+        Key::Range(bounds) => {
+            let covered = (segment.count_range(path, *bounds)? as f64 - uncovered).max(0.0);
+            return Ok((
+                covered + uncovered * UNKNOWN_SELECTIVITY,
+                each_probe + covered * cost::INDEX_ROW,
+            ));
+        }
+    };
+    let typical = statistics.covered as f64 / statistics.distinct.max(1) as f64;
+    let (mut rows, mut total) = (0.0, 0.0);
+    for text in *texts {
+        let read = match texts.len() > MOST_PROBED_STRINGS {
+            true => typical,
+            false => (segment.count_equal(path, text)? as f64 - uncovered).max(0.0),
+        };
+        // A look-up that reads every node says nothing of how many it finds.
+        rows += if read + uncovered >= count { typical } else { read };
+        total += each_probe + read * (cost::INDEX_ROW + cost::VALUE);
+    }
+    Ok((rows + uncovered * UNKNOWN_SELECTIVITY, total))
+}
