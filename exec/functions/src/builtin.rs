@@ -20,11 +20,12 @@ pub enum Namespace {
     Math,
     Map,
     Array,
+    Xs,
 }
 
 impl Namespace {
     pub fn from_uri(uri: &str) -> Option<Self> {
-        [Self::Fn, Self::Math, Self::Map, Self::Array]
+        [Self::Fn, Self::Math, Self::Map, Self::Array, Self::Xs]
             .into_iter()
             .find(|namespace| namespace.uri() == uri)
     }
@@ -35,6 +36,7 @@ impl Namespace {
             Self::Math => ns::MATH,
             Self::Map => ns::MAP,
             Self::Array => ns::ARRAY,
+            Self::Xs => ns::XS,
         }
     }
 
@@ -44,6 +46,7 @@ impl Namespace {
             Self::Math => "math",
             Self::Map => "map",
             Self::Array => "array",
+            Self::Xs => "xs",
         }
     }
 }
@@ -108,7 +111,8 @@ impl Builtin {
             [b'm', b'a', b't', b'h', b':', ..] => Namespace::Math,
             [b'm', b'a', b'p', b':', ..] => Namespace::Map,
             [b'a', b'r', b'r', b'a', b'y', b':', ..] => Namespace::Array,
-            _ => panic!("a signature starts with fn:, math:, map: or array:"),
+            [b'x', b's', b':', ..] => Namespace::Xs,
+            _ => panic!("a signature starts with fn:, math:, map:, array: or xs:"),
         };
         let mut at = 0;
         while bytes[at] != b'(' {

@@ -17,6 +17,7 @@ mod distinct;
 mod higher_order;
 mod identifier;
 mod json;
+mod list_type;
 mod map;
 mod node;
 mod options;
@@ -27,6 +28,7 @@ mod signature;
 mod sort;
 mod text_resource;
 mod xml_text;
+pub mod xpath1;
 
 pub use builtin::{Builtin, ContextDefault, Flags, Implementation, Namespace};
 pub use deep_equal::deep_equal;
@@ -51,5 +53,6 @@ static FAMILIES: &[&[Builtin]] = &[
     &text_resource::BUILTINS,
     &diagnostic::BUILTINS,
     &xml_text::BUILTINS,
+    &list_type::BUILTINS,
     &json::BUILTINS,
 ];
