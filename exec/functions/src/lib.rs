@@ -11,22 +11,29 @@ mod array;
 mod boolean;
 mod builtin;
 mod context;
+mod datetime;
 mod deep_equal;
 mod diagnostic;
 mod distinct;
+mod format;
 mod higher_order;
 mod identifier;
 mod json;
 mod list_type;
 mod map;
+mod math;
 mod node;
+mod numeric;
 mod options;
 mod qname;
+mod regex;
 mod resource;
 mod sequence;
 mod signature;
 mod sort;
+mod string;
 mod text_resource;
+mod uri;
 mod xml_text;
 pub mod xpath1;
 
@@ -40,7 +47,11 @@ static FAMILIES: &[&[Builtin]] = &[
     &node::BUILTINS,
     &boolean::BUILTINS,
     &aggregate::BUILTINS,
+    &string::BUILTINS,
+    &string::collated::BUILTINS,
+    &numeric::BUILTINS,
     &context::BUILTINS,
+    &regex::BUILTINS,
     &distinct::BUILTINS,
     &deep_equal::BUILTINS,
     &map::BUILTINS,
@@ -55,4 +66,10 @@ static FAMILIES: &[&[Builtin]] = &[
     &xml_text::BUILTINS,
     &list_type::BUILTINS,
     &json::BUILTINS,
+    &format::BUILTINS,
+    &datetime::BUILTINS,
+    &datetime::components::BUILTINS,
+    &math::BUILTINS,
+    &uri::BUILTINS,
+    &numeric::random::BUILTINS,
 ];
