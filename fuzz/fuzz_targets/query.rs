@@ -1,0 +1,44 @@
+//! The query parser and compiler: any text gives a well-formed program, or an error that points into the text.
+#![no_main]
+
+use libfuzzer_sys::fuzz_target;
+use twigdb_core::{Body, CompileOptions, Expr, ExprKind, NoModules, Program, compile};
+
+/// Every index in the expression is in range, and every span can be cut out of the text.
+fn check(expr: &mut Expr, slots: usize, program: &Program, text: &str) {
+    assert!(text.get(expr.span.start as usize..expr.span.end as usize).is_some());
+    expr.variables_mut(|var| assert!(var.index() < slots));
+    match &expr.kind {
+        ExprKind::Global(id) => assert!(id.index() < program.globals.len()),
+        ExprKind::Call(builtin, arguments) => assert!(builtin.arities().contains(&arguments.len())),
+        ExprKind::UserCall(id, arguments) => {
+            assert_eq!(program.functions[id.index()].params.len(), arguments.len())
+        }
+        ExprKind::InlineFunction { function, .. } => check_body(&function.body, program, text),
+        _ => {}
+    }
+    expr.children_mut(|child, _| check(child, slots, program, text));
+}
+
+fn check_body(body: &Body, program: &Program, text: &str) {
+    check(&mut body.expr.clone(), body.variables.len(), program, text);
+}
+
+fuzz_target!(|text: &str| {
+    for xpath1 in [false, true] {
+        match compile(text, &CompileOptions { xpath1, ..CompileOptions::default() }, &NoModules) {
+            Ok(program) => {
+                let functions = program.functions.iter().map(|function| &*function.body);
+                let globals = program.globals.iter().filter_map(|global| global.init.as_ref());
+                for body in functions.chain(globals).chain([&program.main]) {
+                    check_body(body, &program, text);
+                    assert!(!body.expr.shown(&program, &body.variables).to_string().is_empty());
+                }
+            }
+            Err(error) => {
+                let span = error.span().expect("a static error has a place");
+                assert!(text.get(span.start as usize..span.end as usize).is_some());
+            }
+        }
+    }
+});
