@@ -11,6 +11,7 @@ mod names;
 mod path_record;
 mod reader;
 mod segment;
+mod snapshot;
 mod summary;
 mod values;
 
@@ -20,6 +21,7 @@ pub use lists::ListCursor;
 pub use names::{Name, Names};
 pub use reader::{NodeView, Reader};
 pub use segment::Segment;
+pub use snapshot::{LiveSegment, Snapshot};
 pub use summary::Summary;
 pub use twigdb_storage::values::Value;
 pub use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};

@@ -1,5 +1,9 @@
-//! Internal to twigdb, with no stable API: the bulk build of segments.
+//! Internal to twigdb, with no stable API: the bulk build of segments, and the writer that commits
+//! and merges them.
 
+mod compact;
+mod load;
 mod segment;
 
+pub use load::{Job, Loaded, Source, WriteError, Writer, load_detached};
 pub use segment::{BuildOptions, BuiltSegment, SegmentBuilder};

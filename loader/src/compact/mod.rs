@@ -1,0 +1,63 @@
+//! Merges segments. Only neighbours merge, so documents keep their load order.
+
+mod policy;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::load::{Result, Writer};
+use policy::Weight;
+
+impl Writer<'_> {
+    /// Leaves one segment that holds no removed document.
+    pub fn compact(&mut self) -> Result<()> {
+        match self.snapshot.segments() {
+            [] => Ok(()),
+            [only] if only.dead.is_empty() => Ok(()),
+            all => self.merge(0..all.len()),
+        }
+    }
+
+    /// Does the merges that keep segments few and mostly live, each as a commit of its own.
+    pub fn tidy(&mut self) -> Result<()> {
+        while let Some(run) = policy::next_merge(&self.weights()) {
+            self.merge(run)?;
+        }
+        Ok(())
+    }
+
+    /// Rewrites the newest segment without its dead documents, unless that would take long.
+    pub fn purge_newest(&mut self) -> Result<()> {
+        let weights = self.weights();
+        match weights.last() {
+            Some(newest) if newest.dead > 0 && newest.live <= policy::MOST_NODES => {
+                self.merge(weights.len() - 1..weights.len())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn weights(&self) -> Vec<Weight> {
+        let counts = self.snapshot.node_counts().zip(&self.snapshot.manifest().segments);
+        counts.map(|(live, entry)| Weight { live, dead: entry.dead_nodes }).collect()
+    }
+
+    fn merge(&mut self, run: Range<usize>) -> Result<()> {
+        let snapshot = Arc::clone(&self.snapshot);
+        let (id, mut builder) = self.start_segment()?;
+        for live in &snapshot.segments()[run.clone()] {
+            for document in live.documents() {
+                self.check_cancelled()?;
+                builder.append_document(&live.segment, document)?;
+            }
+        }
+        let (merged, entry) = self.finish_segment(id, builder)?;
+        // The commit deletes the only other copy of these documents.
+        if merged.node_count() != snapshot.node_counts().take(run.end).skip(run.start).sum() {
+            return Err(merged.corrupt("it lacks nodes of the segments that it merges").into());
+        }
+        let mut entries = self.entries();
+        entries.splice(run, [entry]);
+        self.commit(entries)
+    }
+}
