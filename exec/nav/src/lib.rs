@@ -1,1 +1,24 @@
-//! Internal to twigdb, with no stable API: the navigational evaluator.
+//! Internal to twigdb: the navigational evaluator. It walks the core language an expression at a
+//! time and uses no index. It covers the whole language, runs what the planner leaves over, and
+//! is the oracle for every other strategy.
+
+mod analysis;
+mod branch;
+mod call;
+mod construct;
+mod context;
+mod eval;
+mod evaluator;
+mod filter;
+mod flwor;
+pub mod leaves;
+pub mod order;
+mod path;
+mod prolog;
+mod stream;
+pub mod values;
+mod window;
+
+pub use context::{DynamicContext, Frame};
+pub use evaluator::{Evaluator, Flow, PlanRunner, Sink};
+pub use twigdb_model::Focus;

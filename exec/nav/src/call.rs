@@ -1,0 +1,410 @@
+//! Calls of built-in, declared and inline functions, and the function items made from them.
+
+use std::sync::Arc;
+
+use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, ns};
+use twigdb_core::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
+use twigdb_functions::{Builtin, Namespace};
+use twigdb_model::{
+    CallContext, Focus, Function, FunctionBody, Item, Occurrence, Resources, Sequence,
+    SequenceType, Signature, StaticContext,
+};
+
+use crate::evaluator::{ENOUGH, MORE, too_deep};
+use crate::stream::is_worth_streaming;
+use crate::{Evaluator, Frame, values};
+
+const DEEPEST_CALL: usize = 200_000;
+
+/// The body of a function item. It refers to the program, so it works in its own run only.
+struct Compiled {
+    run: u64,
+    code: Code,
+}
+
+enum Code {
+    Builtin(&'static Builtin, Focus, Span),
+    Declared(FunctionId),
+    Closure(Arc<Declared>, Vec<(VarId, Sequence)>),
+    Constructor(AtomicType, Option<Namespaces>),
+}
+
+impl Evaluator<'_> {
+    #[inline(never)]
+    pub(crate) fn builtin(
+        &mut self,
+        builtin: &Builtin,
+        arguments: &[Expr],
+        frame: &mut Frame,
+        focus: &Focus,
+        span: Span,
+    ) -> Result<Sequence> {
+        match arguments {
+            [only] => match self.without_whole_argument(builtin, only, frame, focus)? {
+                Some(value) => Ok(value),
+                None => {
+                    let values = [self.eval(only, frame, focus)?];
+                    self.call_builtin(builtin, &values, focus, span)
+                }
+            },
+            [first, second] => {
+                let values = [self.eval(first, frame, focus)?, self.eval(second, frame, focus)?];
+                self.call_builtin(builtin, &values, focus, span)
+            }
+            _ => {
+                let values = self.eval_all(arguments, frame, focus)?;
+                self.call_builtin(builtin, &values, focus, span)
+            }
+        }
+    }
+
+    /// The result of a function that need not hold its argument in memory, or read all of it.
+    fn without_whole_argument(
+        &mut self,
+        builtin: &Builtin,
+        argument: &Expr,
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Option<Sequence>> {
+        if builtin.namespace() != Namespace::Fn || !is_worth_streaming(argument) {
+            return Ok(None);
+        }
+        Ok(Some(match builtin.local() {
+            "exists" => self.exists(argument, frame, focus)?.into(),
+            "empty" => (!self.exists(argument, frame, focus)?).into(),
+            "boolean" => self.test(argument, frame, focus)?.into(),
+            "not" => (!self.test(argument, frame, focus)?).into(),
+            "head" => self.gather(|this, sink| {
+                this.each(argument, frame, focus, &mut |this, frame, item| {
+                    sink(this, frame, item).and(ENOUGH)
+                })
+            })?,
+            "count" => {
+                let mut count = 0_i64;
+                _ = self.each_unordered(argument, frame, focus, &mut |_, _, _| {
+                    count += 1;
+                    MORE
+                })?;
+                count.into()
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// Calls a built-in function as the expression at `span` does.
+    pub fn call_builtin(
+        &mut self,
+        builtin: &Builtin,
+        arguments: &[Sequence],
+        focus: &Focus,
+        span: Span,
+    ) -> Result<Sequence> {
+        self.check_cancelled()?;
+        builtin
+            .call(&mut CallSite { evaluator: self, focus, span }, arguments)
+            .map_err(|error| error.at(span))
+    }
+
+    #[inline(never)]
+    pub(crate) fn user_call(
+        &mut self,
+        id: FunctionId,
+        arguments: &[Expr],
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence> {
+        let function = &self.program.functions[id.index()];
+        let mut values = Vec::with_capacity(function.body.variables.len());
+        for (argument, ty) in arguments.iter().zip(&function.params) {
+            let value = self.eval(argument, frame, focus)?;
+            values.push(convert(ty, value).map_err(|error| error.at(argument.span))?);
+        }
+        let value = self.enter(function, values, &[])?;
+        convert(&function.result, value).map_err(|error| error.at(function.body.expr.span))
+    }
+
+    fn enter(
+        &mut self,
+        function: &Declared,
+        arguments: Vec<Sequence>,
+        captured: &[(VarId, Sequence)],
+    ) -> Result<Sequence> {
+        self.check_cancelled()?;
+        if self.call_depth == DEEPEST_CALL {
+            return Err(too_deep());
+        }
+        let mut frame = Frame::with_arguments(arguments, function.body.variables.len());
+        captured.iter().for_each(|(var, value)| frame.set(*var, value.clone()));
+        self.call_depth += 1;
+        let value = self.eval(&function.body.expr, &mut frame, &Focus::absent());
+        self.call_depth -= 1;
+        value
+    }
+
+    #[inline(never)]
+    pub(crate) fn dynamic_call(
+        &mut self,
+        function: &Expr,
+        arguments: &[Expr],
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence> {
+        let callee = self.callee(function, arguments.len(), frame, focus)?;
+        let values = self.eval_all(arguments, frame, focus)?;
+        self.call_item(&callee, values, function.span)
+    }
+
+    fn callee(
+        &mut self,
+        function: &Expr,
+        arity: usize,
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Item> {
+        let value = self.eval(function, frame, focus)?;
+        match value.single() {
+            Some(item) if item.arity() == Some(arity) => Ok(item.clone()),
+            _ => Err(not_callable(&value, arity).at(function.span)),
+        }
+    }
+
+    /// Calls a function item, a map or an array from the expression at `span`.
+    pub fn call_item(
+        &mut self,
+        callee: &Item,
+        mut arguments: Vec<Sequence>,
+        span: Span,
+    ) -> Result<Sequence> {
+        self.check_cancelled()?;
+        match (callee, &arguments[..]) {
+            (Item::Map(map), [key]) => {
+                Ok(map.get(&values::map_key(key)?).cloned().unwrap_or_default())
+            }
+            (Item::Array(array), [position]) => values::array_member(array, position).cloned(),
+            (Item::Function(function), _) if function.arity() == arguments.len() => {
+                let signature = function.signature();
+                for (argument, ty) in arguments.iter_mut().zip(&signature.params) {
+                    *argument = ty.coerce(std::mem::take(argument))?;
+                }
+                signature
+                    .result
+                    .coerce(self.descend(|this| this.invoke(function, arguments, span))?)
+            }
+            _ => Err(not_callable(&callee.clone().into(), arguments.len())),
+        }
+    }
+
+    fn invoke(
+        &mut self,
+        function: &Function,
+        arguments: Vec<Sequence>,
+        span: Span,
+    ) -> Result<Sequence> {
+        let compiled = match function.body() {
+            FunctionBody::Native(body) => {
+                return body(
+                    &mut CallSite { evaluator: self, focus: &Focus::absent(), span },
+                    &arguments,
+                );
+            }
+            FunctionBody::Coerced(target) => return self.call_item(target, arguments, span),
+            FunctionBody::Partial { target, arguments: fixed } => {
+                let mut given = arguments.into_iter();
+                let all = fixed.iter().filter_map(|fixed| fixed.clone().or_else(|| given.next()));
+                return self.call_item(target, all.collect(), span);
+            }
+            FunctionBody::Compiled(compiled) => compiled.downcast_ref::<Compiled>(),
+        };
+        match compiled.filter(|compiled| compiled.run == self.context.serial).map(|own| &own.code) {
+            Some(Code::Builtin(builtin, focus, span)) => {
+                self.call_builtin(builtin, &arguments, focus, *span)
+            }
+            Some(Code::Declared(id)) => {
+                self.enter(&self.program.functions[id.index()], arguments, &[])
+            }
+            Some(Code::Closure(function, captured)) => self.enter(function, arguments, captured),
+            Some(Code::Constructor(target, namespaces)) => {
+                values::cast(&arguments[0], *target, true, namespaces.as_deref())
+            }
+            None => Err(Error::new(
+                "FOER0000",
+                "a function item cannot be called outside the run that made it",
+            )),
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn partial_call(
+        &mut self,
+        function: &Expr,
+        arguments: &[Option<Expr>],
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence> {
+        let target = self.callee(function, arguments.len(), frame, focus)?;
+        let whole = match &target {
+            Item::Function(function) => function.signature().clone(),
+            Item::Array(_) => lookup_signature(AtomicType::Integer),
+            _ => lookup_signature(AtomicType::AnyAtomic),
+        };
+        let (mut params, mut fixed) = (Vec::new(), Vec::new());
+        for (argument, ty) in arguments.iter().zip(&whole.params) {
+            match argument {
+                Some(argument) => {
+                    let value = ty.coerce(self.eval(argument, frame, focus)?);
+                    fixed.push(Some(value.map_err(|error| error.at(argument.span))?));
+                }
+                None => {
+                    params.push(ty.clone());
+                    fixed.push(None);
+                }
+            }
+        }
+        let signature = Arc::new(Signature { params, result: whole.result.clone() });
+        Ok(Function::new(None, signature, FunctionBody::Partial { target, arguments: fixed })
+            .into())
+    }
+
+    #[inline(never)]
+    pub(crate) fn closure(
+        &mut self,
+        function: &Arc<Declared>,
+        captures: &[(VarId, VarId)],
+        frame: &Frame,
+    ) -> Result<Sequence> {
+        let captured = captures.iter().map(|(outer, inner)| (*inner, frame.get(*outer).clone()));
+        let code = Code::Closure(function.clone(), captured.collect());
+        Ok(self.compiled(None, declared_signature(function), code).into())
+    }
+
+    #[inline(never)]
+    pub(crate) fn function_item(
+        &self,
+        target: &FunctionTarget,
+        arity: usize,
+        focus: &Focus,
+        span: Span,
+    ) -> Function {
+        match target {
+            FunctionTarget::Builtin(builtin) => {
+                let params = (0..arity).map(|index| builtin.parameter(index).clone()).collect();
+                let signature = Signature { params, result: builtin.result().clone() };
+                self.compiled(
+                    Some(builtin.name()),
+                    signature,
+                    Code::Builtin(builtin, focus.clone(), span),
+                )
+            }
+            FunctionTarget::User(id) => {
+                let function = &self.program.functions[id.index()];
+                self.compiled(
+                    function.name.clone(),
+                    declared_signature(function),
+                    Code::Declared(*id),
+                )
+            }
+            FunctionTarget::Constructor { target, namespaces } => {
+                let optional = |ty| SequenceType::atomic(ty, Occurrence::ZeroOrOne);
+                let signature = Signature {
+                    params: vec![optional(AtomicType::AnyAtomic)],
+                    result: optional(*target),
+                };
+                let name = QName::new(ns::XS, "xs", target.local_name());
+                self.compiled(Some(name), signature, Code::Constructor(*target, namespaces.clone()))
+            }
+        }
+    }
+
+    fn compiled(&self, name: Option<QName>, signature: Signature, code: Code) -> Function {
+        let body = FunctionBody::Compiled(Box::new(Compiled { run: self.context.serial, code }));
+        Function::new(name, Arc::new(signature), body)
+    }
+
+    fn find_function(&self, name: &QName, arity: usize, span: Span) -> Option<FunctionTarget> {
+        if name.uri() == ns::XS {
+            let target =
+                AtomicType::from_name(name.local()).filter(|ty| arity == 1 && !ty.is_abstract())?;
+            let namespaces = Some(self.statics(span).namespaces.as_slice().into());
+            return Some(FunctionTarget::Constructor { target, namespaces });
+        }
+        let is_wanted = |function: &Declared| {
+            function.name.as_ref() == Some(name) && function.params.len() == arity
+        };
+        match self.program.functions.iter().position(is_wanted) {
+            Some(index) => Some(FunctionTarget::User(FunctionId(index as u32))),
+            None => twigdb_functions::lookup(name.uri(), name.local(), arity)
+                .map(FunctionTarget::Builtin),
+        }
+    }
+}
+
+fn convert(ty: &Option<SequenceType>, value: Sequence) -> Result<Sequence> {
+    match ty {
+        Some(ty) => ty.coerce(value),
+        None => Ok(value),
+    }
+}
+
+fn declared_signature(function: &Declared) -> Signature {
+    let or_any = |ty: &Option<SequenceType>| ty.clone().unwrap_or(SequenceType::ANY);
+    Signature {
+        params: function.params.iter().map(or_any).collect(),
+        result: or_any(&function.result),
+    }
+}
+
+fn lookup_signature(key: AtomicType) -> Arc<Signature> {
+    Arc::new(Signature {
+        params: vec![SequenceType::atomic(key, Occurrence::One)],
+        result: SequenceType::ANY,
+    })
+}
+
+fn not_callable(value: &Sequence, arity: usize) -> Error {
+    Error::new(
+        "XPTY0004",
+        format!("expected a function of arity {arity}, found {}", value.type_name()),
+    )
+}
+
+/// The evaluator as a built-in function sees it.
+struct CallSite<'s, 'a> {
+    evaluator: &'s mut Evaluator<'a>,
+    focus: &'s Focus,
+    span: Span,
+}
+
+impl CallContext for CallSite<'_, '_> {
+    fn focus(&self) -> &Focus {
+        self.focus
+    }
+
+    fn statics(&self) -> &StaticContext {
+        self.evaluator.statics(self.span)
+    }
+
+    fn now(&self) -> DateTime {
+        self.evaluator.context.now
+    }
+
+    fn timezone(&self) -> Timezone {
+        self.evaluator.context.timezone
+    }
+
+    fn resources(&self) -> &dyn Resources {
+        &*self.evaluator.context.resources
+    }
+
+    fn call(&mut self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence> {
+        self.evaluator.call_item(function, arguments, self.span)
+    }
+
+    fn lookup_function(&mut self, name: &QName, arity: usize) -> Result<Option<Function>> {
+        let target = self.evaluator.find_function(name, arity, self.span);
+        Ok(target.map(|target| self.evaluator.function_item(&target, arity, self.focus, self.span)))
+    }
+
+    fn check_cancelled(&mut self) -> Result<()> {
+        self.evaluator.check_cancelled()
+    }
+}

@@ -1,0 +1,161 @@
+//! The evaluator's state, and its guards against running too deep or too long.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use twigdb_atomic::{Error, Result, Span};
+use twigdb_core::{PlanId, Program};
+use twigdb_model::{Focus, Item, Sequence, StaticContext};
+
+use crate::prolog::Lazy;
+use crate::values::Comparer;
+use crate::{DynamicContext, Frame};
+
+/// More than the model keeps free, so that the stack is extended here, where it is counted.
+const RED_ZONE: usize = 384 << 10;
+const STACK_SEGMENT: usize = 16 << 20;
+const MOST_STACK_SEGMENTS: usize = 32;
+const TICKS_BETWEEN_CLOCK_READS: u32 = 16;
+
+/// Whether a consumer wants more.
+pub type Flow = ControlFlow<()>;
+pub(crate) const MORE: Result<Flow> = Ok(Flow::Continue(()));
+pub(crate) const ENOUGH: Result<Flow> = Ok(Flow::Break(()));
+
+/// Takes items as they are produced. It may evaluate other expressions meanwhile.
+pub type Sink<'s, 'a> = dyn FnMut(&mut Evaluator<'a>, &mut Frame, Item) -> Result<Flow> + 's;
+
+/// Runs the `Planned` expressions of a program. Calls may nest.
+pub trait PlanRunner {
+    fn run(
+        &self,
+        plan: PlanId,
+        evaluator: &mut Evaluator<'_>,
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence>;
+
+    /// Gives the items to a consumer that may stop early.
+    fn each<'a>(
+        &self,
+        plan: PlanId,
+        evaluator: &mut Evaluator<'a>,
+        frame: &mut Frame,
+        focus: &Focus,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        let value = self.run(plan, evaluator, frame, focus)?;
+        evaluator.feed(&value, frame, sink)
+    }
+}
+
+pub struct Evaluator<'a> {
+    pub(crate) program: &'a Program,
+    pub(crate) context: &'a DynamicContext,
+    pub(crate) globals: Vec<Lazy<Sequence>>,
+    pub(crate) initial_focus: Lazy<Focus>,
+    /// Where the initialiser of a global last failed. A `try` around a use of the variable must
+    /// not catch that error merely because the variable is evaluated late.
+    pub(crate) prolog_failure: Option<Span>,
+    pub(crate) call_depth: usize,
+    runner: Option<Arc<dyn PlanRunner + 'a>>,
+    stack_segments: usize,
+    ticks: u32,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(program: &'a Program, context: &'a DynamicContext) -> Evaluator<'a> {
+        Evaluator {
+            program,
+            context,
+            globals: vec![Lazy::Unknown; program.globals.len()],
+            initial_focus: Lazy::Unknown,
+            prolog_failure: None,
+            call_depth: 0,
+            runner: None,
+            stack_segments: 0,
+            ticks: 0,
+        }
+    }
+
+    pub fn program(&self) -> &'a Program {
+        self.program
+    }
+
+    pub fn context(&self) -> &'a DynamicContext {
+        self.context
+    }
+
+    pub fn set_plan_runner(&mut self, runner: Arc<dyn PlanRunner + 'a>) {
+        self.runner = Some(runner);
+    }
+
+    pub(crate) fn runner(&self) -> Result<Arc<dyn PlanRunner + 'a>> {
+        self.runner.clone().ok_or_else(|| Error::new("FOER0000", "a plan has no executor"))
+    }
+
+    /// The value of the query.
+    pub fn run(&mut self) -> Result<Sequence> {
+        let main = &self.program.main;
+        let focus = self.main_focus()?;
+        self.eval(&main.expr, &mut Frame::new(main.variables.len()), &focus)
+    }
+
+    /// Gives the items of the query's value to `consumer`, as they are found.
+    pub fn run_each(&mut self, mut consumer: impl FnMut(Item) -> Result<Flow>) -> Result<()> {
+        let main = &self.program.main;
+        let (focus, mut frame) = (self.main_focus()?, Frame::new(main.variables.len()));
+        self.each(&main.expr, &mut frame, &focus, &mut |_, _, item| consumer(item)).map(drop)
+    }
+
+    /// The static context of the module that holds `span`.
+    pub fn statics(&self, span: Span) -> &'a StaticContext {
+        &self.program.modules[span.module as usize].context
+    }
+
+    /// Compares with the default collation of the module that holds `span`.
+    pub fn comparer(&self, span: Span) -> Comparer {
+        Comparer {
+            collation: self.statics(span).default_collation,
+            timezone: self.context.timezone,
+        }
+    }
+
+    /// Fails if the query was cancelled or is out of time. Every loop calls it at each turn.
+    #[inline]
+    pub fn check_cancelled(&mut self) -> Result<()> {
+        self.ticks = self.ticks.wrapping_add(1);
+        if self.ticks.is_multiple_of(TICKS_BETWEEN_CLOCK_READS)
+            || self.context.cancelled.load(Ordering::Relaxed)
+        {
+            return self.context.check_cancelled();
+        }
+        Ok(())
+    }
+
+    /// Every recursion passes through here, which extends the stack up to a limit.
+    #[inline]
+    pub(crate) fn descend<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if stacker::remaining_stack().is_none_or(|left| left > RED_ZONE) {
+            return work(self);
+        }
+        self.on_new_stack(work)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn on_new_stack<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.stack_segments == MOST_STACK_SEGMENTS {
+            return Err(too_deep());
+        }
+        self.stack_segments += 1;
+        let result = stacker::grow(STACK_SEGMENT, || work(self));
+        self.stack_segments -= 1;
+        result
+    }
+}
+
+pub(crate) fn too_deep() -> Error {
+    Error::limit("the recursion is too deep").with_hint("does a function call itself without end?")
+}

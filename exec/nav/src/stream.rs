@@ -1,0 +1,126 @@
+//! Evaluation that hands items over one at a time, so that a consumer can stop it early.
+
+use twigdb_atomic::Result;
+use twigdb_core::{Expr, ExprKind};
+use twigdb_model::{Focus, Sequence};
+
+use crate::analysis::FocusUse;
+use crate::evaluator::{ENOUGH, MORE};
+use crate::filter::Source;
+use crate::path::is_found_in_order;
+use crate::{Evaluator, Flow, Frame, Sink};
+
+impl<'a> Evaluator<'a> {
+    /// Gives the items of an expression's value to `sink`, in order, until it has enough.
+    pub fn each(
+        &mut self,
+        expr: &Expr,
+        frame: &mut Frame,
+        focus: &Focus,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        let flow = self.descend(|this| match &expr.kind {
+            ExprKind::Sequence(members) => {
+                for member in members {
+                    if this.each(member, frame, focus, sink)?.is_break() {
+                        return ENOUGH;
+                    }
+                }
+                MORE
+            }
+            ExprKind::Step { .. } | ExprKind::Path(..) if is_found_in_order(expr) => {
+                this.each_unordered(expr, frame, focus, sink)
+            }
+            ExprKind::Filter(base, predicate) if is_worth_streaming(base) => {
+                let predicates = std::slice::from_ref(&**predicate);
+                this.filtered(Source::Expr(base, focus), predicates, frame, sink)
+            }
+            ExprKind::Filter(base, predicate) => {
+                let items = this.eval(base, frame, focus)?;
+                this.filter_items(&items, predicate, frame, sink)
+            }
+            ExprKind::Map(source, body) => this.each_mapped(source, body, frame, focus, sink),
+            ExprKind::Flwor { clauses, result } => {
+                this.tuples(clauses, frame, focus, &mut |this, frame| {
+                    this.each(result, frame, focus, sink)
+                })
+            }
+            ExprKind::If(..) | ExprKind::Switch { .. } | ExprKind::Typeswitch { .. } => {
+                let branch = this.choose(expr, frame, focus)?;
+                this.each(branch, frame, focus, sink)
+            }
+            ExprKind::Planned(plan) => this.runner()?.each(*plan, this, frame, focus, sink),
+            _ => {
+                let value = this.eval(expr, frame, focus)?;
+                this.feed(&value, frame, sink)
+            }
+        });
+        flow.map_err(|error| error.at(expr.span))
+    }
+
+    /// Gives the items of a value to `sink`, until it has enough.
+    pub fn feed(
+        &mut self,
+        value: &Sequence,
+        frame: &mut Frame,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        for item in value {
+            self.check_cancelled()?;
+            if sink(self, frame, item)?.is_break() {
+                return ENOUGH;
+            }
+        }
+        MORE
+    }
+
+    #[inline(never)]
+    pub(crate) fn collect(
+        &mut self,
+        expr: &Expr,
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence> {
+        self.gather(|this, sink| this.each(expr, frame, focus, sink))
+    }
+
+    /// Everything that `produce` gives to its sink.
+    pub(crate) fn gather(
+        &mut self,
+        produce: impl FnOnce(&mut Self, &mut Sink<'_, 'a>) -> Result<Flow>,
+    ) -> Result<Sequence> {
+        let mut whole = crate::values::Concatenation::default();
+        _ = produce(self, &mut |_, _, item| whole.push(item.into()).and(MORE))?;
+        Ok(whole.finish())
+    }
+
+    fn each_mapped(
+        &mut self,
+        source: &Expr,
+        body: &Expr,
+        frame: &mut Frame,
+        focus: &Focus,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        let needs_size = FocusUse::of(body).size;
+        let items = needs_size.then(|| self.eval(source, frame, focus)).transpose()?;
+        let (mut position, size) = (0, items.as_ref().map_or(0, Sequence::len));
+        let apply: &mut Sink<'_, 'a> = &mut |this, frame, item| {
+            position += 1;
+            this.each(body, frame, &Focus::new(item, position, size), sink)
+        };
+        match &items {
+            Some(items) => self.feed(items, frame, apply),
+            None => self.each(source, frame, focus, apply),
+        }
+    }
+}
+
+/// Whether the first items of an expression may cost less than all of them.
+pub(crate) fn is_worth_streaming(expr: &Expr) -> bool {
+    use ExprKind::{Filter, Flwor, Map, Path, Planned, Sequence, Step};
+    matches!(
+        expr.kind,
+        Sequence(_) | Step { .. } | Path(..) | Filter(..) | Map(..) | Flwor { .. } | Planned(_)
+    )
+}
