@@ -119,7 +119,7 @@ impl Reader<'_> {
             let list = self.dtd.attributes.entry(element.as_str().into()).or_default();
             // The first declaration of an attribute is the one that counts.
             if !list.declared.contains_key(&*name) {
-                list.declared.insert(name.as_str().into(), (declared, required || value.is_some()));
+                list.declared.insert(name.as_str().into(), (declared, required));
                 list.has_tokens |= declared != AttributeType::Text;
                 list.defaults.extend(value.map(|value| AttributeDefault { name, value, declared }));
             }

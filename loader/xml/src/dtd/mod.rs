@@ -106,7 +106,7 @@ pub(crate) enum AttributeType {
 
 #[derive(Debug, Default)]
 pub(crate) struct AttributeList {
-    /// Each attribute's type, and whether a valid element always has it.
+    /// Each attribute's type, and whether it is `#REQUIRED`.
     declared: HashMap<Box<str>, (AttributeType, bool)>,
     pub defaults: Vec<AttributeDefault>,
     has_tokens: bool,
@@ -140,12 +140,12 @@ impl Dtd {
         self.layers().flat_map(|dtd| &dtd.elements)
     }
 
-    /// An element's attributes in no order, each with whether a valid element always has it.
+    /// An element's attributes in no order, each with whether it is `#REQUIRED`.
     pub fn declared_attributes(&self, element: &str) -> impl Iterator<Item = (&str, bool)> {
         let list = self.shared.as_deref().unwrap_or(self).attributes.get(element);
         list.into_iter()
             .flat_map(|list| &list.declared)
-            .map(|(name, (_, always))| (&**name, *always))
+            .map(|(name, (_, required))| (&**name, *required))
     }
 
     pub fn notations(&self) -> impl Iterator<Item = &Notation> {
