@@ -1,7 +1,6 @@
 //! A path list or a tag list, opened when first needed and read by range.
 
 use std::fmt;
-use std::sync::Arc;
 
 use twigdb_index::{ListCursor, Segment};
 use twigdb_storage::{NameId, NodeKind, PathId, Pre, Result};
@@ -18,19 +17,10 @@ impl fmt::Display for ListKey {
     }
 }
 
-self_cell::self_cell! {
-    /// A matcher outlives the call that prepares it, so its cursors must own their segment.
-    struct OwnedCursor {
-        owner: Arc<Segment>,
-        #[covariant]
-        dependent: ListCursor,
-    }
-}
-
 /// Reads as empty until it is opened.
 pub(crate) struct List {
     pub key: ListKey,
-    cursor: Option<OwnedCursor>,
+    cursor: Option<Box<ListCursor>>,
 }
 
 impl List {
@@ -41,13 +31,12 @@ impl List {
         Self { key, cursor: None }
     }
 
-    pub fn open(&mut self, segment: &Arc<Segment>) -> Result<()> {
+    pub fn open(&mut self, segment: &Segment) -> Result<()> {
         if self.cursor.is_none() {
-            self.cursor =
-                Some(OwnedCursor::try_new(Arc::clone(segment), |segment| match self.key {
-                    ListKey::Path(path) => segment.path_list(path),
-                    ListKey::Tag(kind, name) => segment.tag_list(kind, name),
-                })?);
+            self.cursor = Some(Box::new(match self.key {
+                ListKey::Path(path) => segment.path_list(path)?,
+                ListKey::Tag(kind, name) => segment.tag_list(kind, name)?,
+            }));
         }
         Ok(())
     }
@@ -56,10 +45,10 @@ impl List {
     fn with<T>(
         &mut self,
         unopened: T,
-        read: impl FnOnce(&mut ListCursor<'_>) -> Result<T>,
+        read: impl FnOnce(&mut ListCursor) -> Result<T>,
     ) -> Result<T> {
         match &mut self.cursor {
-            Some(cursor) => cursor.with_dependent_mut(|_, cursor| read(cursor)),
+            Some(cursor) => read(cursor),
             None => Ok(unopened),
         }
     }
