@@ -1,1 +1,126 @@
 //! Internal to twigdb, with no stable API: the vectorized executor.
+//!
+//! Every operator takes a batch of variable bindings (`Rows`) and gives a sequence for each row (`Column`), so one
+//! call does the work of about a thousand turns of the loops around it.
+
+mod batch;
+mod batching;
+mod eval;
+mod explain;
+mod filter;
+mod flwor;
+mod items;
+mod join;
+mod output;
+mod path;
+mod profile;
+mod residual;
+mod run;
+mod scalar;
+mod share;
+mod statistics;
+
+use std::cell::RefCell;
+use std::io::Write;
+use std::sync::Arc;
+
+use twigdb_atomic::Result;
+use twigdb_core::{GlobalId, Program};
+use twigdb_model::{Focus, Item, StoredTree};
+use twigdb_nav::{DynamicContext, Evaluator, Flow};
+use twigdb_plan::{Op, Plan, Setting};
+use twigdb_serialize::Serializer;
+pub use twigdb_twig::Strategy;
+
+use batch::Rows;
+use batch::spill::Budget;
+pub use explain::Explanation;
+use run::{Exec, Run, Shared, Units};
+
+/// One run of a query.
+pub struct Execution<'e> {
+    pub program: &'e Program,
+    pub context: &'e DynamicContext,
+    /// The segments of the snapshot, by ordinal, as the context's documents refer to them.
+    pub trees: &'e [Arc<StoredTree>],
+    pub strategy: Strategy,
+    /// The bytes that sorts, joins and groups may hold before they spill.
+    pub memory: usize,
+    pub threads: usize,
+}
+
+impl Execution<'_> {
+    /// Gives the items of the result to `consumer` as they are found, until it breaks.
+    pub fn for_each(&self, consumer: &mut dyn FnMut(Item) -> Result<Flow>) -> Result<()> {
+        self.execute(false, |exec, main, rows| {
+            exec.each_item(main, rows, &mut |_, item| consumer(item)).map(drop)
+        })
+    }
+
+    pub fn serialize(&self, serializer: &mut Serializer<&mut dyn Write>) -> Result<()> {
+        self.execute(false, |exec, main, rows| exec.write_result(main, rows, serializer))
+    }
+
+    /// Describes the plan. Given a serialiser, it runs the query too, and adds what each operator did.
+    pub fn explain(&self, analyze: Option<&mut Serializer<&mut dyn Write>>) -> Result<Explanation> {
+        self.execute(analyze.is_some(), |exec, main, rows| {
+            analyze.map_or(Ok(()), |serializer| exec.write_result(main, rows, serializer))?;
+            Explanation::of(exec.run)
+        })
+    }
+
+    fn plan(&self, nav: &mut Evaluator<'_>) -> Result<Plan> {
+        let focus = if twigdb_plan::reads_focus(self.program) {
+            nav.initial_focus()?
+        } else {
+            Focus::absent()
+        };
+        let mut bound = Vec::new();
+        for (id, global) in (0..).map(GlobalId).zip(&self.program.globals) {
+            // A value of the wrong type is an error where it is read.
+            if global.external
+                && self.context.variables.iter().any(|(name, _)| *name == global.name)
+            {
+                bound.extend(nav.global(id).ok().map(|value| (id, value)));
+            }
+        }
+        let is_given = self.context.context_item.is_some() || self.program.context_item.is_some();
+        let setting = Setting {
+            focus: &focus,
+            focus_is_database: self.context.has_database && !is_given,
+            bound: &bound,
+            statistics: &statistics::Database { trees: self.trees, nav: RefCell::new(nav) },
+            reuse_matches: self.strategy != Strategy::Base,
+        };
+        Ok(twigdb_plan::plan(self.program, &setting))
+    }
+
+    fn execute<T>(
+        &self,
+        profiled: bool,
+        work: impl FnOnce(&mut Exec<'_, '_>, &Op, &Rows<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut nav = Evaluator::new(self.program, self.context);
+        let plan = self.plan(&mut nav)?;
+        let shared = Shared {
+            plan: &plan,
+            trees: self.trees,
+            strategy: self.strategy,
+            threads: self.threads,
+            budget: Budget::new(self.memory),
+            top: Rows::single(),
+            doubts: (0..plan.guesses).map(|_| false.into()).collect(),
+        };
+        let (_charging, run) = (shared.budget.charge(), Run::new(&shared, profiled));
+        let mut nav =
+            plan.program.as_ref().map_or(nav, |program| Evaluator::new(program, self.context));
+        if !plan.units.is_empty() {
+            #[expect(
+                clippy::arc_with_non_send_sync,
+                reason = "the evaluator asks for an Arc, on this thread alone"
+            )]
+            nav.set_plan_runner(Arc::new(Units(&run)));
+        }
+        work(&mut Exec { run: &run, nav: &mut nav }, &plan.main, &Rows::single())
+    }
+}

@@ -1,1 +1,111 @@
 //! Internal to twigdb, with no stable API: normalisation, pattern extraction and plan generation.
+//!
+//! A query is planned for one run, so its variables are constants and its statistics are exact. `lower` makes the
+//! focus explicit and inlines; `normalize` reduces unlike spellings to one form and grows tree patterns; `place`
+//! decides what is computed once, remembered or joined.
+
+mod free;
+mod lower;
+mod normalize;
+mod op;
+mod place;
+mod shape;
+
+use twigdb_atomic::{Span, Str};
+use twigdb_core::{Expr, GlobalId, Program, VarId};
+use twigdb_functions::Builtin;
+use twigdb_model::{Focus, Sequence};
+use twigdb_twig::Pattern;
+
+pub use free::{FocusUse, reads_focus};
+pub use op::{Clause, Comparison, Join, Kind, Lookup, Op, Residual, Slice, SortKey, Template, Var};
+pub use shape::{Class, Origin, Shape};
+
+/// What the planner may ask about the database. Each answer holds in every segment, from any context.
+pub trait Statistics {
+    /// Whether the items are nodes of the database.
+    fn holds(&self, items: &Sequence) -> bool;
+
+    /// What a call of `doc` or `collection` gives, if that is documents of the database.
+    fn documents(&self, function: &Builtin, arguments: &[Sequence], span: Span)
+    -> Option<Sequence>;
+
+    /// Whether every node that the pattern's `node` can match has a number as its value.
+    fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool;
+
+    /// Whether `node` has at most one match under each match of its parent.
+    fn at_most_one(&self, pattern: &Pattern, node: usize) -> bool;
+}
+
+/// The circumstances of one run.
+pub struct Setting<'a> {
+    pub focus: &'a Focus,
+    /// Whether that focus is the database, from which `/` also starts where there is no focus.
+    pub focus_is_database: bool,
+    /// The values that the caller gave to external variables.
+    pub bound: &'a [(GlobalId, Sequence)],
+    pub statistics: &'a dyn Statistics,
+    /// Off in the GTP paper's baseline, which matches the `for` pattern again for each path from its variable.
+    pub reuse_matches: bool,
+}
+
+pub struct Plan {
+    pub main: Op,
+    /// Indexed by `PlanId`.
+    pub units: Vec<Unit>,
+    /// The program with its functions and globals calling into `units`, if any do.
+    pub program: Option<Program>,
+    /// By `Var`; a focus has none.
+    pub names: Vec<Option<Str>>,
+    /// One more than the largest `Op::id`.
+    pub operators: usize,
+    /// How many `Guess` flags a run needs.
+    pub guesses: usize,
+}
+
+/// A plan that the navigational evaluator calls from a function body or a residual expression.
+pub struct Unit {
+    pub op: Op,
+    /// Marks the scope of one call.
+    pub anchor: Var,
+    pub inputs: Vec<(VarId, Var)>,
+    /// Where the item, position and size of the focus go.
+    pub focus: [Option<Var>; 3],
+    pub original: Expr,
+}
+
+pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
+    let mut lowering = lower::Lowering::new(program, setting);
+    let main = lowering.main();
+    let program = lowering.program();
+    let (mut builder, units) = lowering.finish();
+
+    let mut operators = 0;
+    let mut finish = |op: Op, unit: Option<(Var, Vec<Var>)>| {
+        let mut op = place::place(&mut builder, op, unit);
+        op.number(&mut operators);
+        op
+    };
+    let main = finish(main, None);
+    let units = units
+        .into_iter()
+        .map(|unit| {
+            let inputs = unit
+                .inputs
+                .iter()
+                .map(|(_, var)| *var)
+                .chain(unit.focus.into_iter().flatten())
+                .collect();
+            Unit { op: finish(unit.op, Some((unit.anchor, inputs))), ..unit }
+        })
+        .collect();
+    let guesses = builder.guesses as usize;
+    Plan {
+        main,
+        units,
+        program,
+        names: builder.into_names(),
+        operators: operators as usize,
+        guesses,
+    }
+}

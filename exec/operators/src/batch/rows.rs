@@ -1,0 +1,108 @@
+//! A batch of variable bindings. It holds only the variables that its own clause binds, and for each row the row of
+//! the enclosing batch that it came from; outer variables are gathered when, and if, they are read.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use twigdb_atomic::{Error, Result};
+use twigdb_plan::Var;
+
+use super::Column;
+
+pub struct Rows<'r> {
+    len: usize,
+    parent: Option<&'r Rows<'r>>,
+    /// `None` where the rows are the parent's.
+    sources: Option<&'r [u32]>,
+    columns: Vec<(Var, Column)>,
+    /// Set on the batch of a loop, which keeps what was computed once for its rows.
+    anchor: Option<Var>,
+    kept: Mutex<Vec<(u32, Arc<dyn Any + Send + Sync>)>>,
+}
+
+impl<'r> Rows<'r> {
+    /// One row that binds nothing.
+    pub fn single() -> Self {
+        Self {
+            len: 1,
+            parent: None,
+            sources: None,
+            columns: Vec::new(),
+            anchor: None,
+            kept: Mutex::default(),
+        }
+    }
+
+    /// The same rows, to bind more in.
+    pub fn same(&'r self) -> Self {
+        Self { len: self.len, parent: Some(self), ..Self::single() }
+    }
+
+    /// A row for each of `sources`.
+    pub fn take(&'r self, sources: &'r [u32]) -> Self {
+        Self { len: sources.len(), sources: Some(sources), ..self.same() }
+    }
+
+    pub fn bind(mut self, var: Var, column: Column) -> Self {
+        self.columns.push((var, column));
+        self
+    }
+
+    pub fn anchored(self, anchor: Var) -> Self {
+        Self { anchor: Some(anchor), ..self }
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The nearest batch that `is_wanted`, and its row for each of these rows unless they are the same.
+    fn find(
+        &self,
+        is_wanted: impl Fn(&Rows<'_>) -> bool,
+    ) -> Result<(&Rows<'r>, Option<Cow<'r, [u32]>>)> {
+        let (mut batch, mut sources) = (self, None::<Cow<'r, [u32]>>);
+        while !is_wanted(batch) {
+            match (&mut sources, batch.sources) {
+                (Some(sources), Some(outer)) => {
+                    sources.to_mut().iter_mut().for_each(|row| *row = outer[*row as usize])
+                }
+                (None, outer) => sources = outer.map(Cow::Borrowed),
+                (Some(_), None) => {}
+            }
+            batch = batch.parent.ok_or_else(|| {
+                Error::limit("internal error: a variable of the plan is not bound")
+            })?;
+        }
+        Ok((batch, sources))
+    }
+
+    pub fn column(&self, var: Var) -> Result<Column> {
+        let own = |batch: &Rows<'_>| batch.columns.iter().rposition(|(own, _)| *own == var);
+        let (batch, sources) = self.find(|batch| own(batch).is_some())?;
+        let column = &batch.columns[own(batch).unwrap_or_default()].1;
+        Ok(sources.map_or_else(|| column.clone(), |sources| column.take(&sources)))
+    }
+
+    /// The batch of the loop that `anchor` marks, and its row for each of these rows.
+    pub fn loop_of(&self, anchor: Var) -> Result<(&Rows<'r>, Cow<'r, [u32]>)> {
+        let (batch, sources) = self.find(|batch| batch.anchor == Some(anchor))?;
+        Ok((batch, sources.unwrap_or_else(|| (0..self.len as u32).collect())))
+    }
+
+    /// What an operator left with this batch.
+    pub fn kept<T: Any + Send + Sync>(&self, operator: u32) -> Option<Arc<T>> {
+        let kept = self.kept.lock();
+        kept.iter().find(|(id, _)| *id == operator)?.1.clone().downcast().ok()
+    }
+
+    pub fn keep<T: Any + Send + Sync>(&self, operator: u32, value: Arc<T>) -> Arc<T> {
+        let mut kept = self.kept.lock();
+        kept.retain(|(id, _)| *id != operator);
+        kept.push((operator, value.clone()));
+        value
+    }
+}

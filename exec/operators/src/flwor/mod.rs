@@ -1,0 +1,257 @@
+//! FLWOR clauses as a pipeline of batches. Each row remembers its *owner*: the row that the FLWOR is evaluated for.
+
+mod group;
+mod sort;
+
+use twigdb_atomic::Result;
+use twigdb_nav::Flow;
+use twigdb_plan::{Clause, Op, Var};
+
+use crate::batch::spill::{Buf, buf};
+use crate::batch::{Collector, Column, Rows, Span};
+use crate::batching::Positions;
+use crate::eval::{Sink, all_rows, rows_where};
+use crate::run::{Exec, MORE, proceed};
+
+/// Takes a batch of tuples, with their owners.
+pub type Tuples<'s, 'a> = dyn FnMut(&mut Exec<'_, 'a>, &Rows<'_>, &[u32]) -> Result<Flow> + 's;
+
+/// All the tuples at a clause that must see them all.
+struct Table {
+    owners: Buf<u32>,
+    columns: Vec<Column>,
+}
+
+fn through(owners: &[u32], rows: &[u32]) -> Vec<u32> {
+    rows.iter().map(|row| owners[*row as usize]).collect()
+}
+
+impl<'a> Exec<'_, 'a> {
+    /// Binds the `let`s that lead a FLWOR, which stay in scope through sorts and groups.
+    pub fn after_lets<T>(
+        &mut self,
+        clauses: &[Clause],
+        rows: &Rows<'_>,
+        rest: impl FnOnce(&mut Self, &[Clause], &Rows<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (mut scope, mut clauses) = (rows.same(), clauses);
+        while let [Clause::Let { var, value }, later @ ..] = clauses {
+            let value = self.eval(value, &scope)?;
+            (scope, clauses) = (scope.bind(*var, value), later);
+        }
+        rest(self, clauses, &scope)
+    }
+
+    pub fn flwor_value(&mut self, op: &Op, clauses: &[Clause], rows: &Rows<'_>) -> Result<Column> {
+        if clauses.iter().all(|clause| matches!(clause, Clause::Let { .. })) {
+            return self.after_lets(clauses, rows, |exec, _, rows| exec.eval(&op.args[0], rows));
+        }
+        self.collected(op, rows)
+    }
+
+    pub fn flwor(
+        &mut self,
+        op: &Op,
+        clauses: &[Clause],
+        rows: &Rows<'_>,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        self.after_lets(clauses, rows, |exec, clauses, rows| {
+            exec.tuples(op, clauses, rows, &mut |exec, rows, owners| {
+                exec.stream(&op.args[0], rows, &mut |exec, rows, part| {
+                    // Rows that a loop has just made are usually passed on whole.
+                    let is_all = rows.len() == owners.len() && owners.first() == owners.last();
+                    if is_all {
+                        sink(exec, owners, part)
+                    } else {
+                        sink(exec, &through(owners, rows), part)
+                    }
+                })
+            })
+        })
+    }
+
+    pub fn tuples(
+        &mut self,
+        op: &Op,
+        clauses: &[Clause],
+        rows: &Rows<'_>,
+        sink: &mut Tuples<'_, 'a>,
+    ) -> Result<Flow> {
+        let Some(at) = clauses.iter().rposition(|clause| !clause.is_rowwise()) else {
+            return self.pipeline(clauses, rows, &all_rows(rows), sink);
+        };
+        let (earlier, later) = (&clauses[..at], &clauses[at + 1..]);
+        let mut rest = |exec: &mut Exec<'_, 'a>, rows: &Rows<'_>, owners: &[u32]| {
+            exec.pipeline(later, rows, owners, sink)
+        };
+        match &clauses[at] {
+            Clause::OrderBy { anchor, keys, carried } => {
+                let mut table = self.table(
+                    op,
+                    earlier,
+                    rows,
+                    keys.len() + carried.len(),
+                    |exec, rows, index| match keys.get(index) {
+                        Some(key) => exec.eval(&key.key, rows),
+                        None => rows.column(carried[index - keys.len()]),
+                    },
+                )?;
+                let columns = table.columns.split_off(keys.len());
+                let order = self.sorted(keys, &table)?;
+                self.replay(
+                    op,
+                    rows,
+                    *anchor,
+                    carried,
+                    &Table { columns, ..table },
+                    &order,
+                    &mut rest,
+                )
+            }
+            Clause::GroupBy { anchor, keys, regrouped } => {
+                let ops: Vec<_> = keys
+                    .iter()
+                    .map(|key| &key.1)
+                    .chain(regrouped.iter().map(|group| &group.1))
+                    .collect();
+                let table = self.table(op, earlier, rows, ops.len(), |exec, rows, index| {
+                    exec.eval(ops[index], rows)
+                })?;
+                let groups = self.grouped(keys, table)?;
+                let order = buf(0..groups.owners.len() as u32);
+                let vars: Vec<_> = keys
+                    .iter()
+                    .map(|key| key.0)
+                    .chain(regrouped.iter().map(|group| group.0))
+                    .collect();
+                self.replay(op, rows, *anchor, &vars, &groups, &order, &mut rest)
+            }
+            Clause::Count(var) => {
+                let mut positions = Positions::default();
+                self.tuples(op, earlier, rows, &mut |exec, rows, owners| {
+                    rest(exec, &rows.same().bind(*var, positions.next(owners)), owners)
+                })
+            }
+            Clause::For { .. } | Clause::Let { .. } | Clause::Where(_) => MORE,
+        }
+    }
+
+    /// Runs clauses that treat each row by itself.
+    pub fn pipeline(
+        &mut self,
+        clauses: &[Clause],
+        rows: &Rows<'_>,
+        owners: &[u32],
+        sink: &mut Tuples<'_, 'a>,
+    ) -> Result<Flow> {
+        match clauses {
+            _ if rows.len() == 0 => MORE,
+            [Clause::Let { .. }, ..] => self.after_lets(clauses, rows, |exec, later, rows| {
+                exec.pipeline(later, rows, owners, sink)
+            }),
+            [Clause::Where(test), later @ ..] => {
+                let kept = rows_where(&self.test(test, rows)?, true);
+                twigdb_core::with_stack(|| {
+                    self.pipeline(later, &rows.take(&kept), &through(owners, &kept), sink)
+                })
+            }
+            [Clause::For { var, at, allowing_empty: false, source }, later @ ..] => {
+                let mut positions = Positions::default();
+                self.item_batches(source, rows, &mut |exec, sources, items| {
+                    let mut inner = rows.take(sources).anchored(*var).bind(*var, items.clone());
+                    if let Some(at) = at {
+                        inner = inner.bind(*at, positions.next(sources));
+                    }
+                    exec.pipeline(later, &inner, &through(owners, sources), sink)
+                })
+            }
+            [Clause::For { var, at, source, .. }, later @ ..] => {
+                let value = self.eval(source, rows)?;
+                let each = value.spans().enumerate().flat_map(|(row, span)| {
+                    (0..span.len().max(1)).map(move |at| {
+                        (row as u32, Span::new(span.start + at, span.len().min(1)), at)
+                    })
+                });
+                let each = buf(each);
+                for batch in each.chunks(crate::batching::FULL_BATCH) {
+                    let sources: Vec<_> = batch.iter().map(|(row, ..)| *row).collect();
+                    let items = Column::nested(
+                        value.values.clone(),
+                        buf(batch.iter().map(|(_, span, _)| *span)),
+                    );
+                    let mut inner = rows.take(&sources).anchored(*var).bind(*var, items);
+                    if let Some(at) = at {
+                        let positions =
+                            buf(batch.iter().map(|(_, span, at)| (at + span.len()) as i64));
+                        inner = inner
+                            .bind(*at, Column::dense(crate::batch::Values::Integers(positions)));
+                    }
+                    proceed!(self.paced(source, batch.len(), |exec| exec.pipeline(
+                        later,
+                        &inner,
+                        &through(owners, &sources),
+                        sink
+                    )));
+                }
+                MORE
+            }
+            _ => sink(self, rows, owners),
+        }
+    }
+
+    /// Collects `width` columns for all the tuples of `clauses`.
+    fn table(
+        &mut self,
+        op: &Op,
+        clauses: &[Clause],
+        rows: &Rows<'_>,
+        width: usize,
+        mut column: impl FnMut(&mut Exec<'_, 'a>, &Rows<'_>, usize) -> Result<Column>,
+    ) -> Result<Table> {
+        let (mut all, mut columns) = (buf([]), Vec::new());
+        columns.resize_with(width, Collector::default);
+        let _ = self.tuples(op, clauses, rows, &mut |exec, rows, owners| {
+            all.extend_from_slice(owners);
+            if u32::try_from(all.len()).is_err() {
+                return Err(twigdb_atomic::Error::limit(
+                    "more than 2^32 rows cannot be sorted or grouped",
+                ));
+            }
+            for (index, collector) in columns.iter_mut().enumerate() {
+                collector.extend(&column(exec, rows, index)?);
+            }
+            MORE
+        })?;
+        Ok(Table {
+            columns: columns.into_iter().map(|column| column.finish(all.len())).collect(),
+            owners: all,
+        })
+    }
+
+    /// Sends the rows of a table on, in batches.
+    #[expect(clippy::too_many_arguments, reason = "each is a different part of one loop")]
+    fn replay(
+        &mut self,
+        op: &Op,
+        rows: &Rows<'_>,
+        anchor: Var,
+        vars: &[Var],
+        table: &Table,
+        mut order: &[u32],
+        sink: &mut Tuples<'_, 'a>,
+    ) -> Result<Flow> {
+        while !order.is_empty() {
+            let picks;
+            (picks, order) = order.split_at(self.pace(op).min(order.len()));
+            let owners = through(&table.owners, picks);
+            let batch = rows.take(&owners).anchored(anchor);
+            let batch = vars
+                .iter()
+                .zip(&table.columns)
+                .fold(batch, |batch, (var, column)| batch.bind(*var, column.take(picks)));
+            proceed!(self.paced(op, picks.len(), |exec| sink(exec, &batch, &owners)));
+        }
+        MORE
+    }
+}

@@ -1,0 +1,164 @@
+//! Value joins. The source is indexed by its key once; each row's probe then names a range of that index, so a
+//! count is a subtraction. A few probes go to the stored value index instead. Whatever the index cannot decide
+//! exactly, errors included, is left to a nested loop over the comparison as written.
+
+mod index;
+mod lookup;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use twigdb_atomic::Result;
+use twigdb_plan::{Comparison, Join, Op};
+
+use crate::batch::spill::buf;
+use crate::batch::{Collector, Column, Rows, Span, Values, ValuesBuilder};
+use crate::eval::rows_where;
+use crate::run::{Exec, MORE};
+
+pub use index::{Keyed, by_code, ordered_bits};
+
+/// With fewer rows than this for each table, tables cost more than they save.
+const ROWS_FOR_A_TABLE: usize = 4;
+
+/// The side of a join that stays the same, for one row of the loop that it depends on.
+struct Side {
+    owner: u32,
+    /// Probes sent to the value index so far.
+    looked_up: AtomicUsize,
+    source: Mutex<Option<Arc<Source>>>,
+}
+
+/// `None` where a key could not be computed.
+struct Source(Option<(Column, Keyed)>);
+
+impl Exec<'_, '_> {
+    /// Unless `ordered`, only the number of each row's matches is of use.
+    pub fn join(&mut self, op: &Op, join: &Join, rows: &Rows<'_>, ordered: bool) -> Result<Column> {
+        let (scope, owners) = match join.anchor {
+            Some(anchor) => rows.loop_of(anchor)?,
+            None => (&self.run.shared.top, vec![0; rows.len()].into()),
+        };
+        let runs: Vec<_> = owners.chunk_by(|a, b| a == b).map(<[u32]>::len).collect();
+        if runs.len() > 1 && rows.len() < ROWS_FOR_A_TABLE * runs.len() {
+            return self.nested_loop(op, join, rows);
+        }
+        let (mut all, mut start) = (Collector::default(), 0);
+        for len in &runs {
+            let owner = owners[start];
+            let new = || {
+                Arc::new(Side { owner, looked_up: AtomicUsize::new(0), source: Mutex::default() })
+            };
+            let side = scope.kept::<Side>(op.id).filter(|side| side.owner == owner);
+            let side = side.unwrap_or_else(|| scope.keep(op.id, new()));
+            if runs.len() == 1 {
+                return self.probe(op, join, &side, rows, ordered);
+            }
+            let picks: Vec<_> = (start as u32..(start + len) as u32).collect();
+            all.extend(&self.probe(op, join, &side, &rows.take(&picks), true)?);
+            start += len;
+        }
+        Ok(all.finish(rows.len()))
+    }
+
+    fn probe(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        side: &Side,
+        rows: &Rows<'_>,
+        ordered: bool,
+    ) -> Result<Column> {
+        let probes = match self.eval(&op.args[2], rows) {
+            Ok(probes) => self.typed(probes)?.trimmed(),
+            Err(error) if error.is_catchable() => return self.nested_loop(op, join, rows),
+            Err(error) => return Err(error),
+        };
+        if !matches!(join.comparison, Comparison::General(_)) && probes.longest() > 1 {
+            return self.nested_loop(op, join, rows);
+        }
+        let built = side.source.lock().clone();
+        if built.is_none() {
+            let asked = side.looked_up.fetch_add(probes.total(), Relaxed) + probes.total();
+            if let Some(found) = self.look_up(op, join, rows, &probes, asked)? {
+                self.note(op, "probed the value index");
+                return Ok(found);
+            }
+        }
+        let source = match built {
+            Some(source) => source,
+            None => {
+                let source = Arc::new(self.source(op, join, &rows.take(&[0]))?);
+                side.source.lock().insert(source).clone()
+            }
+        };
+        let Some((items, keyed)) = &source.0 else { return self.nested_loop(op, join, rows) };
+        let timezone = self.nav.context().timezone;
+        let Some(matches) = keyed.matches(self, join.comparison, &probes, timezone)? else {
+            return self.nested_loop(op, join, rows);
+        };
+        self.note(op, matches.index.method());
+        if matches.are_ranges() && (!ordered || matches.index.keeps_order()) {
+            let spans =
+                buf(probes.spans().map(|probe| matches.ranges(probe).next().unwrap_or_default()));
+            let values =
+                if ordered { matches.index.arranged(items) } else { Arc::new(Values::empty()) };
+            return Ok(Column::nested(values, spans));
+        }
+        let (mut found, mut positions) = (buf([]), Vec::new());
+        let mut len = 0;
+        let spans = buf(probes.spans().map(|probe| {
+            positions.clear();
+            matches.ranges(probe).for_each(|range| {
+                positions.extend_from_slice(&matches.index.entries[range.range()])
+            });
+            positions.sort_unstable();
+            positions.dedup();
+            found.extend_from_slice(if ordered { &positions } else { &[] });
+            len += positions.len();
+            Span::new(len - positions.len(), positions.len())
+        }));
+        Ok(Column::nested(items.values.gather(found.iter().map(|at| *at as usize)), spans))
+    }
+
+    /// The items of the source, and their keys.
+    fn source(&mut self, op: &Op, join: &Join, row: &Rows<'_>) -> Result<Source> {
+        let (mut items, mut keys) = (ValuesBuilder::default(), Collector::default());
+        let source = self.eval(&op.args[0], row)?;
+        let built = self.split(op, &[0], &source, &mut |exec, owners, batch| {
+            batch.as_window().into_iter().for_each(|window| items.append(&batch.values, window));
+            keys.extend(&exec.eval(
+                &op.args[1],
+                &row.take(owners).anchored(join.var).bind(join.var, batch.clone()),
+            )?);
+            MORE
+        });
+        match built {
+            Err(error) if error.is_catchable() => Ok(Source(None)),
+            Err(error) => Err(error),
+            Ok(_) => {
+                let keys = self.typed(keys.finish(items.len()))?;
+                let is_single =
+                    matches!(join.comparison, Comparison::General(_)) || keys.longest() <= 1;
+                Ok(Source(is_single.then(|| (Column::dense(items.finish()), Keyed::new(keys)))))
+            }
+        }
+    }
+
+    fn nested_loop(&mut self, op: &Op, join: &Join, rows: &Rows<'_>) -> Result<Column> {
+        self.note(op, "fell back on a nested loop");
+        let mut all = Collector::default();
+        let _ = self.item_batches(&op.args[0], rows, &mut |exec, owners, items| {
+            let keep = exec.test(
+                &op.args[3],
+                &rows.take(owners).anchored(join.var).bind(join.var, items.clone()),
+            )?;
+            for row in rows_where(&keep, true).into_iter().map(|row| row as usize) {
+                all.push(owners[row] as usize, &items.values, items.span(row));
+            }
+            MORE
+        })?;
+        Ok(all.finish(rows.len()))
+    }
+}

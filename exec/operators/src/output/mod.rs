@@ -1,0 +1,8 @@
+//! Constructed elements, and the writing of results.
+
+mod construct;
+mod parallel;
+mod stream;
+mod write;
+
+pub use construct::Elements;

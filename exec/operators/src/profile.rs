@@ -1,0 +1,48 @@
+//! Rows, pages and time for each operator, for `explain --analyze`.
+
+use std::time::{Duration, Instant};
+
+use twigdb_storage::pages_touched;
+
+#[derive(Clone, Default)]
+pub struct Measure {
+    pub items: u64,
+    pub pages: u64,
+    /// Its own, without that of its inputs.
+    pub time: Duration,
+    pub ran: bool,
+    /// What it chose to do as it ran.
+    pub notes: Vec<&'static str>,
+    /// The operators of a pattern that ran.
+    pub counters: twigdb_twig::Counters,
+}
+
+pub struct Profile {
+    pub measures: Vec<Measure>,
+    /// The operator that is running; `None` for the serialiser.
+    current: Option<u32>,
+    since: (Instant, u64),
+    pub output: Measure,
+}
+
+impl Profile {
+    pub fn new(operators: usize) -> Self {
+        let since = (Instant::now(), pages_touched());
+        Self {
+            measures: vec![Measure::default(); operators],
+            current: None,
+            since,
+            output: Measure::default(),
+        }
+    }
+
+    /// Charges what was spent since the last switch, and returns the operator that spent it.
+    pub fn switch(&mut self, to: Option<u32>) -> Option<u32> {
+        let (time, pages) = std::mem::replace(&mut self.since, (Instant::now(), pages_touched()));
+        let measure = self.current.map_or(&mut self.output, |id| &mut self.measures[id as usize]);
+        measure.time += self.since.0 - time;
+        measure.pages += self.since.1 - pages;
+        measure.ran = true;
+        std::mem::replace(&mut self.current, to)
+    }
+}

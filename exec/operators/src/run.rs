@@ -1,0 +1,145 @@
+//! The state of one execution, and of each thread that takes part in it.
+
+use std::cell::{Cell, RefCell};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use twigdb_atomic::{Error, Result};
+use twigdb_core::PlanId;
+use twigdb_index::Reader;
+use twigdb_model::{Focus, Sequence, StoredTree};
+use twigdb_nav::{Evaluator, Flow, Frame, PlanRunner};
+use twigdb_plan::Plan;
+use twigdb_twig::Strategy;
+
+use crate::batch::spill::Budget;
+use crate::batch::{Column, Rows, Values};
+use crate::path::Prepared;
+use crate::profile::Profile;
+
+/// What all threads see.
+pub struct Shared<'s> {
+    pub plan: &'s Plan,
+    pub trees: &'s [Arc<StoredTree>],
+    pub strategy: Strategy,
+    pub threads: usize,
+    pub budget: Arc<Budget>,
+    /// The scope of the whole run, which keeps what is computed once in all.
+    pub top: Rows<'static>,
+    /// Raised by a `Guess` that met an error.
+    pub doubts: Vec<AtomicBool>,
+}
+
+/// What one thread keeps. The navigational evaluator calls back in, so no borrow outlasts a kernel.
+pub struct Run<'s> {
+    pub shared: &'s Shared<'s>,
+    pub readers: RefCell<Vec<Reader>>,
+    /// By operator.
+    pub matchers: RefCell<Vec<Vec<Prepared>>>,
+    /// By operator: how many rows its loop takes at a time.
+    pub paces: Vec<Cell<usize>>,
+    /// Counts the items produced, from which a loop learns how large its batches may be.
+    pub volume: Cell<usize>,
+    /// Set while rows are tried one by one after an error, so that nested loops do not multiply the tries.
+    pub retrying: Cell<bool>,
+    pub profile: Option<RefCell<Profile>>,
+}
+
+/// The executor: a thread's state and its evaluator for residual expressions.
+pub struct Exec<'x, 'a> {
+    pub run: &'x Run<'x>,
+    pub nav: &'x mut Evaluator<'a>,
+}
+
+pub const MORE: Result<Flow> = Ok(ControlFlow::Continue(()));
+pub const ENOUGH: Result<Flow> = Ok(ControlFlow::Break(()));
+
+impl<'s> Run<'s> {
+    pub fn new(shared: &'s Shared<'s>, profiled: bool) -> Self {
+        let operators = shared.plan.operators;
+        Self {
+            shared,
+            readers: RefCell::new(shared.trees.iter().map(|tree| tree.segment.reader()).collect()),
+            matchers: RefCell::new((0..operators).map(|_| Vec::new()).collect()),
+            paces: vec![Cell::new(crate::batching::FIRST_BATCH); operators],
+            volume: Cell::new(0),
+            retrying: Cell::new(false),
+            profile: profiled.then(|| RefCell::new(Profile::new(operators))),
+        }
+    }
+}
+
+/// Lets the evaluator call the plans inside function bodies and residual expressions.
+pub struct Units<'s>(pub &'s Run<'s>);
+
+impl Units<'_> {
+    fn bound<'r>(&self, id: PlanId, frame: &Frame, focus: &Focus) -> Result<Rows<'r>> {
+        let unit = &self.0.shared.plan.units[id.index()];
+        let mut rows = Rows::single().anchored(unit.anchor);
+        let held = |value: Sequence| Column::whole(Values::Sequence(value), 1);
+        for (slot, var) in &unit.inputs {
+            rows = rows.bind(*var, held(frame.get(*slot).clone()));
+        }
+        for (part, var) in
+            unit.focus.iter().enumerate().filter_map(|(part, var)| Some((part, (*var)?)))
+        {
+            let value = match part {
+                0 => focus.value()?.clone(),
+                1 => Sequence::one(focus.position()? as i64),
+                _ => Sequence::one(focus.size()? as i64),
+            };
+            rows = rows.bind(var, held(value));
+        }
+        Ok(rows)
+    }
+}
+
+impl PlanRunner for Units<'_> {
+    fn run(
+        &self,
+        id: PlanId,
+        nav: &mut Evaluator<'_>,
+        frame: &mut Frame,
+        focus: &Focus,
+    ) -> Result<Sequence> {
+        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { run: self.0, nav });
+        let column = exec.eval(&self.0.shared.plan.units[id.index()].op, &rows)?;
+        exec.sequence(&column.values, column.span(0))
+    }
+
+    fn each<'a>(
+        &self,
+        id: PlanId,
+        nav: &mut Evaluator<'a>,
+        frame: &mut Frame,
+        focus: &Focus,
+        sink: &mut twigdb_nav::Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { run: self.0, nav });
+        exec.each_item(&self.0.shared.plan.units[id.index()].op, &rows, &mut |exec, item| {
+            sink(exec.nav, frame, item)
+        })
+    }
+}
+
+pub trait OrStorage<T> {
+    fn or_storage(self) -> Result<T>;
+}
+
+impl<T> OrStorage<T> for twigdb_storage::Result<T> {
+    #[inline]
+    fn or_storage(self) -> Result<T> {
+        self.map_err(Error::storage)
+    }
+}
+
+/// Leaves the function unless the consumer wants more.
+macro_rules! proceed {
+    ($flow:expr) => {
+        if $flow?.is_break() {
+            return $crate::run::ENOUGH;
+        }
+    };
+}
+pub(crate) use proceed;

@@ -1,0 +1,77 @@
+//! Arithmetic on doubles and integers.
+
+use twigdb_atomic::{ArithOp, Result};
+use twigdb_plan::Op;
+
+use super::{as_doubles, promotes_to_double};
+use crate::batch::spill::{Buf, buf};
+use crate::batch::{Column, Rows, Span, Values};
+use crate::run::Exec;
+
+/// Applies `operate` to the rows in which both operands have their one value. `None` if it ever fails.
+fn pairwise<T: Copy>(
+    operands: [(&Column, &[T]); 2],
+    wrap: fn(Buf<T>) -> Values,
+    operate: impl Fn(T, T) -> Option<T>,
+) -> Option<Column> {
+    let [(left, a), (right, b)] = operands;
+    let (mut results, mut spans) = (buf([]), buf([]));
+    results.reserve(left.rows());
+    spans.reserve(left.rows());
+    for (x, y) in left.spans().zip(right.spans()) {
+        let len = x.len().min(y.len());
+        spans.push(Span::new(results.len(), len));
+        if len == 1 {
+            results.push(operate(a[x.start], b[y.start])?);
+        }
+    }
+    Some(Column::nested(wrap(results), spans))
+}
+
+fn kernel(operator: ArithOp, left: &Column, right: &Column) -> Option<Column> {
+    if left.longest() > 1 || right.longest() > 1 {
+        return None;
+    }
+    if let (Values::Integers(a), Values::Integers(b)) = (&*left.values, &*right.values) {
+        let operate = match operator {
+            ArithOp::Add => i64::checked_add,
+            ArithOp::Subtract => i64::checked_sub,
+            ArithOp::Multiply => i64::checked_mul,
+            ArithOp::IntegerDivide => i64::checked_div,
+            ArithOp::Modulo => i64::checked_rem,
+            ArithOp::Divide => return None,
+        };
+        return pairwise([(left, a), (right, b)], Values::Integers, operate);
+    }
+    if !promotes_to_double(&left.values) && !promotes_to_double(&right.values) {
+        return None;
+    }
+    let (a, b) = (as_doubles(&left.values, true)?, as_doubles(&right.values, true)?);
+    let operands = [(left, &a[..]), (right, &b[..])];
+    match operator {
+        ArithOp::Add => pairwise(operands, Values::Doubles, |a, b| Some(a + b)),
+        ArithOp::Subtract => pairwise(operands, Values::Doubles, |a, b| Some(a - b)),
+        ArithOp::Multiply => pairwise(operands, Values::Doubles, |a, b| Some(a * b)),
+        ArithOp::Divide => pairwise(operands, Values::Doubles, |a, b| Some(a / b)),
+        ArithOp::Modulo => pairwise(operands, Values::Doubles, |a, b| Some(a % b)),
+        ArithOp::IntegerDivide => None,
+    }
+}
+
+impl Exec<'_, '_> {
+    pub fn arithmetic(
+        &mut self,
+        operator: ArithOp,
+        args: &[Op],
+        rows: &Rows<'_>,
+    ) -> Result<Column> {
+        let operands = [self.operand(&args[0], rows)?, self.operand(&args[1], rows)?];
+        if let Some(results) = kernel(operator, &operands[0], &operands[1]) {
+            return Ok(results);
+        }
+        let timezone = self.nav.context().timezone;
+        self.rowwise(&operands, rows.len(), |_, operands| {
+            twigdb_nav::values::arithmetic(operator, &operands[0], &operands[1], timezone)
+        })
+    }
+}

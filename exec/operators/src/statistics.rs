@@ -1,0 +1,78 @@
+//! What the planner learns of the database.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use twigdb_atomic::Span;
+use twigdb_functions::Builtin;
+use twigdb_model::{Focus, NodeKind, Sequence, StoredTree};
+use twigdb_nav::Evaluator;
+use twigdb_plan::Statistics;
+use twigdb_twig::{EdgeAxis, Matcher, PathSet, Pattern, Strategy, all_numbers};
+
+use crate::items::node_id;
+
+pub struct Database<'d, 'a> {
+    pub trees: &'d [Arc<StoredTree>],
+    pub nav: RefCell<&'d mut Evaluator<'a>>,
+}
+
+impl Statistics for Database<'_, '_> {
+    fn holds(&self, items: &Sequence) -> bool {
+        let is_stored = |item: &twigdb_model::Item| {
+            item.as_node().and_then(|node| node_id(self.trees, node)).is_some()
+        };
+        items.as_slice().is_some_and(|items| !items.is_empty() && items.iter().all(is_stored))
+    }
+
+    fn documents(
+        &self,
+        function: &Builtin,
+        arguments: &[Sequence],
+        span: Span,
+    ) -> Option<Sequence> {
+        // Without a database the answer could only be a file, which is best read when the query comes to it.
+        let mut nav = self.nav.borrow_mut();
+        let found = self
+            .trees
+            .first()
+            .and_then(|_| nav.call_builtin(function, arguments, &Focus::absent(), span).ok())?;
+        let is_document = |item: twigdb_model::Item| {
+            item.as_node().is_some_and(|node| node.kind() == NodeKind::Document)
+        };
+        (self.holds(&found) && found.iter().all(is_document)).then_some(found)
+    }
+
+    /// A segment that cannot be read proves nothing, and fails the query when it is read in earnest.
+    fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool {
+        self.trees
+            .iter()
+            .all(|tree| all_numbers(&tree.segment, pattern, node, &PathSet::any()).unwrap_or(false))
+    }
+
+    fn at_most_one(&self, pattern: &Pattern, node: usize) -> bool {
+        if pattern.nodes[node].axis != EdgeAxis::Child {
+            return pattern.nodes[node].axis == EdgeAxis::SelfNode;
+        }
+        let mut bare = Pattern::context();
+        for step in &(Pattern { output: node, ..pattern.clone() }).spine()[1..] {
+            bare.step(pattern.nodes[*step].axis, pattern.nodes[*step].test.clone());
+        }
+        self.trees.iter().all(|tree| {
+            let Ok(matcher) =
+                Matcher::prepare(&tree.segment, &bare, &PathSet::any(), Strategy::Auto, 1.0)
+            else {
+                return false;
+            };
+            let (summary, Some(paths)) = (tree.segment.summary(), matcher.output_paths().paths())
+            else {
+                return false;
+            };
+            // Two paths under one parent can both match a wildcard, or one name with two prefixes.
+            let mut parents: Vec<_> = paths.iter().map(|path| summary.parent(*path)).collect();
+            parents.sort_unstable();
+            parents.is_sorted_by(|a, b| a < b)
+                && paths.iter().all(|path| summary.occurs(*path).most <= 1)
+        })
+    }
+}

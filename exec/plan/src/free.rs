@@ -1,0 +1,133 @@
+//! What a core expression takes from its surroundings, and what it does to them.
+
+use twigdb_core::{Expr, ExprKind, Focus, FunctionTarget, Program, VarId};
+use twigdb_functions::Builtin;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FocusUse {
+    pub item: bool,
+    pub position: bool,
+    pub size: bool,
+}
+
+impl FocusUse {
+    pub fn parts(self) -> [bool; 3] {
+        [self.item, self.position, self.size]
+    }
+
+    pub(crate) fn of(expr: &Expr) -> Self {
+        let mut used = Self::default();
+        used.add(expr);
+        used
+    }
+
+    fn add(&mut self, expr: &Expr) {
+        match &expr.kind {
+            ExprKind::ContextItem | ExprKind::Root | ExprKind::Step { .. } => self.item = true,
+            ExprKind::Call(builtin, arguments) => self.add_call(builtin, arguments.len()),
+            ExprKind::FunctionRef { target: FunctionTarget::Builtin(builtin), arity } => {
+                self.add_call(builtin, *arity)
+            }
+            _ => {}
+        }
+        expr.children(|child, focus| {
+            if focus == Focus::Same {
+                self.add(child);
+            }
+        });
+    }
+
+    fn add_call(&mut self, builtin: &Builtin, arity: usize) {
+        if builtin.uses_focus(arity) {
+            let looks_up = builtin.is("function-lookup");
+            self.item = true;
+            self.position |= looks_up || builtin.uses_position() && !builtin.is("last");
+            self.size |= looks_up || builtin.uses_position() && !builtin.is("position");
+        }
+    }
+}
+
+/// Whether any part of the program may read the query's initial focus.
+pub fn reads_focus(program: &Program) -> bool {
+    let functions = program.functions.iter().map(|function| &*function.body);
+    let globals = program.globals.iter().filter_map(|global| global.init.as_ref());
+    let mut bodies = [&program.main].into_iter().chain(functions).chain(globals);
+    program.context_item.is_some() || bodies.any(|body| FocusUse::of(&body.expr).item)
+}
+
+/// Visits each read of a variable.
+pub fn reads(expr: &Expr, f: &mut impl FnMut(VarId)) {
+    match &expr.kind {
+        ExprKind::Var(var) => f(*var),
+        ExprKind::InlineFunction { captures, .. } => {
+            captures.iter().for_each(|(outer, _)| f(*outer))
+        }
+        _ => {}
+    }
+    expr.children(|child, _| reads(child, f));
+}
+
+/// The variables that the expression reads and does not bind. Each binding has a slot of its own.
+pub fn free_variables(expr: &mut Expr) -> Vec<VarId> {
+    fn remove_bound(expr: &mut Expr, free: &mut Vec<VarId>) {
+        if !matches!(expr.kind, ExprKind::Var(_) | ExprKind::InlineFunction { .. }) {
+            expr.variables_mut(|bound| free.retain(|var| var != bound));
+        }
+        expr.children_mut(|child, _| remove_bound(child, free));
+    }
+    let mut free = Vec::new();
+    reads(expr, &mut |var| free.push(var));
+    free.sort_unstable();
+    free.dedup();
+    remove_bound(expr, &mut free);
+    free
+}
+
+pub fn any(expr: &Expr, found: &mut impl FnMut(&Expr) -> bool) -> bool {
+    let mut any_found = found(expr);
+    expr.children(|child, _| any_found = any_found || any(child, found));
+    any_found
+}
+
+/// Which declared functions make nodes or have effects, directly or through others.
+pub struct Effects(Vec<bool>);
+
+impl Effects {
+    pub fn of(program: &Program) -> Self {
+        let mut effects = Self(vec![false; program.functions.len()]);
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (index, function) in program.functions.iter().enumerate() {
+                if !effects.0[index] && effects.is_fresh(&function.body.expr) {
+                    effects.0[index] = true;
+                    changed = true;
+                }
+            }
+        }
+        effects
+    }
+
+    pub fn is_fresh(&self, expr: &Expr) -> bool {
+        any(expr, &mut |expr| match &expr.kind {
+            ExprKind::Element { .. }
+            | ExprKind::Attribute { .. }
+            | ExprKind::Text(_)
+            | ExprKind::Comment(_)
+            | ExprKind::Instruction { .. }
+            | ExprKind::NamespaceNode { .. }
+            | ExprKind::Document(_)
+            | ExprKind::DynamicCall(..)
+            // Whoever gets one of these may call it.
+            | ExprKind::InlineFunction { .. }
+            | ExprKind::FunctionRef { .. } => true,
+            ExprKind::Call(builtin, _) => builtin.is_nondeterministic() || calls_functions(builtin),
+            ExprKind::UserCall(function, _) => self.0[function.index()],
+            _ => false,
+        })
+    }
+}
+
+/// Whether a parameter is a function, which could do anything.
+pub fn calls_functions(builtin: &Builtin) -> bool {
+    builtin.signature_text().contains("function(")
+}

@@ -1,0 +1,296 @@
+//! Pattern extraction (Chen et al., section 3): the tests of a filter become branches of its input's pattern.
+//!
+//! Existence is a mandatory edge, its negation a forbidden one, and a forbidden edge above another is EVERY. A test
+//! moves only if the statistics show that it cannot fail, since a pattern raises no errors.
+
+use std::sync::Arc;
+
+use twigdb_atomic::{Atomic, AtomicType, CompareOp};
+use twigdb_model::{ItemType, NodeKind, Occurrence};
+use twigdb_twig::{self as twig, Edge, EdgeAxis, Pattern, Test, ValueTest};
+
+use super::Builder;
+use super::path::MAX_PATTERN_NODES;
+use crate::{Comparison, Kind, Lookup, Op, Origin, Var};
+
+/// How a comparison sees the value of a pattern node.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum View {
+    Untyped,
+    /// No node gives the empty string.
+    String,
+    /// No node gives NaN or nothing.
+    Number,
+}
+
+/// A pattern that is growing below one of its nodes, which `var` stands for.
+struct Site<'p> {
+    pattern: &'p mut Pattern,
+    node: usize,
+    var: Var,
+    /// Whether the pattern will meet only nodes that the statistics describe.
+    stored: bool,
+}
+
+impl Builder<'_> {
+    /// Makes `test` a condition on the output of `input`, if that is a pattern and can express it.
+    pub(super) fn graft(&self, input: &mut Op, var: Var, test: &Op) -> bool {
+        let stored = input.shape.origin >= Origin::Stored;
+        let Kind::Match(own) = &mut input.kind else { return false };
+        let mut pattern = Pattern::clone(own);
+        let node = pattern.output;
+        let grafted = self
+            .condition(&mut Site { pattern: &mut pattern, node, var, stored }, test.unguessed())
+            .is_some();
+        if grafted && pattern.nodes.len() <= MAX_PATTERN_NODES {
+            *own = Arc::new(pattern);
+            return true;
+        }
+        false
+    }
+
+    /// The pattern of `source` with a branch to `key`, whose value a probe is to equal.
+    pub fn lookup(
+        &self,
+        source: &Op,
+        var: Var,
+        key: &Op,
+        comparison: Comparison,
+    ) -> Option<Lookup> {
+        let Kind::Match(own) = &source.kind else { return None };
+        let mut pattern = Pattern::clone(own);
+        let node = pattern.output;
+        let stored = source.shape.origin >= Origin::Stored;
+        let mut site = Site { pattern: &mut pattern, node, var, stored };
+        let general = matches!(comparison, Comparison::General(_));
+        let (key, view) = self.operand(&mut site, key, !general)?;
+        let numbers = (view == View::Number || view == View::Untyped && general)
+            && self.holds_numbers(&site, key);
+        Some(Lookup { pattern, key, numbers, strings: view != View::Number })
+    }
+
+    fn condition(&self, site: &mut Site<'_>, test: &Op) -> Option<()> {
+        match &test.kind {
+            Kind::And => test.args.iter().try_for_each(|test| self.condition(site, test)),
+            Kind::Exists => self.branch(site, &test.args[0]).map(drop),
+            Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
+                self.condition(site, &test.args[0])
+            }
+            Kind::Not => self.negation(site, &test.args[0]),
+            Kind::Or => self.alternatives(site, &test.args),
+            Kind::Compare(comparison @ (Comparison::General(_) | Comparison::Value(_))) => {
+                let general = matches!(comparison, Comparison::General(_));
+                let constant =
+                    test.args[1].constant().filter(|constant| general || constant.len() == 1)?;
+                let values: Option<Vec<_>> =
+                    constant.as_slice()?.iter().map(|item| item.as_atomic()).collect();
+                let (node, view) = self.operand(site, &test.args[0], !general)?;
+                let value = value_test(comparison.operator(), &values?, view, general)?;
+                if matches!(value, ValueTest::Number(..)) && !self.holds_numbers(site, node) {
+                    return None;
+                }
+                site.pattern.nodes[node].values.push(value);
+                Some(())
+            }
+            Kind::Call(builtin)
+                if test.args.len() == 2
+                    && (builtin.is("contains") || builtin.is("starts-with")) =>
+            {
+                let part =
+                    test.args[1].atomic()?.as_str().filter(|part| !part.is_empty())?.to_owned();
+                let (node, _) = self
+                    .operand(site, &test.args[0], true)
+                    .filter(|(_, view)| *view != View::Number)?;
+                let value = if builtin.is("contains") {
+                    ValueTest::Contains(part)
+                } else {
+                    ValueTest::StartsWith(part)
+                };
+                site.pattern.nodes[node].values.push(value);
+                Some(())
+            }
+            _ => None,
+        }
+    }
+
+    fn negation(&self, site: &mut Site<'_>, test: &Op) -> Option<()> {
+        let (before, top) = (site.pattern.clone(), site.pattern.nodes.len());
+        self.condition(site, test)?;
+        let one_branch = site.pattern.children(site.node).filter(|child| *child >= top).count()
+            == 1
+            && site.pattern.nodes[top].edge == Edge::Mandatory
+            && site.pattern.nodes[..top] == before.nodes[..];
+        if one_branch {
+            site.pattern.nodes[top].edge = Edge::Forbidden;
+            make_universal(site.pattern, top);
+            return Some(());
+        }
+        *site.pattern = before;
+        let node = site.pattern.add(site.node, EdgeAxis::SelfNode, Test::any(), Edge::Forbidden);
+        self.condition(
+            &mut Site { pattern: site.pattern, node, var: site.var, stored: site.stored },
+            test,
+        )
+    }
+
+    /// `a = "x" or a = "y"`, where the branches differ in nothing but the string.
+    fn alternatives(&self, site: &mut Site<'_>, tests: &[Op]) -> Option<()> {
+        let (mut strings, mut common) = (Vec::new(), None);
+        for test in tests {
+            let Kind::Compare(Comparison::General(CompareOp::Eq)) = test.kind else { return None };
+            let mut pattern = site.pattern.clone();
+            let mut own =
+                Site { pattern: &mut pattern, node: site.node, var: site.var, stored: site.stored };
+            let (node, _) = self
+                .operand(&mut own, &test.args[0], false)
+                .filter(|(_, view)| *view == View::Untyped)?;
+            strings.push(test.args[1].atomic()?.as_str()?.to_owned());
+            let found = (pattern, node);
+            if *common.get_or_insert_with(|| found.clone()) != found {
+                return None;
+            }
+        }
+        let (pattern, node) = common?;
+        *site.pattern = pattern;
+        site.pattern.nodes[node].values.push(ValueTest::OneOf(strings));
+        Some(())
+    }
+
+    /// Adds a path from the site's variable as a mandatory branch, and returns its last node.
+    fn branch(&self, site: &mut Site<'_>, path: &Op) -> Option<usize> {
+        match &path.kind {
+            Kind::Var(var) if *var == site.var => Some(site.node),
+            Kind::Match(own)
+                if path.args[0].is_var(site.var) && own.nodes[0] == Pattern::context().nodes[0] =>
+            {
+                let offset = site.pattern.nodes.len() - 1;
+                let moved = |node: usize| if node == 0 { site.node } else { node + offset };
+                for node in &own.nodes[1..] {
+                    site.pattern
+                        .nodes
+                        .push(twig::PatternNode { parent: moved(node.parent), ..node.clone() });
+                }
+                Some(moved(own.output))
+            }
+            // The tests could not move before: the statistics are sharper with the whole path known.
+            Kind::Filter { var, position: None } => {
+                let node = self.branch(site, &path.args[0])?;
+                let mut inner =
+                    Site { pattern: site.pattern, node, var: *var, stored: site.stored };
+                path.args[1..].iter().try_for_each(|test| self.condition(&mut inner, test))?;
+                Some(node)
+            }
+            _ => None,
+        }
+    }
+
+    /// Adds the branch whose value `op` is. If `single`, the branch must not be able to match twice.
+    fn operand(&self, site: &mut Site<'_>, op: &Op, single: bool) -> Option<(usize, View)> {
+        let mut converted = |view: View| {
+            let (node, inner) = self.operand(site, &op.args[0], true)?;
+            (inner == View::Untyped || inner == view).then_some((node, view))
+        };
+        match &op.kind {
+            Kind::Data => self.operand(site, &op.args[0], single),
+            Kind::Call(builtin) if builtin.is("zero-or-one") => {
+                self.operand(site, &op.args[0], true)
+            }
+            Kind::Call(builtin) if builtin.is("string") => converted(View::String),
+            Kind::Call(builtin) if builtin.is("number") => converted(View::Number),
+            Kind::Cast { target: AtomicType::String, optional: true } => converted(View::String),
+            Kind::Cast { target: AtomicType::Double, optional: true } => converted(View::Number),
+            Kind::Coerce { ty, convert: true } if ty.occurrence == Occurrence::ZeroOrOne => {
+                match ty.item {
+                    ItemType::Atomic(AtomicType::String) => converted(View::String),
+                    ItemType::Atomic(AtomicType::Double) => converted(View::Number),
+                    _ => None,
+                }
+            }
+            _ => {
+                let last = self.branch(site, op)?;
+                let mut node = last;
+                while single && node != site.node {
+                    let own = &site.pattern.nodes[node];
+                    let named =
+                        own.test.kind == Some(NodeKind::Attribute) && own.test.uri.is_some();
+                    let certain = own.axis == EdgeAxis::Child && named && own.test.local.is_some();
+                    if !certain
+                        && !(site.stored && self.setting.statistics.at_most_one(site.pattern, node))
+                    {
+                        return None;
+                    }
+                    node = own.parent;
+                }
+                Some((last, View::Untyped))
+            }
+        }
+    }
+
+    fn holds_numbers(&self, site: &Site<'_>, node: usize) -> bool {
+        // A comment or an instruction has a string as its value, which is never cast.
+        let kind = site.pattern.nodes[node].test.kind;
+        matches!(kind, Some(NodeKind::Element | NodeKind::Attribute | NodeKind::Text))
+            && site.stored
+            && self.setting.statistics.all_numbers(site.pattern, node)
+    }
+}
+
+fn value_test(
+    operator: CompareOp,
+    values: &[&Atomic],
+    view: View,
+    general: bool,
+) -> Option<ValueTest> {
+    let comparison = match operator {
+        CompareOp::Eq => twig::Comparison::Eq,
+        CompareOp::Ne => twig::Comparison::Ne,
+        CompareOp::Lt => twig::Comparison::Lt,
+        CompareOp::Le => twig::Comparison::Le,
+        CompareOp::Gt => twig::Comparison::Gt,
+        CompareOp::Ge => twig::Comparison::Ge,
+    };
+    if let [value] = values
+        && value.is_numeric()
+    {
+        let Ok(Atomic::Double(number)) = twigdb_atomic::cast(value, AtomicType::Double) else {
+            return None;
+        };
+        let fits = if view == View::Number {
+            operator != CompareOp::Ne
+        } else {
+            view == View::Untyped && general
+        };
+        return (fits && !number.is_nan()).then_some(ValueTest::Number(comparison, number));
+    }
+    // An untyped value is cast to xs:anyURI before it meets one, which collapses its whitespace.
+    let text = |value: &&Atomic| {
+        value.as_str().filter(|_| !matches!(value, Atomic::AnyUri(_))).map(str::to_owned)
+    };
+    let mut strings: Vec<_> = values.iter().map(text).collect::<Option<_>>()?;
+    let passes_when_absent =
+        view == View::String && strings.iter().any(|string| comparison.holds("", string));
+    match strings.len() {
+        _ if view == View::Number || passes_when_absent => None,
+        1 => strings.pop().map(|string| ValueTest::String(comparison, string)),
+        _ => (operator == CompareOp::Eq).then_some(ValueTest::OneOf(strings)),
+    }
+}
+
+/// Turns "no a with no b" into "every a has b", down a chain of bare nodes that starts at a forbidden one.
+fn make_universal(pattern: &mut Pattern, top: usize) {
+    let mut chain = vec![top];
+    loop {
+        let node = chain[chain.len() - 1];
+        let children: Vec<_> = pattern.children(node).collect();
+        let ([child], []) = (&children[..], &pattern.nodes[node].values[..]) else { return };
+        match pattern.nodes[*child].edge {
+            Edge::Mandatory => chain.push(*child),
+            Edge::Forbidden => {
+                chain.iter().for_each(|node| pattern.nodes[*node].edge = Edge::Every);
+                pattern.nodes[*child].edge = Edge::Mandatory;
+                return;
+            }
+            Edge::Optional | Edge::Every => return,
+        }
+    }
+}

@@ -1,0 +1,339 @@
+//! Finds value joins. Every spelling of one has become a filter whose input stays the same while the other side of
+//! a comparison varies; the join indexes that input once.
+
+use twigdb_atomic::{AtomicType, CompareOp};
+
+use super::{Level, Placer};
+use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
+
+/// A larger test is not copied in order to join on it.
+const MAX_TEST_SIZE: u32 = 300;
+
+/// A test read as `key comparison probe`, where only the key depends on the filter's variable.
+struct Sides {
+    key: Op,
+    comparison: Comparison,
+    probe: Op,
+}
+
+/// Cheap tests run before costly ones.
+fn is_costly(test: &Op) -> bool {
+    test.any(&mut |op| {
+        matches!(op.kind, Kind::Filter { .. } | Kind::Flwor(_) | Kind::Residual(_) | Kind::Step(..))
+    })
+}
+
+impl Placer<'_, '_> {
+    fn sides(&mut self, test: &Op, var: Var) -> Option<Sides> {
+        if test.size > MAX_TEST_SIZE || test.shape.fresh {
+            return None;
+        }
+        match &test.kind {
+            Kind::Guess(_) => self.sides(&test.args[0], var),
+            Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
+                self.sides(&test.args[0], var)
+            }
+            Kind::Compare(comparison) if comparison.operator() != CompareOp::Ne => {
+                let (left, right) = (&test.args[0], &test.args[1]);
+                match (left.uses(var), right.uses(var)) {
+                    (true, false) => Some(Sides {
+                        key: left.clone(),
+                        comparison: *comparison,
+                        probe: right.clone(),
+                    }),
+                    (false, true) => Some(Sides {
+                        key: right.clone(),
+                        comparison: comparison.swapped(),
+                        probe: left.clone(),
+                    }),
+                    _ => None,
+                }
+            }
+            Kind::Or => self.sides_of_alternatives(&test.args, var),
+            Kind::Exists => self.sides_of_some(&test.args[0], var),
+            _ => None,
+        }
+    }
+
+    /// `a = $x or b = $x` is `(a, b) = $x`.
+    fn sides_of_alternatives(&mut self, tests: &[Op], var: Var) -> Option<Sides> {
+        let all: Vec<_> = tests.iter().map(|test| self.sides(test, var)).collect::<Option<_>>()?;
+        let Sides { comparison: comparison @ Comparison::General(_), probe, .. } = all.first()?
+        else {
+            return None;
+        };
+        if !all
+            .iter()
+            .all(|other| other.comparison == *comparison && same_path(&other.probe, probe))
+        {
+            return None;
+        }
+        let (comparison, probe) = (*comparison, probe.clone());
+        let key = self.build.sequence(all.into_iter().map(|sides| sides.key).collect(), probe.span);
+        Some(Sides { key, comparison, probe })
+    }
+
+    /// `some $i in E satisfies f($i) = x` is `E ! f(.) = x`.
+    fn sides_of_some(&mut self, witnesses: &Op, var: Var) -> Option<Sides> {
+        let Kind::Filter { var: own, position: None } = witnesses.kind else { return None };
+        (1..witnesses.args.len()).rev().find_map(|pivot| {
+            let Sides { key, comparison, probe } = self.sides(&witnesses.args[pivot], own)?;
+            let comparison = existential(comparison, &key, &probe)?;
+            let mut source = witnesses.args[0].clone();
+            for (_, test) in
+                witnesses.args.iter().enumerate().skip(1).filter(|(at, _)| *at != pivot)
+            {
+                source = self.build.filter(source, own, test.clone());
+            }
+            let span = key.span;
+            let clause = Clause::For { var: own, at: None, allowing_empty: false, source };
+            let keys = self.build.op(Kind::Flwor(vec![clause]), vec![key], span);
+            let general = self.build.op(Kind::Compare(comparison), vec![keys, probe], span);
+            self.sides(&general, var)
+        })
+    }
+
+    /// The best test to join on: its index, its sides, and the level at which its table is built.
+    fn find_join(&mut self, input: &Op, var: Var, tests: &[Op]) -> Option<(usize, Sides, Level)> {
+        let mut best: Option<(usize, Sides, Level)> = None;
+        for (index, test) in tests.iter().enumerate().filter(|_| !input.shape.fresh) {
+            let Some(sides) = self.sides(test, var) else { continue };
+            let level = self.level(input).max(self.level(&sides.key));
+            let equality = sides.comparison.operator() == CompareOp::Eq;
+            // Outside any loop there is one probe, which is worth a join only if the value index can answer it.
+            let useful = self.level(&sides.probe) > level
+                || equality
+                    && level == self.current
+                    && level <= 1
+                    && sides.probe.constant().is_none()
+                    && self.build.lookup(input, var, &sides.key, sides.comparison).is_some();
+            if useful
+                && best.as_ref().is_none_or(|(_, best, _)| {
+                    equality && best.comparison.operator() != CompareOp::Eq
+                })
+            {
+                best = Some((index, sides, level));
+            }
+        }
+        best
+    }
+
+    /// Where a later clause joins `var` with an outer loop, tests ahead that such a partner exists. This orders a
+    /// join of three inputs without a cross product, and without disturbing the order of its rows.
+    pub(super) fn reduce(&mut self, var: Var, source: &mut Op, later: &[Clause], result: &Op) {
+        let (input, own, tests) = match source.kind {
+            Kind::Filter { var, position: None } => (&source.args[0], var, &source.args[1..]),
+            _ => (&*source, var, &[][..]),
+        };
+        if self.level(input) >= self.current || self.find_join(input, own, tests).is_some() {
+            return;
+        }
+        let rowwise = later.iter().take_while(|clause| clause.is_rowwise());
+        let sources = rowwise.clone().filter_map(|clause| match clause {
+            Clause::For { allowing_empty: false, source, .. } => Some(source),
+            _ => None,
+        });
+        let result = (rowwise.clone().count() == later.len()).then_some(result);
+        for mut path in sources.chain(result) {
+            while matches!(path.kind, Kind::Match(_) | Kind::Step(..) | Kind::Data | Kind::Slice(_))
+            {
+                path = &path.args[0];
+            }
+            let too_early =
+                rowwise.clone().flat_map(Clause::binds).any(|bound| reads_free(path, bound));
+            if too_early || path.size > MAX_TEST_SIZE {
+                continue;
+            }
+            let test = [self.build.unary(Kind::Exists, path.clone())];
+            if self.find_join(input, var, &test).is_some() {
+                let ([test], flag) = (test, self.build.new_guess());
+                let test = self.build.unary(Kind::Guess(flag), test);
+                *source = self.build.filter(source.take(), var, test);
+                return;
+            }
+        }
+    }
+
+    /// Equal trees have equal text, which a join can use before `deep-equal` looks closer.
+    fn implied_equality(&mut self, test: &Op) -> Option<Op> {
+        let is_trees =
+            test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
+        if !test.is_call("deep-equal") || !is_trees || test.shape.fresh || test.size > MAX_TEST_SIZE
+        {
+            return None;
+        }
+        let join =
+            twigdb_functions::lookup(twigdb_functions::Namespace::Fn.uri(), "string-join", 1)?;
+        let texts = test
+            .args
+            .iter()
+            .map(|trees| self.build.call(join, vec![trees.clone()], test.span))
+            .collect();
+        let equal =
+            self.build.op(Kind::Compare(Comparison::General(CompareOp::Eq)), texts, test.span);
+        let flag = self.build.new_guess();
+        Some(self.build.unary(Kind::Guess(flag), equal))
+    }
+
+    /// Splits off the tests that `early` picks, which are to run before the others.
+    fn bring_forward(
+        &mut self,
+        tests: Vec<Op>,
+        early: impl Fn(&Self, usize, &Op) -> bool,
+    ) -> (Vec<Op>, Vec<Op>) {
+        let (mut first, mut rest) = (Vec::new(), Vec::new());
+        for (index, test) in tests.into_iter().enumerate() {
+            let movable = rest.is_empty() || test.size <= MAX_TEST_SIZE && !test.shape.fresh;
+            if !movable || matches!(test.kind, Kind::Recheck(_)) || !early(self, index, &test) {
+                rest.push(test);
+            } else if rest.is_empty() {
+                first.push(test);
+            } else {
+                let (test, left) = self.build.ahead(test);
+                first.push(test);
+                rest.extend(left);
+            }
+        }
+        (first, rest)
+    }
+
+    fn filtered(&self, input: Op, var: Var, position: Option<Var>, mut tests: Vec<Op>) -> Op {
+        if tests.is_empty() {
+            return input;
+        }
+        let span = input.span;
+        tests.insert(0, input);
+        self.build.op(Kind::Filter { var, position }, tests, span)
+    }
+
+    pub(super) fn place_filter(&mut self, mut op: Op, var: Var, position: Option<Var>) -> Op {
+        let mut tests = op.args.split_off(1);
+        let mut input = op.into_first();
+        if position.is_some() {
+            let input = self.place(input);
+            return self.place_tests(input, var, position, tests);
+        }
+        if self.level(&input) < self.current {
+            let implied: Vec<_> =
+                tests.iter().filter_map(|test| self.implied_equality(test)).collect();
+            tests.splice(0..0, implied);
+        }
+        let join = self.find_join(&input, var, &tests);
+        let level = join.as_ref().map_or_else(|| self.level(&input), |(.., level)| *level);
+        let shared = level < self.current;
+        let is_shared = |placer: &Self, test: &Op| shared && placer.level(test) <= level;
+        let pivot = join.as_ref().map(|(index, ..)| *index);
+        let pivot_at = pivot.map(|pivot| {
+            tests[..pivot].iter().filter(|test| moves_ahead(is_shared(self, test), test))
+        });
+        let pivot_at = pivot_at.map(Iterator::count);
+        let (mut early, later) = self.bring_forward(tests, |placer, index, test| {
+            Some(index) == pivot || moves_ahead(is_shared(placer, test), test)
+        });
+        let mut test = pivot_at.map(|at| (early.remove(at), at < early.len()));
+        let mut later = later;
+        // The shared tests that stood after the join's now run before it.
+        if let (Some(at), Some((_, true))) = (pivot_at, &mut test) {
+            let mut left = Vec::new();
+            for moved in &mut early[at..] {
+                let (ahead, recheck) = self.build.ahead(moved.take());
+                *moved = ahead;
+                left.extend(recheck);
+            }
+            later.splice(0..0, left);
+        }
+        input = self.filtered(input, var, None, early);
+        let input = match (join, test) {
+            (Some((_, sides, level)), Some((test, _))) => self.join(input, var, sides, test, level),
+            _ => self.place(input),
+        };
+        let (mut cheap, costly) = self.bring_forward(later, |_, _, test| !is_costly(test));
+        cheap.extend(costly);
+        self.place_tests(input, var, None, cheap)
+    }
+
+    fn place_tests(
+        &mut self,
+        input: Op,
+        var: Var,
+        position: Option<Var>,
+        mut tests: Vec<Op>,
+    ) -> Op {
+        let vars: Vec<_> = [var].into_iter().chain(position).collect();
+        for test in &mut tests {
+            let remembered = (position.is_none() && self.is_worth_remembering(&input, test))
+                .then(|| self.level(test));
+            *test = self.in_loop(var, &vars, |placer| match remembered {
+                Some(level) => placer.remember_test(var, test.take(), level),
+                None => placer.place(test.take()),
+            });
+        }
+        self.filtered(input, var, position, tests)
+    }
+
+    fn join(&mut self, source: Op, var: Var, sides: Sides, test: Op, level: Level) -> Op {
+        let Sides { key, comparison, probe } = sides;
+        let by_value =
+            comparison.operator() == CompareOp::Eq && !matches!(comparison, Comparison::Node(_));
+        let lookup = by_value.then(|| self.build.lookup(&source, var, &key, comparison)).flatten();
+        let contexts = lookup.as_ref().map(|_| self.place(source.args[0].clone()));
+        let span = test.span;
+        let source = self.place(source);
+        let key =
+            self.at_level(level, |placer| placer.in_loop(var, &[var], |placer| placer.place(key)));
+        let probe = self.place(probe);
+        let test = self.in_loop(var, &[var], |placer| placer.place(test));
+        let args = [source, key, probe, test].into_iter().chain(contexts).collect();
+        self.build.op(
+            Kind::Join(Box::new(Join { var, comparison, anchor: self.anchor(level), lookup })),
+            args,
+            span,
+        )
+    }
+}
+
+fn moves_ahead(shared: bool, test: &Op) -> bool {
+    shared
+        && test.size <= MAX_TEST_SIZE
+        && !test.shape.fresh
+        && !matches!(test.kind, Kind::Recheck(_))
+}
+
+/// A filter may bind the same variable as the `for` that it feeds.
+fn reads_free(op: &Op, var: Var) -> bool {
+    match op.kind {
+        Kind::Var(own) => own == var,
+        Kind::Filter { var: own, .. } if own == var => reads_free(&op.args[0], var),
+        _ => {
+            let mut reads = false;
+            op.children(|child| reads = reads || reads_free(child, var));
+            reads
+        }
+    }
+}
+
+/// The general comparison that agrees with `comparison` on these operands whenever that succeeds.
+fn existential(comparison: Comparison, left: &Op, right: &Op) -> Option<Comparison> {
+    let is_string = |op: &Op| {
+        op.is_call("string") || matches!(op.kind, Kind::Cast { target: AtomicType::String, .. })
+    };
+    let alike = left.shape.class == right.shape.class
+        && matches!(left.shape.class, Class::Text | Class::Number);
+    match comparison {
+        Comparison::General(_) => Some(comparison),
+        Comparison::Value(operator) if alike || is_string(left) || is_string(right) => {
+            Some(Comparison::General(operator))
+        }
+        _ => None,
+    }
+}
+
+/// Whether two operators are plainly the same path from the same variable.
+fn same_path(a: &Op, b: &Op) -> bool {
+    match (&a.kind, &b.kind) {
+        (Kind::Var(a), Kind::Var(b)) => a == b,
+        (Kind::Data, Kind::Data) => same_path(&a.args[0], &b.args[0]),
+        (Kind::Match(x), Kind::Match(y)) => x == y && same_path(&a.args[0], &b.args[0]),
+        _ => false,
+    }
+}
