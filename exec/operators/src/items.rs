@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, Error, Result};
-use twigdb_model::{Item, Node, NodeKind, Sequence, StoredTree};
+use twigdb_model::{Item, Node, NodeKind, Sequence};
 use twigdb_twig::PathSet;
 
 use crate::batch::spill::{Buf, buf};
@@ -13,12 +13,6 @@ use crate::run::{Exec, OrStorage};
 
 /// A longer result of one row is kept as the evaluator gave it.
 const LONG_SEQUENCE: usize = 4096;
-
-pub fn node_id(trees: &[Arc<StoredTree>], node: &Node) -> Option<NodeId> {
-    let (tree, pre) = node.as_stored()?;
-    let own = trees.get(tree.ordinal as usize)?;
-    Arc::ptr_eq(own, tree).then(|| NodeId::new(tree.ordinal as usize, pre))
-}
 
 fn all<T>(items: &[Item], convert: impl Fn(&Item) -> Option<T>) -> Option<Buf<T>> {
     let mut converted = buf([]);
@@ -38,7 +32,7 @@ impl Exec<'_, '_> {
     fn flat(&self, items: &[Item]) -> Option<Values> {
         Some(match items.first()? {
             Item::Node(_) => {
-                let ids = all(items, |item| node_id(self.run.shared.trees, item.as_node()?))?;
+                let ids = all(items, |item| self.run.shared.trees.id(item.as_node()?))?;
                 let is_document = |item: &Item| {
                     item.as_node().is_some_and(|node| node.kind() == NodeKind::Document)
                 };
@@ -220,7 +214,7 @@ impl Exec<'_, '_> {
         }
         let mut readers = self.run.readers.borrow_mut();
         for id in &nodes.ids {
-            if !test(readers[id.tree()].kind(id.pre()).or_storage()?) {
+            if !test(readers.of(id.tree()).kind(id.pre()).or_storage()?) {
                 return Ok(false);
             }
         }
@@ -251,7 +245,7 @@ impl Exec<'_, '_> {
             let mut strings = Strings::with_capacity(true, nodes.ids.len());
             let mut readers = self.run.readers.borrow_mut();
             for id in &nodes.ids {
-                let read = readers[id.tree()].string_pieces(id.pre(), |piece| {
+                let read = readers.of(id.tree()).string_pieces(id.pre(), |piece| {
                     strings.append(piece);
                     ControlFlow::Continue(())
                 });

@@ -19,6 +19,7 @@ mod run;
 mod scalar;
 mod share;
 mod statistics;
+mod trees;
 
 use std::cell::RefCell;
 use std::io::Write;
@@ -36,6 +37,7 @@ use batch::Rows;
 use batch::spill::Budget;
 pub use explain::Explanation;
 use run::{Exec, Run, Shared, Units};
+use trees::Trees;
 
 /// One run of a query.
 pub struct Execution<'e> {
@@ -69,7 +71,7 @@ impl Execution<'_> {
         })
     }
 
-    fn plan(&self, nav: &mut Evaluator<'_>) -> Result<Plan> {
+    fn plan(&self, trees: &Trees, nav: &mut Evaluator<'_>) -> Result<Plan> {
         let focus = if twigdb_plan::reads_focus(self.program) {
             nav.initial_focus()?
         } else {
@@ -89,7 +91,7 @@ impl Execution<'_> {
             focus: &focus,
             focus_is_database: self.context.has_database && !is_given,
             bound: &bound,
-            statistics: &statistics::Database { trees: self.trees, nav: RefCell::new(nav) },
+            statistics: &statistics::Database { trees, nav: RefCell::new(nav) },
             reuse_matches: self.strategy != Strategy::Base,
         };
         Ok(twigdb_plan::plan(self.program, &setting))
@@ -101,10 +103,11 @@ impl Execution<'_> {
         work: impl FnOnce(&mut Exec<'_, '_>, &Op, &Rows<'_>) -> Result<T>,
     ) -> Result<T> {
         let mut nav = Evaluator::new(self.program, self.context);
-        let plan = self.plan(&mut nav)?;
+        let trees = Trees::new(self.trees);
+        let plan = self.plan(&trees, &mut nav)?;
         let shared = Shared {
             plan: &plan,
-            trees: self.trees,
+            trees: &trees,
             strategy: self.strategy,
             threads: self.threads,
             budget: Budget::new(self.memory),

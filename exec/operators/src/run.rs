@@ -7,8 +7,7 @@ use std::sync::atomic::AtomicBool;
 
 use twigdb_atomic::{Error, Result};
 use twigdb_core::PlanId;
-use twigdb_index::Reader;
-use twigdb_model::{Focus, Sequence, StoredTree};
+use twigdb_model::{Focus, Sequence};
 use twigdb_nav::{Evaluator, Flow, Frame, PlanRunner};
 use twigdb_plan::Plan;
 use twigdb_twig::Strategy;
@@ -17,11 +16,12 @@ use crate::batch::spill::Budget;
 use crate::batch::{Column, Rows, Values};
 use crate::path::Prepared;
 use crate::profile::Profile;
+use crate::trees::{Readers, Trees};
 
 /// What all threads see.
 pub struct Shared<'s> {
     pub plan: &'s Plan,
-    pub trees: &'s [Arc<StoredTree>],
+    pub trees: &'s Arc<Trees>,
     pub strategy: Strategy,
     pub threads: usize,
     pub budget: Arc<Budget>,
@@ -34,7 +34,7 @@ pub struct Shared<'s> {
 /// What one thread keeps. The navigational evaluator calls back in, so no borrow outlasts a kernel.
 pub struct Run<'s> {
     pub shared: &'s Shared<'s>,
-    pub readers: RefCell<Vec<Reader>>,
+    pub readers: RefCell<Readers>,
     /// By operator.
     pub matchers: RefCell<Vec<Vec<Prepared>>>,
     /// By operator: how many rows its loop takes at a time.
@@ -60,7 +60,7 @@ impl<'s> Run<'s> {
         let operators = shared.plan.operators;
         Self {
             shared,
-            readers: RefCell::new(shared.trees.iter().map(|tree| tree.segment.reader()).collect()),
+            readers: RefCell::new(Readers::new(shared.trees)),
             matchers: RefCell::new((0..operators).map(|_| Vec::new()).collect()),
             paces: vec![Cell::new(crate::batching::FIRST_BATCH); operators],
             volume: Cell::new(0),

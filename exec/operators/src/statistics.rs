@@ -1,26 +1,26 @@
 //! What the planner learns of the database.
 
 use std::cell::RefCell;
-use std::sync::Arc;
 
 use twigdb_atomic::Span;
 use twigdb_functions::Builtin;
-use twigdb_model::{Focus, NodeKind, Sequence, StoredTree};
+use twigdb_model::{Focus, NodeKind, Sequence};
 use twigdb_nav::Evaluator;
 use twigdb_plan::Statistics;
 use twigdb_twig::{EdgeAxis, Matcher, PathSet, Pattern, Strategy, all_numbers};
 
-use crate::items::node_id;
+
+use crate::trees::Trees;
 
 pub struct Database<'d, 'a> {
-    pub trees: &'d [Arc<StoredTree>],
+    pub trees: &'d Trees,
     pub nav: RefCell<&'d mut Evaluator<'a>>,
 }
 
 impl Statistics for Database<'_, '_> {
     fn holds(&self, items: &Sequence) -> bool {
         let is_stored = |item: &twigdb_model::Item| {
-            item.as_node().and_then(|node| node_id(self.trees, node)).is_some()
+            item.as_node().and_then(|node| self.trees.id(node)).is_some()
         };
         items.as_slice().is_some_and(|items| !items.is_empty() && items.iter().all(is_stored))
     }
@@ -31,12 +31,7 @@ impl Statistics for Database<'_, '_> {
         arguments: &[Sequence],
         span: Span,
     ) -> Option<Sequence> {
-        // Without a database the answer could only be a file, which is best read when the query comes to it.
-        let mut nav = self.nav.borrow_mut();
-        let found = self
-            .trees
-            .first()
-            .and_then(|_| nav.call_builtin(function, arguments, &Focus::absent(), span).ok())?;
+        let found = self.nav.borrow_mut().call_builtin(function, arguments, &Focus::absent(), span).ok()?;
         let is_document = |item: twigdb_model::Item| {
             item.as_node().is_some_and(|node| node.kind() == NodeKind::Document)
         };

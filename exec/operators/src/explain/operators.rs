@@ -1,6 +1,6 @@
 //! The plan as a tree of operators, with estimates from the path summary and, after a run, with measurements.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use twigdb_atomic::{CompareOp, Result};
 use twigdb_model::Sequence;
@@ -8,7 +8,6 @@ use twigdb_plan::{Class, Clause, Join, Kind, Op, Slice, Var};
 use twigdb_twig::{Operator, PathSet};
 
 use super::{Tree, variable};
-use crate::items::node_id;
 use crate::path::Method;
 use crate::run::{OrStorage, Run};
 
@@ -20,7 +19,7 @@ const SELECTIVITY: f64 = 1.0 / 3.0;
 struct Estimate {
     items: f64,
     /// By segment: the paths of its nodes, and their share of the items.
-    paths: Option<Vec<(PathSet, f64)>>,
+    paths: Option<BTreeMap<usize, (PathSet, f64)>>,
 }
 
 /// What the consumer of a path wants of it.
@@ -249,12 +248,12 @@ impl Describer<'_> {
 
     fn constant(&self, value: &Sequence) -> Result<Estimate> {
         let trees = self.run.shared.trees;
-        let mut paths = vec![(PathSet::from_iter([]), 0.0); trees.len()];
+        let mut paths = BTreeMap::new();
         for item in value.as_slice().unwrap_or_default() {
-            let Some(id) = item.as_node().and_then(|node| node_id(trees, node)) else {
+            let Some(id) = item.as_node().and_then(|node| trees.id(node)) else {
                 return Ok(Estimate::items(value.len() as f64));
             };
-            let (own, share) = &mut paths[id.tree()];
+            let (own, share) = paths.entry(id.tree()).or_insert((PathSet::from_iter([]), 0.0));
             *own = own.union(&PathSet::one(trees[id.tree()].segment.path(id.pre()).or_storage()?));
             *share += 1.0 / value.len() as f64;
         }
@@ -264,9 +263,11 @@ impl Describer<'_> {
     fn path(&mut self, op: &Op, rows: f64, wanted: Use) -> Result<(Tree, Estimate)> {
         let (input, contexts) = self.describe(&op.args[0], rows, Use::Nodes)?;
         let (trees, count) = (self.run.shared.trees, (contexts.items * rows).max(1.0));
-        let anywhere = || vec![(PathSet::any(), 1.0 / trees.len() as f64); trees.len()];
-        let (mut found, mut largest) = (Vec::new(), None);
-        for (tree, (paths, share)) in trees.iter().zip(contexts.paths.unwrap_or_else(anywhere)) {
+        let share = 1.0 / trees.iter().count() as f64;
+        let anywhere = || trees.iter().map(|tree| (tree.ordinal as usize, (PathSet::any(), share))).collect();
+        let (mut found, mut largest) = (BTreeMap::new(), None);
+        for (ordinal, (paths, share)) in contexts.paths.unwrap_or_else(anywhere) {
+            let tree = &trees[ordinal];
             let method =
                 Method::new(op, &tree.segment, &paths, self.run.shared.strategy, count * share)?;
             let output = method.output_paths().clone();
@@ -276,15 +277,15 @@ impl Describer<'_> {
                 Method::Step(_) if op.shape.at_most_one => count * share,
                 Method::Step(_) => output.node_count(&tree.segment) as f64,
             };
-            found.push((output, matches));
+            found.insert(ordinal, (output, matches));
             if let Method::Pattern(matcher) = method
                 && largest.as_ref().is_none_or(|(most, _)| matches > *most)
             {
                 largest = Some((matches, matcher.describe()));
             }
         }
-        let total: f64 = found.iter().map(|(_, matches)| matches).sum();
-        found.iter_mut().for_each(|(_, matches)| *matches /= total.max(f64::MIN_POSITIVE));
+        let total: f64 = found.values().map(|(_, matches)| matches).sum();
+        found.values_mut().for_each(|(_, matches)| *matches /= total.max(f64::MIN_POSITIVE));
         let join = match wanted {
             Use::Existence => "semi-join",
             Use::Absence => "anti-join",

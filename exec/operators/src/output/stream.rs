@@ -256,7 +256,7 @@ impl<'a> Exec<'_, 'a> {
         self.nav.check_cancelled()?;
         if let Values::Nodes(nodes) = &**values {
             let size = |id: &crate::batch::NodeId| {
-                self.run.readers.borrow_mut()[id.tree()].size(id.pre()).or_storage()
+                self.run.readers.borrow_mut().of(id.tree()).size(id.pre()).or_storage()
             };
             if nodes.ids[span.range()]
                 .iter()

@@ -126,7 +126,7 @@ impl Exec<'_, '_> {
                 spans.push(Span::default());
                 continue;
             };
-            let (ids, reader) = (&candidates.ids[span.range()], &mut readers[context.tree()]);
+            let (ids, reader) = (&candidates.ids[span.range()], readers.of(context.tree()));
             let before = |node: NodeId| span.start + ids.partition_point(|id| *id < node);
             let is_child = !matches!(
                 reader.kind(context.pre()).or_storage()?,

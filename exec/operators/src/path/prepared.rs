@@ -125,7 +125,8 @@ fn includes(set: &Arc<PathSet>, other: &Arc<PathSet>) -> bool {
 
 impl Exec<'_, '_> {
     pub fn paths_of(&self, tree: usize, nodes: &[Pre]) -> Result<PathSet> {
-        let reader = &mut self.run.readers.borrow_mut()[tree];
+        let mut readers = self.run.readers.borrow_mut();
+        let reader = readers.of(tree);
         let mut paths = Vec::new();
         for pre in nodes {
             let path = reader.path(*pre).or_storage()?;
