@@ -54,7 +54,13 @@ impl<'a> Estimates<'a> {
         let mut nodes = Vec::with_capacity(matched.nodes.len());
         for (index, node) in matched.pattern.nodes.iter().enumerate() {
             let population = matched.population(segment, index)?;
-            let values = values::estimate(segment, matched.paths(index), population, &node.values)?;
+            let values = values::estimate(
+                segment,
+                matched.paths(index),
+                population,
+                &node.values,
+                |test| matched.assumed_share(index, Some(test)),
+            )?;
             nodes.push(NodeEstimate { population, values, ..NodeEstimate::default() });
         }
         let mut this = Self { matched, nodes };

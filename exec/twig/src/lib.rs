@@ -5,6 +5,7 @@
 pub mod axes;
 mod cost;
 mod describe;
+mod diagram;
 mod engine;
 mod estimate;
 mod filter;
@@ -23,6 +24,7 @@ mod run;
 mod seed;
 mod source;
 mod strategy;
+pub mod sucxent;
 mod summary_joins;
 mod summary_match;
 mod summary_plan;
@@ -30,6 +32,7 @@ mod summary_steps;
 mod values;
 
 pub use describe::{Counters, Description, Operator, OperatorKind};
+pub use diagram::Diagram;
 pub use matcher::Matcher;
 pub use nested_list::NestedList;
 pub use path_set::PathSet;

@@ -7,6 +7,7 @@ use twigdb_storage::{Pre, Result};
 
 use crate::grouping::{Ownership, Reordered, each_match};
 use crate::optimizer::{self, Plan};
+use crate::papers::Task;
 use crate::run::Run;
 use crate::{Counters, Description, NestedList, PathSet, Pattern, Strategy};
 
@@ -35,7 +36,10 @@ impl Matcher {
     ) -> Result<Self> {
         let contexts = estimated_contexts.max(1.0);
         Ok(Self {
-            plan: optimizer::plan(segment, pattern, context, strategy, contexts)?,
+            plan: optimizer::plan(
+                Task { segment, pattern, context, contexts, assumed: &[] },
+                strategy,
+            )?,
             pattern: pattern.clone(),
             ownership: Ownership::of(pattern),
             contexts,

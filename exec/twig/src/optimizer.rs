@@ -8,7 +8,7 @@ use crate::estimate::Estimates;
 use crate::papers::{self, Candidate, Task};
 use crate::rewrite::Rewrite;
 use crate::summary_match::SummaryMatch;
-use crate::{PathSet, Pattern, Strategy, summary_plan};
+use crate::{PathSet, Strategy, summary_plan};
 
 pub(crate) struct Plan {
     pub engine: Box<dyn Engine>,
@@ -27,16 +27,11 @@ const WORTH_COMPARING: f64 = 200_000.0;
 const MARGIN: f64 = 0.7;
 const MOST_MATERIALISED_COST: f64 = 1e8;
 
-pub(crate) fn plan(
-    segment: &Segment,
-    pattern: &Pattern,
-    context: &PathSet,
-    strategy: Strategy,
-    contexts: f64,
-) -> Result<Plan> {
-    let matched = SummaryMatch::reduce(segment, pattern, context);
+pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Plan> {
+    let Task { segment, pattern, context, contexts, assumed } = task;
+    let matched =
+        SummaryMatch::reach(segment, pattern, context).assuming(assumed).reduce(segment.summary());
     let mut plan = summary_joins(segment, &matched, context, contexts)?;
-    let task = Task { segment, pattern, context, contexts };
     if strategy != Strategy::Auto {
         match papers::plan(task, strategy)? {
             Ok(candidate) => plan.adopt(strategy, candidate),

@@ -30,6 +30,16 @@ pub(crate) enum Decided {
 pub(crate) struct SummaryMatch<'a> {
     pub pattern: &'a Pattern,
     pub nodes: Vec<MatchedNode>,
+    assumed: &'a [Assumption],
+}
+
+/// For a plan diagram: the share of a node's population that passes one of its value tests, or
+/// without a test the share that exists.
+#[derive(Clone, Copy)]
+pub(crate) struct Assumption {
+    pub node: usize,
+    pub test: Option<usize>,
+    pub share: f64,
 }
 
 impl<'a> SummaryMatch<'a> {
@@ -59,13 +69,23 @@ impl<'a> SummaryMatch<'a> {
             nodes[node].on_spine = true;
             node = pattern.nodes[node].parent;
         }
-        Self { pattern, nodes }
+        Self { pattern, nodes, assumed: &[] }
+    }
+
+    pub fn assuming(self, assumed: &'a [Assumption]) -> Self {
+        Self { assumed, ..self }
+    }
+
+    pub fn assumed_share(&self, node: usize, test: Option<usize>) -> Option<f64> {
+        self.assumed
+            .iter()
+            .find(|assumed| (assumed.node, assumed.test) == (node, test))
+            .map(|assumed| assumed.share)
     }
 
     /// Also drops the paths on which a node's conditions cannot hold.
-    pub fn reduce(segment: &Segment, pattern: &'a Pattern, context: &PathSet) -> Self {
-        let summary = segment.summary();
-        let mut this = Self::reach(segment, pattern, context);
+    pub fn reduce(self, summary: &Summary) -> Self {
+        let (pattern, mut this) = (self.pattern, self);
         let mut narrowed = vec![false; this.nodes.len()];
         for node in (0..this.nodes.len()).rev() {
             narrowed[node] = this.narrow_by_children(summary, node);
@@ -121,12 +141,11 @@ impl<'a> SummaryMatch<'a> {
 
     /// How many nodes of the segment have a path on which `node` can match.
     pub fn population(&self, segment: &Segment, node: usize) -> Result<f64> {
-        match self.paths(node) {
-            Some(paths) => {
-                Ok(paths.iter().map(|&path| segment.summary().count(path)).sum::<u64>() as f64)
-            }
-            None => crate::source::population(segment, &self.nodes[node].test),
-        }
+        let population = match self.paths(node) {
+            Some(paths) => steps::node_count(segment.summary(), paths),
+            None => crate::source::population(segment, &self.nodes[node].test)?,
+        };
+        Ok(population * self.assumed_share(node, None).unwrap_or(1.0))
     }
 
     /// Returns whether the node lost any path.
@@ -190,7 +209,9 @@ impl<'a> SummaryMatch<'a> {
             Edge::Optional => Some(Decided::Optional),
             Edge::Forbidden | Edge::Every if self.is_void(child) => Some(Decided::NeverPresent),
             Edge::Every if !self.has_conditions(child) => Some(Decided::AlwaysSatisfied),
-            Edge::Mandatory if !self.has_conditions(child) => {
+            Edge::Mandatory
+                if !self.has_conditions(child) && self.assumed_share(child, None).is_none() =>
+            {
                 let certain = self.certain_parents(summary, child);
                 self.paths(node)?
                     .iter()

@@ -274,9 +274,8 @@ impl Planner<'_> {
         if tagged.as_deref() == Some(paths) {
             return (Source::of_test(span.test), lists_cost(tags, span.candidates));
         }
-        let tagged_rows = tagged.map_or(f64::INFINITY, |tagged| {
-            share * tagged.iter().map(|&path| self.summary.count(path)).sum::<u64>() as f64
-        });
+        let tagged_rows =
+            tagged.map_or(f64::INFINITY, |tagged| share * steps::node_count(self.summary, &tagged));
         let filtered_cost = lists_cost(tags, tagged_rows) + tagged_rows * cost::COLUMN;
         if filtered_cost < merged_cost {
             (Source::Filtered(Box::new(Source::of_test(span.test)), filter()), filtered_cost)

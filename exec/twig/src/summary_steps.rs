@@ -19,6 +19,10 @@ pub(crate) fn contains(paths: &[PathId], path: PathId) -> bool {
     paths.binary_search(&path).is_ok()
 }
 
+pub(crate) fn node_count(summary: &Summary, paths: &[PathId]) -> f64 {
+    paths.iter().map(|&path| summary.count(path)).sum::<u64>() as f64
+}
+
 fn within_budget(paths: Vec<PathId>) -> Option<Vec<PathId>> {
     (paths.len() <= MOST_PATHS).then(|| sorted(paths))
 }

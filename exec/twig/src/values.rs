@@ -168,6 +168,7 @@ pub(crate) fn estimate(
     paths: Option<&[PathId]>,
     population: f64,
     tests: &[ValueTest],
+    assumed: impl Fn(usize) -> Option<f64>,
 ) -> Result<ValueEstimate> {
     let mut estimate = ValueEstimate { selectivity: 1.0, ..ValueEstimate::default() };
     if tests.is_empty() {
@@ -187,14 +188,20 @@ pub(crate) fn estimate(
                 test,
                 ValueTest::String(Comparison::Ne, _) | ValueTest::Number(Comparison::Ne, _)
             );
-            estimate.selectivity *=
+            let typical =
                 if is_inequality { 1.0 - UNKNOWN_SELECTIVITY } else { UNKNOWN_SELECTIVITY };
+            estimate.selectivity *= assumed(index).unwrap_or(typical);
             continue;
         };
         let (mut rows, mut total) = (0.0, 0.0);
         for &path in paths {
             let (found, cost) = probe(segment, path, &key)?;
             (rows, total) = (rows + found, total + cost);
+        }
+        if let Some(share) = assumed(index) {
+            let verify = if matches!(key, Key::Strings(_)) { cost::VALUE } else { 0.0 };
+            total += (share * population - rows) * (cost::INDEX_ROW + verify);
+            rows = share * population;
         }
         estimate.selectivity *= (rows / population.max(1.0)).min(1.0);
         if estimate.index.is_none_or(|best| total < best.cost) {

@@ -96,7 +96,7 @@ pub(super) fn plan(task: Task<'_>, matched: &SummaryMatch<'_>) -> Result<Attempt
 }
 
 /// Each depth's weight is more than twice the most that all deeper ordinals can add.
-fn r_values(fan_outs: &[u64]) -> Option<Vec<u64>> {
+pub(crate) fn r_values(fan_outs: &[u64]) -> Option<Vec<u64>> {
     let mut values = vec![0; fan_outs.len()];
     let mut span = 0u64;
     for (value, &fan_out) in values.iter_mut().zip(fan_outs).rev() {

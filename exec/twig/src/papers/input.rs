@@ -31,13 +31,15 @@ impl Input {
         let under_contexts = matched
             .paths(0)
             .and_then(|paths| steps::down(summary, paths, crate::EdgeAxis::Descendant, &test));
-        let under_contexts = under_contexts.map_or(population, |paths| {
-            paths.iter().map(|&path| summary.count(path)).sum::<u64>() as f64
-        });
+        let under_contexts =
+            under_contexts.map_or(population, |paths| steps::node_count(summary, &paths));
         let share = share(task, matched)?;
         let paths = if step.values.is_empty() { None } else { steps::passing(summary, &test) };
-        let estimate = values::estimate(task.segment, paths.as_deref(), population, &step.values)?;
-        let rows = under_contexts * share;
+        let estimate =
+            values::estimate(task.segment, paths.as_deref(), population, &step.values, |test| {
+                matched.assumed_share(node, Some(test))
+            })?;
+        let rows = under_contexts * share * matched.assumed_share(node, None).unwrap_or(1.0);
         let (mut source, mut tests) = (Source::of_test(&test), step.values.clone());
         let per_row = if source.has_ranks() { cost::ROW } else { 2.0 * cost::SCAN };
         let mut input = (

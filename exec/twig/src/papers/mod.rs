@@ -12,9 +12,10 @@ mod twig_stack;
 use twigdb_index::Segment;
 use twigdb_storage::Result;
 
+pub(crate) use self::dewey::r_values;
 use crate::engine::Engine;
 use crate::rewrite::Rewrite;
-use crate::summary_match::SummaryMatch;
+use crate::summary_match::{Assumption, SummaryMatch};
 use crate::{Edge, EdgeAxis, PathSet, Pattern, Strategy};
 
 pub(crate) struct Candidate {
@@ -33,13 +34,17 @@ pub(crate) struct Task<'a> {
     pub pattern: &'a Pattern,
     pub context: &'a PathSet,
     pub contexts: f64,
+    pub assumed: &'a [Assumption],
 }
 
 pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Attempt> {
-    if strategy == Strategy::Schema {
+    if strategy == Strategy::Schema && !task.assumed.is_empty() {
+        return Ok(Err("it prunes by what the data holds, not by what is assumed".to_owned()));
+    } else if strategy == Strategy::Schema {
         return prune::plan(task).map(Ok);
     }
-    let matched = &SummaryMatch::reach(task.segment, task.pattern, task.context);
+    let matched =
+        &SummaryMatch::reach(task.segment, task.pattern, task.context).assuming(task.assumed);
     match strategy {
         Strategy::TwigStack => twig_stack::plan(task, matched),
         Strategy::Nok | Strategy::Bnl => {

@@ -21,7 +21,10 @@ const MOST_NESTING_PATHS: usize = 64;
 type Pruned = Option<(Pattern, String)>;
 
 pub(super) fn plan(task: Task<'_>) -> Result<Candidate> {
-    if SummaryMatch::reduce(task.segment, task.pattern, task.context).is_empty() {
+    if SummaryMatch::reach(task.segment, task.pattern, task.context)
+        .reduce(task.segment.summary())
+        .is_empty()
+    {
         return Ok(Candidate {
             engine: Box::new(Nothing),
             rewrites: vec![Rewrite::Empty(task.pattern.output)],

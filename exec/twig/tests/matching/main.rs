@@ -4,6 +4,7 @@ mod axes;
 mod model;
 mod plans;
 mod random;
+mod sql;
 mod strategies;
 
 use std::sync::Arc;

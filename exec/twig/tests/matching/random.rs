@@ -139,6 +139,10 @@ pub fn pattern(rng: &mut Rng, shape: Shape) -> Pattern {
     use EdgeAxis::*;
     let axes = &[Child, Child, Descendant, Descendant, DescendantOrSelf, SelfNode]
         [..pick(rng, &[2, 4, 4, 6])];
+    pattern_along(rng, shape, axes)
+}
+
+pub fn pattern_along(rng: &mut Rng, shape: Shape, axes: &[EdgeAxis]) -> Pattern {
     let edges = &[Edge::Mandatory, Edge::Mandatory, Edge::Forbidden, Edge::Every, Edge::Optional]
         [..pick(rng, &[1, 1, 3, 5])];
     let mut pattern = Pattern::context();
