@@ -1,1 +1,56 @@
-//! An embedded XML database.
+//! An embedded XML database: load once, then answer XPath and XQuery in milliseconds.
+//!
+//! ```
+//! use twigdb::{Database, LoadOptions, Query};
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # let directory = scratch.path().join("library.db");
+//! let db = Database::open_or_create(directory)?;
+//! db.load(["samples/library.xml"], &LoadOptions::default())?;
+//!
+//! let query = Query::compile("declare variable $id external; //book[@id = $id]/title")?;
+//! for item in db.query(&query).bind("id", "b2").run()? {
+//!     assert_eq!(item?.string_value()?, "Germinal");
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A [`Database`] is a directory. A [`Query`] is compiled once and runs on any database, from any
+//! thread. Each [`Execution`] sees one committed state, whatever is loaded or removed meanwhile.
+//!
+//! A query reads nothing outside its database unless [`CompileOptions`] allows it, and nothing here
+//! opens a network connection.
+
+#![warn(missing_docs)]
+
+mod cancel;
+mod database;
+mod engine;
+mod error;
+mod execution;
+mod info;
+mod item;
+mod load;
+mod namespaces;
+mod node;
+mod options;
+mod query;
+mod resources;
+mod results;
+mod run;
+
+pub use cancel::CancelToken;
+pub use database::{Database, OpenOptions};
+pub use error::{Error, ErrorKind, Place, Result};
+pub use execution::Execution;
+pub use info::Info;
+pub use item::Item;
+pub use load::{LoadOptions, LoadProgress, LoadReport};
+pub use node::{Label, Node, NodeKind};
+pub use options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};
+pub use query::{CompileOptions, Query};
+pub use results::Results;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryGuide;

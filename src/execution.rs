@@ -1,0 +1,205 @@
+//! Setting up one run of a query.
+
+use std::fmt;
+use std::io::Write;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use twigdb_atomic::QName;
+use twigdb_core::Program;
+use twigdb_model::Sequence;
+use twigdb_nav::DynamicContext;
+use twigdb_serialize::Serializer;
+use twigdb_storage::BufferPool;
+
+use crate::database::DEFAULT_MEMORY;
+use crate::resources::{Reach, Stored, Trace};
+use crate::run::Run;
+use crate::{
+    CancelToken, Database, Error, ExplainOptions, Item, OutputOptions, Query, Result, Results,
+    Strategy, engine, namespaces,
+};
+
+/// A query that is about to run, made by [`Database::query`] or [`Query::eval`].
+///
+/// Each call of [`run`](Self::run), [`write_to`](Self::write_to) or [`explain`](Self::explain) is a
+/// run of its own, on the state of the database at that moment.
+#[derive(Clone)]
+#[must_use]
+pub struct Execution {
+    query: Query,
+    database: Option<Database>,
+    variables: Vec<(String, Sequence)>,
+    strategy: Strategy,
+    memory: usize,
+    threads: Option<usize>,
+    timeout: Option<Duration>,
+    cancel: Option<CancelToken>,
+    trace: Option<Trace>,
+}
+
+impl Execution {
+    pub(crate) fn new(query: &Query, database: Option<&Database>) -> Self {
+        Self {
+            query: query.clone(),
+            database: database.cloned(),
+            variables: Vec::new(),
+            strategy: Strategy::Auto,
+            memory: database.map_or(DEFAULT_MEMORY, |database| database.0.memory) / 2,
+            threads: None,
+            timeout: None,
+            cancel: None,
+            trace: None,
+        }
+    }
+
+    /// Gives an external variable its value. `name` is as the query spells it, without the `$`, or
+    /// `Q{uri}local`. Running fails if the query has no such variable.
+    pub fn bind(self, name: &str, value: impl Into<Item>) -> Self {
+        self.bind_all(name, [value])
+    }
+
+    /// Gives an external variable a sequence as its value.
+    pub fn bind_all(
+        mut self,
+        name: &str,
+        values: impl IntoIterator<Item = impl Into<Item>>,
+    ) -> Self {
+        let sequence = values.into_iter().map(|value| value.into().to_model()).collect();
+        self.variables.push((name.to_owned(), sequence));
+        self
+    }
+
+    /// Forces a way of matching patterns.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
+    }
+
+    /// The bytes for sorts, joins and groups, in place of their half of
+    /// [`OpenOptions::memory`](crate::OpenOptions::memory).
+    pub fn memory(self, bytes: usize) -> Self {
+        Self { memory: bytes, ..self }
+    }
+
+    /// The most threads to use. One a core by default.
+    pub fn threads(self, count: usize) -> Self {
+        Self { threads: Some(count), ..self }
+    }
+
+    /// Stops the query this long after it starts, time spent waiting for its reader included.
+    pub fn timeout(self, limit: Duration) -> Self {
+        Self { timeout: Some(limit), ..self }
+    }
+
+    /// Lets `token` stop the query.
+    pub fn cancel_with(self, token: &CancelToken) -> Self {
+        Self { cancel: Some(token.clone()), ..self }
+    }
+
+    /// Receives the lines of `fn:trace`, which are otherwise dropped.
+    pub fn on_trace(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { trace: Some(Arc::new(receiver)), ..self }
+    }
+
+    /// Starts the query, and gives its items as they are asked for.
+    pub fn run(&self) -> Result<Results> {
+        Results::start(self.start()?)
+    }
+
+    /// Runs the query on this thread and streams its result to `out`, which needs no buffer. This
+    /// is the fastest way to text. After an error, what came before it may have been written.
+    pub fn write_to(&self, out: &mut dyn Write, options: &OutputOptions) -> Result<()> {
+        let run = self.start()?;
+        let write = || {
+            let mut serializer = Serializer::new(out, &run.format(options)?)?;
+            engine::serialize(&run, &mut serializer)?;
+            serializer.finish().map(drop)
+        };
+        write().map_err(|error| run.public_error(error))
+    }
+
+    /// The query's patterns, rewrites and plan. The text is for people, and changes between
+    /// versions.
+    pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
+        engine::explain(&self.start()?, options)
+    }
+
+    /// Advice about names in the query that match nothing, where the same local name exists in
+    /// another namespace. It runs nothing, and leaves errors for the run to report.
+    pub fn hints(&self) -> Vec<String> {
+        let find = || {
+            let snapshot = self.database.as_ref()?.snapshot().ok()?;
+            let program = self.query.program_for(Some(&snapshot)).ok()?;
+            Some(namespaces::hints(&program, &snapshot))
+        };
+        find().unwrap_or_default()
+    }
+
+    pub(crate) fn start(&self) -> Result<Run> {
+        let deadline = self.timeout.and_then(|limit| Instant::now().checked_add(limit));
+        let cancelled = self.cancel.as_ref().map(CancelToken::flag_for_run).unwrap_or_default();
+        let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
+        let program = self.query.program_for(snapshot.as_deref())?;
+        let stored = snapshot.map(Stored::new);
+        let variables = self.variables(&program, stored.as_ref()).map_err(Error::from_query)?;
+        let reach = Arc::new(Reach {
+            stored,
+            allow_files: self.query.options().allow_files,
+            allow_environment: self.query.options().allow_environment,
+            trace: self.trace.clone(),
+            pool: match &self.database {
+                Some(database) => Arc::clone(&database.0.pool),
+                None => Arc::new(BufferPool::new(self.memory)),
+            },
+            memory: self.memory,
+            cancelled: Arc::clone(&cancelled),
+            deadline,
+            documents: Default::default(),
+        });
+        let mut context = DynamicContext::new(Arc::clone(&reach) as _);
+        context.has_database = self.database.is_some();
+        context.variables = variables;
+        context.cancelled = cancelled;
+        context.deadline = deadline;
+        context.query_text = Some(Arc::clone(self.query.text()).into());
+        let (query, strategy, threads) = (self.query.clone(), self.strategy, self.threads);
+        let run = Run { query, program, context, reach, strategy, threads };
+        run.context.check_cancelled().map_err(|error| run.public_error(error))?;
+        Ok(run)
+    }
+
+    fn variables(
+        &self,
+        program: &Program,
+        stored: Option<&Stored>,
+    ) -> twigdb_atomic::Result<Vec<(QName, Sequence)>> {
+        let mut bound = Vec::new();
+        for (name, value) in &self.variables {
+            let is_named = |held: &QName| held.to_string() == *name || held.expanded() == *name;
+            let value = match stored {
+                Some(stored) => {
+                    value.iter().map(|item| stored.adopt(item)).collect::<Result<_, _>>()?
+                }
+                None => value.clone(),
+            };
+            match program.globals.iter().find(|global| is_named(&global.name)) {
+                Some(global) if global.external => bound.push((global.name.clone(), value)),
+                None if self.query.options().variables.contains(name) => {}
+                _ => {
+                    let message = format!("the query has no external variable ${name} to bind");
+                    return Err(twigdb_atomic::Error::new("XPST0008", message));
+                }
+            }
+        }
+        Ok(bound)
+    }
+}
+
+impl fmt::Debug for Execution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Execution")
+            .field("query", &self.query)
+            .field("database", &self.database)
+            .finish_non_exhaustive()
+    }
+}

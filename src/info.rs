@@ -1,0 +1,72 @@
+//! A database's size and health.
+
+use std::sync::Arc;
+
+use twigdb_index::{Sizes, Snapshot};
+use twigdb_storage::BufferPool;
+
+use crate::{Database, Error, Result};
+
+/// What a database holds.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The version of the format on disk.
+    pub format_version: u32,
+    /// The documents that queries see.
+    pub documents: u64,
+    /// Their nodes, counting attributes and namespace declarations.
+    pub nodes: u64,
+    /// The immutable files that hold them.
+    pub segments: u64,
+    /// Documents that were removed, replaced or skipped, and take space until compaction.
+    pub removed_documents: u64,
+    /// The size on disk.
+    pub bytes: u64,
+    /// That size by part: nodes, values, lists and so on.
+    pub parts: Vec<(String, u64)>,
+}
+
+impl Info {
+    fn of(snapshot: &Snapshot) -> Self {
+        let segments = snapshot.segments();
+        let sum = |part: fn(Sizes) -> u64| -> u64 {
+            segments.iter().map(|live| part(live.segment.sizes())).sum()
+        };
+        let manifest = snapshot.manifest().byte_len();
+        let parts = [
+            ("nodes", sum(|sizes| sizes.nodes)),
+            ("values", sum(|sizes| sizes.values)),
+            ("lists", sum(|sizes| sizes.lists)),
+            ("value_indexes", sum(|sizes| sizes.value_indexes)),
+            ("metadata", sum(|sizes| sizes.metadata) + manifest),
+        ];
+        Self {
+            format_version: twigdb_storage::file::FORMAT_VERSION,
+            documents: snapshot.document_count(),
+            nodes: snapshot.node_counts().sum(),
+            segments: segments.len() as u64,
+            removed_documents: segments.iter().map(|live| live.dead.len()).sum(),
+            bytes: sum(|sizes| sizes.total) + manifest,
+            parts: parts.map(|(part, bytes)| (part.to_owned(), bytes)).into(),
+        }
+    }
+}
+
+impl Database {
+    /// Counts and sizes, which take no time to find.
+    pub fn info(&self) -> Result<Info> {
+        Ok(Info::of(&*self.snapshot()?))
+    }
+
+    /// Verifies every page, and that the indexes agree with the nodes. Returns what it verified.
+    pub fn check(&self) -> Result<Info> {
+        // The files are opened afresh, so that nothing cached can vouch for them.
+        let pool = Arc::new(BufferPool::new(self.0.pool.budget().min(32 << 20)));
+        let snapshot = Snapshot::open(self.path(), &pool).map_err(Error::from_storage)?;
+        for live in snapshot.segments() {
+            live.segment.check().map_err(Error::from_storage)?;
+        }
+        Ok(Info::of(&snapshot))
+    }
+}

@@ -1,0 +1,149 @@
+//! A damaged file gives an error that names it, or the right answer.
+
+use std::fs;
+use std::path::Path;
+
+use twigdb::{Database, ErrorKind};
+
+use super::disk::{Image, read_image, write_image};
+use super::document;
+use crate::support::{Sandbox, database_of, file_names, put, try_answer};
+
+/// Between them these read the nodes, the values, the names and each index.
+const QUERIES: [&str; 6] = [
+    "doc('b')",
+    "count(//row)",
+    "//row[@n = '17']",
+    "count(//row[v > 40])",
+    "(//row/v)[last()]/ancestor::doc/@version",
+    "collection() ! document-uri(.)",
+];
+
+fn intact() -> (Image, Vec<String>) {
+    let database = database_of(&[("a", &document(1, 300)), ("gone", "<x/>")]);
+    database.compact().unwrap();
+    database.remove(["gone"]).unwrap();
+    put(&database, "b", &document(2, 40));
+    let mut image = read_image(database.path());
+    image.retain(|_, bytes| !bytes.is_empty());
+    (image, QUERIES.iter().map(|query| try_answer(&database, query).unwrap()).collect())
+}
+
+/// Returns how many queries were answered in spite of the damage.
+#[track_caller]
+fn assert_noticed(directory: &Path, file: &str, expected: &[String], case: &str) -> usize {
+    let assert_names_file = |error: twigdb::Error| {
+        assert_eq!(error.kind(), ErrorKind::Damaged, "{case}: {error}");
+        assert!(error.to_string().contains(file), "{case}: {error}");
+    };
+    let database = match Database::open(directory) {
+        Ok(database) => database,
+        Err(error) => {
+            assert_names_file(error);
+            return 0;
+        }
+    };
+    let mut answered = 0;
+    for (query, expected) in QUERIES.iter().zip(expected) {
+        match try_answer(&database, query) {
+            Ok(answer) => {
+                assert_eq!(&answer, expected, "{case}: {query}");
+                answered += 1;
+            }
+            Err(error) => assert_names_file(error),
+        }
+    }
+    assert_names_file(database.check().expect_err(case));
+    answered
+}
+
+#[test]
+fn a_thousand_flipped_bytes_are_never_misread() {
+    let (image, expected) = intact();
+    let directory = write_image(&image);
+    let total: usize = image.values().map(Vec::len).sum();
+    let mut random = fastrand::Rng::with_seed(1000);
+    let mut answered = 0;
+    for _ in 0..1000 {
+        let mut offset = random.usize(..total);
+        let holds_offset = |(_, bytes): &(&String, &Vec<u8>)| {
+            offset.checked_sub(bytes.len()).map(|rest| offset = rest).is_none()
+        };
+        let (file, bytes) = image.iter().find(holds_offset).unwrap();
+        let mut damaged = bytes.clone();
+        damaged[offset] ^= random.u8(1..);
+        fs::write(directory.path().join(file), damaged).unwrap();
+        answered += assert_noticed(directory.path(), file, &expected, &format!("byte {offset}"));
+        fs::write(directory.path().join(file), bytes).unwrap();
+    }
+    assert!(answered > 0, "damage to one page should leave the others readable");
+}
+
+#[test]
+fn a_file_that_is_cut_extended_or_missing_is_named() {
+    let (image, expected) = intact();
+    for (file, bytes) in &image {
+        let directory = write_image(&image);
+        let path = directory.path().join(file);
+        for length in [0, 1, 12, bytes.len() / 2, bytes.len() - 1, bytes.len() + 1, bytes.len() * 2]
+        {
+            let mut resized = bytes.clone();
+            resized.resize(length, 0);
+            fs::write(&path, resized).unwrap();
+            assert_noticed(directory.path(), file, &expected, &format!("{length} bytes"));
+        }
+        fs::remove_file(&path).unwrap();
+        assert_noticed(directory.path(), file, &expected, "missing");
+    }
+}
+
+#[test]
+fn a_sound_segment_of_another_database_is_not_taken_for_ours() {
+    let (ours, theirs) = (database_of(&[("a", "<a>1</a>")]), database_of(&[("a", "<a>2</a>")]));
+    let segment = &file_names(ours.path())[0];
+    let mut image = read_image(ours.path());
+    image.insert(segment.clone(), fs::read(theirs.path().join(segment)).unwrap());
+    assert_noticed(write_image(&image).path(), segment, &[], "swapped");
+}
+
+#[test]
+fn check_sees_damage_that_happened_after_the_page_was_read() {
+    use std::io::{Seek, SeekFrom, Write};
+    let database = database_of(&[("a", &document(1, 300))]);
+    database.check().unwrap();
+    let path = database.path().join(&file_names(database.path())[0]);
+    let byte = fs::read(&path).unwrap()[5000];
+    let mut file = fs::File::options().write(true).open(path).unwrap();
+    file.seek(SeekFrom::Start(5000)).and_then(|_| file.write_all(&[!byte])).unwrap();
+    assert_eq!(database.check().unwrap_err().kind(), ErrorKind::Damaged);
+}
+
+#[test]
+fn a_writer_deletes_nothing_when_the_manifest_is_damaged_or_missing() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    let manifest = sandbox.write("db/twigdb.manifest", "not a manifest");
+    for _ in ["damaged", "missing"] {
+        let before = read_image(&sandbox.path("db"));
+        for command in [&["load", "db", "library.xml"][..], &["compact", "db"], &["check", "db"]] {
+            assert!(sandbox.fails(command).contains("twigdb.manifest is damaged"));
+        }
+        assert_eq!(read_image(&sandbox.path("db")), before);
+        let _ = fs::remove_file(&manifest);
+    }
+}
+
+#[test]
+fn compaction_does_not_launder_a_damaged_page() {
+    let (mut image, _) = intact();
+    let (file, bytes) = image.iter_mut().next().unwrap();
+    let file = file.clone();
+    let length = bytes.len();
+    bytes[length / 8..length / 2].fill(0x55);
+    let directory = write_image(&image);
+    let error = Database::open(directory.path()).and_then(|database| database.compact());
+    assert!(error.unwrap_err().to_string().contains(&file));
+    let mut after = read_image(directory.path());
+    after.remove("twigdb.lock");
+    assert!(after == image);
+}

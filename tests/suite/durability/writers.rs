@@ -1,0 +1,77 @@
+//! Who may write, and where.
+
+use std::io::Write;
+
+use twigdb::{Database, ErrorKind};
+
+use super::assert_no_leftovers;
+use super::disk::read_image;
+use crate::support::{Sandbox, document_names, file_names, put};
+
+#[test]
+fn a_second_writer_is_refused_until_the_first_dies() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    let mut first = sandbox.command(&["load", "db", "-"]).spawn().unwrap();
+    // More than a pipe holds, so the writer is reading, and has the lock, once this returns.
+    let unfinished = format!("<a>{}", "<b>text</b>".repeat(30_000));
+    first.stdin.as_mut().unwrap().write_all(unfinished.as_bytes()).unwrap();
+
+    assert!(sandbox.fails(&["compact", "db"]).contains("another writer"));
+    let refused = Database::open(sandbox.path("db")).unwrap().remove(["library.xml"]);
+    assert_eq!(refused.unwrap_err().kind(), ErrorKind::Locked);
+    assert_eq!(sandbox.ok(&["query", "db", "count(//book)"]), "5\n");
+
+    first.kill().unwrap();
+    first.wait().unwrap();
+    sandbox.ok(&["compact", "db"]);
+    assert_eq!(sandbox.ok(&["list", "db"]), "library.xml\n");
+    assert_no_leftovers(&sandbox.path("db"));
+}
+
+#[test]
+fn threads_that_share_a_handle_take_turns() {
+    let sandbox = Sandbox::new();
+    let database = Database::open_or_create(sandbox.path("db")).unwrap();
+    std::thread::scope(|scope| {
+        for thread in 0..4 {
+            let database = &database;
+            scope.spawn(move || {
+                (0..5).for_each(|n| put(database, &format!("{thread}/{n}"), "<a/>"))
+            });
+        }
+    });
+    assert_eq!(document_names(&database).len(), 20);
+}
+
+#[test]
+fn a_directory_that_is_not_a_database_is_left_alone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("papers/thesis.txt", "years of work");
+    sandbox.write("papers/twigdb.manifest.new", "looks like a leftover");
+    let before = read_image(&sandbox.path("papers"));
+    let commands: [&[&str]; 4] = [
+        &["load", "papers", "library.xml"],
+        &["compact", "papers"],
+        &["remove", "papers", "thesis.txt"],
+        &["query", "papers", "1"],
+    ];
+    for command in commands {
+        assert!(sandbox.fails(command).contains("papers is not a twigdb database"), "{command:?}");
+    }
+    assert_eq!(read_image(&sandbox.path("papers")), before);
+    assert!(sandbox.fails(&["load", "library.xml", "papers"]).contains("not a twigdb database"));
+}
+
+#[test]
+fn a_writer_clears_only_files_that_twigdb_could_have_left() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    sandbox.write("db/notes.txt", "mine");
+    sandbox.write("db/7.segment", "mine too");
+    let expected = file_names(&sandbox.path("db"));
+    sandbox.write("db/00000001.segment", "half a segment");
+    sandbox.write("db/twigdb.manifest.new", "half a manifest");
+    sandbox.ok(&["compact", "db"]);
+    assert_eq!(file_names(&sandbox.path("db")), expected);
+}

@@ -1,0 +1,83 @@
+//! What the topics share.
+
+mod command;
+
+use std::path::{Path, PathBuf};
+
+use twigdb::{Database, Execution, LoadOptions, OpenOptions, OutputOptions, Query};
+
+pub use command::{Sandbox, twigdb_binary};
+
+pub fn workspace_root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+pub fn sample() -> PathBuf {
+    workspace_root().join("samples/library.xml")
+}
+
+/// A file or folder of the public test data, or `None`, with a notice, where that is absent.
+#[allow(dead_code)]
+pub fn test_data(relative: &str) -> Option<PathBuf> {
+    let root = std::env::var_os("TWIGDB_TEST_DATA").map(PathBuf::from);
+    let path = root.unwrap_or_else(|| workspace_root().join("../shared/data")).join(relative);
+    if path.exists() {
+        return Some(path);
+    }
+    assert!(std::env::var_os("CI").is_none(), "CI needs {}", path.display());
+    // The test harness hides what `eprintln!` prints.
+    let notice = format!("skipped: {} is absent; set TWIGDB_TEST_DATA\n", path.display());
+    std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+    None
+}
+
+/// A temporary database of these (name, XML) documents, a commit each.
+pub fn database_of(documents: &[(&str, &str)]) -> Database {
+    let database = Database::temporary(&OpenOptions::default()).unwrap();
+    for (name, xml) in documents {
+        put(&database, name, xml);
+    }
+    database
+}
+
+pub fn sample_database() -> Database {
+    let database = database_of(&[]);
+    database.load([sample()], &LoadOptions::default()).unwrap();
+    database
+}
+
+pub fn put(database: &Database, name: &str, xml: &str) {
+    database.load_reader(name, xml.as_bytes(), &LoadOptions::default()).unwrap();
+}
+
+/// What the command line would print, less the last newline.
+pub fn printed(execution: Execution) -> twigdb::Result<String> {
+    let mut out = Vec::new();
+    execution.write_to(&mut out, &OutputOptions::default())?;
+    out.pop();
+    Ok(String::from_utf8(out).unwrap())
+}
+
+pub fn try_answer(database: &Database, query: &str) -> twigdb::Result<String> {
+    printed(database.query(&Query::compile(query)?))
+}
+
+#[track_caller]
+pub fn answer(database: &Database, query: &str) -> String {
+    match try_answer(database, query) {
+        Ok(answer) => answer,
+        Err(error) => panic!("{query}: {error}"),
+    }
+}
+
+pub fn document_names(database: &Database) -> Vec<String> {
+    database.document_names().unwrap().map(Result::unwrap).collect()
+}
+
+pub fn file_names(directory: &Path) -> Vec<String> {
+    let entries = std::fs::read_dir(directory).unwrap();
+    let mut names: Vec<_> =
+        entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    names.sort();
+    names
+}

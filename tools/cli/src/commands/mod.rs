@@ -1,0 +1,51 @@
+//! The commands, a file each.
+
+mod check;
+mod compact;
+mod completions;
+mod eval;
+mod explain;
+mod get;
+mod info;
+mod list;
+mod load;
+mod query;
+mod remove;
+mod shell;
+
+use crate::failure::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Load(load::Load),
+    Query(query::Query),
+    Eval(eval::Eval),
+    Explain(explain::Explain),
+    Shell(shell::Shell),
+    Info(info::Info),
+    List(list::List),
+    Get(get::Get),
+    Remove(remove::Remove),
+    Check(check::Check),
+    Compact(compact::Compact),
+    Completions(completions::Completions),
+}
+
+impl Command {
+    pub fn run(self) -> Result {
+        match self {
+            Self::Load(command) => command.run(),
+            Self::Query(command) => command.run(),
+            Self::Eval(command) => command.run(),
+            Self::Explain(command) => command.run(),
+            Self::Shell(command) => command.run(),
+            Self::Info(command) => command.run(),
+            Self::List(command) => command.run(),
+            Self::Get(command) => command.run(),
+            Self::Remove(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Compact(command) => command.run(),
+            Self::Completions(command) => command.run(),
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! The `twigdb` command. This library has no stable API: programs use the `twigdb` crate.
+
+mod arguments;
+mod commands;
+mod failure;
+mod interrupt;
+mod progress;
+mod report;
+mod source;
+mod units;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// An embedded XML database: load once, then answer XPath and XQuery in milliseconds.
+#[derive(Parser)]
+#[command(name = "twigdb", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  twigdb query library.xml '//book/title'     ask a file one question
+  twigdb load library.db library.xml          load it once...
+  twigdb query library.db 'count(//book)'     ...and ask many
+
+'twigdb COMMAND --help' has more.";
+
+#[doc(hidden)]
+pub fn run() -> ExitCode {
+    let command = Cli::parse().command;
+    interrupt::watch();
+    match command.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}

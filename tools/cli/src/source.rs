@@ -1,0 +1,54 @@
+//! `SOURCE`: a database, or XML that is loaded into a temporary one.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+use twigdb::{Database, LoadReport, OpenOptions};
+
+use crate::arguments::{Budget, Parsing};
+use crate::failure::{Failure, Result};
+use crate::{interrupt, progress, report, units};
+
+#[derive(Args)]
+pub struct Source {
+    /// A database directory, an XML file, or - for standard input
+    #[arg(value_hint = ValueHint::AnyPath)]
+    source: PathBuf,
+
+    #[command(flatten)]
+    parsing: Parsing,
+}
+
+impl Source {
+    pub fn open(&self, budget: &Budget) -> Result<Database> {
+        let mut options = OpenOptions::default();
+        options.memory = budget.memory.unwrap_or(options.memory);
+        let is_stdin = self.source.as_os_str() == "-";
+        if !is_stdin && self.source.is_dir() {
+            if self.parsing.is_given() {
+                report::warning("options for reading XML have no effect on a database");
+            }
+            return Ok(Database::open_with(&self.source, &options)?);
+        }
+        if !is_stdin && !self.source.exists() {
+            return Err(Failure::in_file(&self.source, "no such file or database"));
+        }
+        let database = Database::temporary(&options)?;
+        interrupt::delete_on_forced_exit(database.path());
+        let inputs = std::slice::from_ref(&self.source);
+        warn_of(&progress::load(&database, inputs, self.parsing.load_options(budget))?);
+        Ok(database)
+    }
+}
+
+/// Says what a load left out or changed.
+pub fn warn_of(load: &LoadReport) {
+    for error in &load.skipped {
+        report::warning(format_args!("skipped {error}"));
+    }
+    load.warnings.iter().for_each(report::warning);
+    if load.repaired_characters > 0 {
+        let characters = units::counted(load.repaired_characters, "forbidden character");
+        report::warning(format_args!("replaced {characters}"));
+    }
+}
