@@ -1,0 +1,107 @@
+//! What a case can reach: the parts of its environment by their URIs, and the suite's files.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use twigdb_atomic::{Error, Result, is_absolute_uri, resolve_uri};
+use twigdb_model::{Node, Resources, Sequence};
+
+use crate::catalog::{Case, Environment, Source};
+use crate::sources::Store;
+
+/// The cases that read the environment expect these.
+const VARIABLES: [(&str, &str); 3] = [("QTTEST", "42"), ("QTTEST2", "other"), ("QTTESTEMPTY", "")];
+
+pub struct CaseResources {
+    environment: Arc<Environment>,
+    /// The base of the catalog's relative URIs.
+    base: String,
+    store: Arc<Store>,
+    collections: Mutex<HashMap<String, Sequence>>,
+}
+
+pub fn file_uri(file: &Path) -> String {
+    let uri = format!("file://{}", file.display());
+    resolve_uri(file.file_name().and_then(|name| name.to_str()).unwrap_or(""), &uri).unwrap_or(uri)
+}
+
+fn absolute(uri: &str, base: Option<&str>) -> String {
+    let base = base.filter(|_| !is_absolute_uri(uri));
+    base.and_then(|base| resolve_uri(uri, base).ok()).unwrap_or_else(|| uri.into())
+}
+
+impl CaseResources {
+    pub fn new(case: &Case, store: Arc<Store>) -> CaseResources {
+        let (environment, base) = (case.environment.clone(), file_uri(&case.query_file));
+        CaseResources { environment, base, store, collections: Mutex::default() }
+    }
+
+    pub fn source(&self, source: &Source) -> Result<Node> {
+        self.store.document(&source.file, &self.uri_of(source))
+    }
+
+    /// The empty URI is the default collection.
+    pub fn add_collection(&self, uri: &str, items: Sequence) {
+        let uri = if uri.is_empty() { String::new() } else { absolute(uri, Some(&self.base)) };
+        self.collections.lock().unwrap_or_else(PoisonError::into_inner).insert(uri, items);
+    }
+
+    fn uri_of(&self, source: &Source) -> String {
+        source
+            .uri
+            .as_ref()
+            .map_or_else(|| file_uri(&source.file), |uri| absolute(uri, Some(&self.base)))
+    }
+
+    /// The file behind an absolute URI, and its encoding if the catalog gives one.
+    fn locate(&self, uri: &str) -> Option<(PathBuf, Option<String>)> {
+        let Environment { sources, resources, collections, .. } = &*self.environment;
+        let mut sources =
+            sources.iter().chain(collections.iter().flat_map(|collection| &collection.sources));
+        let resource =
+            resources.iter().find(|resource| absolute(&resource.uri, Some(&self.base)) == uri);
+        resource
+            .map(|resource| (resource.file.clone(), resource.encoding.clone()))
+            .or_else(|| {
+                Some((sources.find(|source| self.uri_of(source) == uri)?.file.clone(), None))
+            })
+            .or_else(|| Some((uri.strip_prefix("file://")?.into(), None)))
+            .filter(|(file, _): &(PathBuf, _)| file.is_file())
+    }
+}
+
+impl Resources for CaseResources {
+    fn document(&self, uri: &str, base: Option<&str>) -> Result<Node> {
+        let uri = absolute(uri, base);
+        let (file, _) = self
+            .locate(&uri)
+            .ok_or_else(|| Error::new("FODC0002", format!("no document {uri}")))?;
+        self.store.document(&file, &uri)
+    }
+
+    fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Result<Sequence> {
+        let uri = uri.map_or(String::new(), |uri| absolute(uri, base));
+        let collections = self.collections.lock().unwrap_or_else(PoisonError::into_inner);
+        collections
+            .get(&uri)
+            .cloned()
+            .ok_or_else(|| Error::new("FODC0002", format!("no collection {uri}")))
+    }
+
+    fn bytes(&self, uri: &str, base: Option<&str>) -> Result<(Vec<u8>, Option<String>)> {
+        let uri = absolute(uri, base);
+        let read = self
+            .locate(&uri)
+            .and_then(|(file, encoding)| Some((std::fs::read(file).ok()?, encoding)));
+        read.ok_or_else(|| Error::new("FOUT1170", format!("no resource {uri}")))
+    }
+
+    fn parse_xml(&self, text: &str, is_fragment: bool, base: Option<&str>) -> Result<Node> {
+        twigdb_parse::text(text, is_fragment, base)
+    }
+
+    fn environment(&self) -> Vec<(String, String)> {
+        VARIABLES.iter().map(|&(name, value)| (name.into(), value.into())).collect()
+    }
+}

@@ -1,0 +1,104 @@
+//! Source documents, each loaded once by the real loader into a segment of its own.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use tempfile::TempDir;
+use twigdb_atomic::{Error, Result};
+use twigdb_index::Segment;
+use twigdb_loader::{BuildOptions, SegmentBuilder};
+use twigdb_model::{Node, StoredTree};
+use twigdb_storage::BufferPool;
+use twigdb_storage::vfs::OsVfs;
+use twigdb_xml::{
+    Attributes, ExternalAccess, Handler, Inputs, Name, NamespaceDecl, Options, Parser,
+};
+
+const MEMORY: usize = 64 << 20;
+
+type Loaded = Arc<OnceLock<Result<Node>>>;
+
+pub struct Store {
+    folder: TempDir,
+    pool: Arc<BufferPool>,
+    segments: AtomicU32,
+    documents: Mutex<HashMap<(PathBuf, String), Loaded>>,
+}
+
+impl Store {
+    pub fn new() -> std::io::Result<Store> {
+        let (folder, pool) = (TempDir::new()?, Arc::new(BufferPool::new(MEMORY)));
+        Ok(Store { folder, pool, segments: AtomicU32::new(0), documents: Mutex::default() })
+    }
+
+    /// The document in `file`, stored under the name `uri`.
+    pub fn document(&self, file: &Path, uri: &str) -> Result<Node> {
+        let mut documents = self.documents.lock().unwrap_or_else(PoisonError::into_inner);
+        let loaded = documents.entry((file.into(), uri.into())).or_default().clone();
+        drop(documents);
+        loaded.get_or_init(|| self.load(file, uri)).clone()
+    }
+
+    fn load(&self, file: &Path, uri: &str) -> Result<Node> {
+        let ordinal = self.segments.fetch_add(1, Ordering::Relaxed);
+        let path = self.folder.path().join(ordinal.to_string());
+        let builder =
+            SegmentBuilder::new(&OsVfs, &path, BuildOptions { memory: MEMORY, threads: 1 });
+        let mut renaming = Renaming { builder: builder.map_err(Error::storage)?, uri };
+        let mut parser =
+            Parser::new(Options { external: ExternalAccess::LocalFiles, ..Options::default() });
+        let parsed = parser.parse_inputs(&Inputs::new([file]), &mut renaming);
+        parsed.map_err(|failure| Error::new("FODC0002", failure.to_string()))?;
+        renaming.builder.finish().map_err(Error::storage)?;
+        let segment = Segment::open(&path, &self.pool).map_err(Error::storage)?;
+        let root = segment.document_root(0).map_err(Error::storage)?;
+        Node::stored(&StoredTree::new(Arc::new(segment), ordinal), root)
+    }
+}
+
+/// The catalog gives a document a URI that has nothing to do with its file name.
+struct Renaming<'a> {
+    builder: SegmentBuilder,
+    uri: &'a str,
+}
+
+type Built = twigdb_storage::Result<()>;
+
+impl Handler for Renaming<'_> {
+    type Error = twigdb_storage::Error;
+
+    fn start_document(&mut self) -> Built {
+        self.builder.start_document()
+    }
+
+    fn start_element(
+        &mut self,
+        name: &Name,
+        declarations: &[NamespaceDecl],
+        attributes: Attributes<'_>,
+    ) -> Built {
+        self.builder.start_element(name, declarations, attributes)
+    }
+
+    fn end_element(&mut self) -> Built {
+        self.builder.end_element()
+    }
+
+    fn text(&mut self, text: &str) -> Built {
+        self.builder.text(text)
+    }
+
+    fn comment(&mut self, text: &str) -> Built {
+        self.builder.comment(text)
+    }
+
+    fn instruction(&mut self, target: &Name, data: &str) -> Built {
+        self.builder.instruction(target, data)
+    }
+
+    fn end_document(&mut self, _: &str) -> Built {
+        self.builder.end_document(self.uri)
+    }
+}
