@@ -24,6 +24,7 @@
 #![warn(missing_docs)]
 
 mod cancel;
+mod constraints;
 mod database;
 mod engine;
 mod error;
@@ -34,12 +35,14 @@ mod load;
 mod namespaces;
 mod node;
 mod options;
+mod paths;
 mod query;
 mod resources;
 mod results;
 mod run;
 
 pub use cancel::CancelToken;
+pub use constraints::ConstraintReport;
 pub use database::{Database, OpenOptions};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use execution::Execution;
@@ -48,6 +51,7 @@ pub use item::Item;
 pub use load::{LoadOptions, LoadProgress, LoadReport};
 pub use node::{Label, Node, NodeKind};
 pub use options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};
+pub use paths::PathInfo;
 pub use query::{CompileOptions, Query};
 pub use results::Results;
 

@@ -5,6 +5,8 @@ mod command_line;
 mod documentation;
 mod documents;
 mod durability;
+mod input;
 mod library;
 mod namespaces;
+mod shape;
 mod support;

@@ -9,8 +9,10 @@ mod get;
 mod info;
 mod list;
 mod load;
+mod paths;
 mod query;
 mod remove;
+mod schema;
 mod shell;
 
 use crate::failure::Result;
@@ -23,6 +25,8 @@ pub enum Command {
     Explain(explain::Explain),
     Shell(shell::Shell),
     Info(info::Info),
+    Paths(paths::Paths),
+    Schema(schema::Schema),
     List(list::List),
     Get(get::Get),
     Remove(remove::Remove),
@@ -40,6 +44,8 @@ impl Command {
             Self::Explain(command) => command.run(),
             Self::Shell(command) => command.run(),
             Self::Info(command) => command.run(),
+            Self::Paths(command) => command.run(),
+            Self::Schema(command) => command.run(),
             Self::List(command) => command.run(),
             Self::Get(command) => command.run(),
             Self::Remove(command) => command.run(),
