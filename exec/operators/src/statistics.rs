@@ -9,7 +9,6 @@ use twigdb_nav::Evaluator;
 use twigdb_plan::Statistics;
 use twigdb_twig::{EdgeAxis, Matcher, PathSet, Pattern, Strategy, all_numbers};
 
-
 use crate::trees::Trees;
 
 pub struct Database<'d, 'a> {
@@ -31,7 +30,8 @@ impl Statistics for Database<'_, '_> {
         arguments: &[Sequence],
         span: Span,
     ) -> Option<Sequence> {
-        let found = self.nav.borrow_mut().call_builtin(function, arguments, &Focus::absent(), span).ok()?;
+        let found =
+            self.nav.borrow_mut().call_builtin(function, arguments, &Focus::absent(), span).ok()?;
         let is_document = |item: twigdb_model::Item| {
             item.as_node().is_some_and(|node| node.kind() == NodeKind::Document)
         };

@@ -264,7 +264,8 @@ impl Describer<'_> {
         let (input, contexts) = self.describe(&op.args[0], rows, Use::Nodes)?;
         let (trees, count) = (self.run.shared.trees, (contexts.items * rows).max(1.0));
         let share = 1.0 / trees.iter().count() as f64;
-        let anywhere = || trees.iter().map(|tree| (tree.ordinal as usize, (PathSet::any(), share))).collect();
+        let anywhere =
+            || trees.iter().map(|tree| (tree.ordinal as usize, (PathSet::any(), share))).collect();
         let (mut found, mut largest) = (BTreeMap::new(), None);
         for (ordinal, (paths, share)) in contexts.paths.unwrap_or_else(anywhere) {
             let tree = &trees[ordinal];

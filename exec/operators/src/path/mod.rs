@@ -249,7 +249,8 @@ impl<'a> Exec<'_, 'a> {
         }
         let mut readers = self.run.readers.borrow_mut();
         for pair in contexts.spans().flat_map(|span| nodes.ids[span.range()].windows(2)) {
-            if pair[0].0 + readers.of(pair[0].tree()).size(pair[0].pre()).or_storage()? >= pair[1].0 {
+            if pair[0].0 + readers.of(pair[0].tree()).size(pair[0].pre()).or_storage()? >= pair[1].0
+            {
                 return Ok(false);
             }
         }
