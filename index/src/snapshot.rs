@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use twigdb_storage::manifest::{Manifest, RoaringBitmap, SegmentEntry};
 use twigdb_storage::{BufferPool, Error, ErrorKind, Result};
@@ -38,6 +39,22 @@ impl LiveSegment {
 pub struct Snapshot {
     manifest: Manifest,
     segments: Vec<LiveSegment>,
+    stamps: Vec<Option<Stamp>>,
+}
+
+/// Shows that another program has changed a segment's file. It is then opened afresh, since a
+/// mapping trusts the pages that it has verified and faults on those that were cut off.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Stamp {
+    bytes: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Stamp {
+    fn of(path: &Path) -> Option<Self> {
+        let metadata = path.metadata().ok()?;
+        Some(Self { bytes: metadata.len(), modified: metadata.modified().ok() })
+    }
 }
 
 impl Snapshot {
@@ -53,9 +70,14 @@ impl Snapshot {
         pool: &Arc<BufferPool>,
     ) -> Result<Arc<Self>> {
         let mut manifest = Manifest::read(directory)?;
-        while manifest != self.manifest {
-            let error = match self.open_segments(&manifest, directory, pool) {
-                Ok(segments) => return Ok(Arc::new(Self { manifest, segments })),
+        loop {
+            let stamp = |entry: &SegmentEntry| Stamp::of(&entry.id.path_in(directory));
+            let stamps: Vec<_> = manifest.segments.iter().map(stamp).collect();
+            if manifest == self.manifest && stamps == self.stamps {
+                return Ok(Arc::clone(self));
+            }
+            let error = match self.open_segments(&manifest, &stamps, directory, pool) {
+                Ok(segments) => return Ok(Arc::new(Self { manifest, segments, stamps })),
                 Err(error) => error,
             };
             // A writer may have committed, and deleted a segment, since the manifest was read.
@@ -65,20 +87,21 @@ impl Snapshot {
             }
             manifest = latest;
         }
-        Ok(Arc::clone(self))
     }
 
     fn open_segments(
         &self,
         manifest: &Manifest,
+        stamps: &[Option<Stamp>],
         directory: &Path,
         pool: &Arc<BufferPool>,
     ) -> Result<Vec<LiveSegment>> {
-        let key = |entry: &SegmentEntry| (entry.id, entry.fingerprint);
+        let key =
+            |(entry, stamp): (&SegmentEntry, &Option<Stamp>)| (entry.id, entry.fingerprint, *stamp);
         let open: HashMap<_, _> =
-            self.manifest.segments.iter().map(key).zip(&self.segments).collect();
-        let live = |entry: &SegmentEntry| {
-            let segment = match open.get(&key(entry)) {
+            self.manifest.segments.iter().zip(&self.stamps).map(key).zip(&self.segments).collect();
+        let live = |(entry, stamp)| {
+            let segment = match open.get(&key((entry, stamp))) {
                 Some(held) => Arc::clone(&held.segment),
                 None => Arc::new(open_listed(&entry.id.path_in(directory), pool)?),
             };
@@ -91,12 +114,26 @@ impl Snapshot {
             }
             Ok(LiveSegment { segment, dead: entry.dead.clone() })
         };
-        manifest.segments.iter().map(live).collect()
+        manifest.segments.iter().zip(stamps).map(live).collect()
     }
 
     /// In load order. Each has at least one live document.
     pub fn segments(&self) -> &[LiveSegment] {
         &self.segments
+    }
+
+    /// The part of this state that is in the segments at `places`, which must exist.
+    pub fn only(&self, places: &[usize]) -> Self {
+        fn pick<T: Clone>(all: &[T], places: &[usize]) -> Vec<T> {
+            places.iter().map(|&place| all[place].clone()).collect()
+        }
+        let manifest =
+            Manifest { segments: pick(&self.manifest.segments, places), ..self.manifest };
+        Self {
+            manifest,
+            segments: pick(&self.segments, places),
+            stamps: pick(&self.stamps, places),
+        }
     }
 
     /// Its entries are in step with [`Snapshot::segments`].
