@@ -5,11 +5,11 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use twigdb_atomic::QName;
+use twigdb_atomic::{Atomic, QName};
 use twigdb_core::Program;
-use twigdb_model::Sequence;
-use twigdb_nav::DynamicContext;
-use twigdb_serialize::Serializer;
+use twigdb_model::{self as model, Sequence};
+use twigdb_nav::{DynamicContext, Flow};
+use twigdb_serialize::{Format, Serializer};
 use twigdb_storage::BufferPool;
 
 use crate::database::DEFAULT_MEMORY;
@@ -111,8 +111,14 @@ impl Execution {
     pub fn write_to(&self, out: &mut dyn Write, options: &OutputOptions) -> Result<()> {
         let run = self.start()?;
         let write = || {
-            let mut serializer = Serializer::new(out, &run.format(options)?)?;
-            engine::serialize(&run, &mut serializer)?;
+            let format = run.format(options)?;
+            let mut serializer = Serializer::new(out, &format)?;
+            if run.program.xpath1 && !matches!(format, Format::Jsonl) {
+                let mut print = |item| serializer.item(&as_xpath1_prints(item)).map(Flow::Continue);
+                engine::for_each(&run, &mut print)?;
+            } else {
+                engine::serialize(&run, &mut serializer)?;
+            }
             serializer.finish().map(drop)
         };
         write().map_err(|error| run.public_error(error))
@@ -192,6 +198,15 @@ impl Execution {
             }
         }
         Ok(bound)
+    }
+}
+
+fn as_xpath1_prints(item: model::Item) -> model::Item {
+    match item.as_atomic() {
+        Some(Atomic::Double(number)) => {
+            model::Item::Atomic(twigdb_functions::xpath1::format_number(*number).into())
+        }
+        _ => item,
     }
 }
 

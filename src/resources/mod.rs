@@ -2,7 +2,6 @@
 //! the environment.
 
 pub(crate) mod files;
-mod parse;
 mod stored;
 
 use std::collections::HashMap;
@@ -52,7 +51,7 @@ impl Reach {
         }
         let uri = files::file_uri(&path);
         let document = if metadata.len() <= LARGEST_FILE_IN_MEMORY {
-            parse::file(&path, &uri)?
+            twigdb_parse::file(&path, &uri)?
         } else {
             let segments = self.stored.as_ref().map_or(0, |stored| stored.trees.len());
             self.load(&path, &uri, (segments + documents.len()) as u32)?
@@ -173,7 +172,7 @@ impl Resources for Reach {
     }
 
     fn parse_xml(&self, text: &str, is_fragment: bool, base: Option<&str>) -> Result<Node> {
-        parse::text(text, is_fragment, base)
+        twigdb_parse::text(text, is_fragment, base)
     }
 
     fn trace(&self, message: &str) {

@@ -35,6 +35,16 @@ fn each_kind_of_item_prints_as_documented() {
 }
 
 #[test]
+fn xpath1_prints_numbers_as_its_standard_says() {
+    let sandbox = Sandbox::new();
+    for (query, expected) in
+        [("1 div 0", "Infinity\n"), ("-0", "0\n"), ("1000 * 10000", "10000000\n")]
+    {
+        assert_eq!(sandbox.ok(&["eval", "--xpath1", query]), expected);
+    }
+}
+
+#[test]
 fn a_variable_is_untyped_whether_or_not_it_is_declared() {
     let sandbox = Sandbox::new();
     assert_eq!(sandbox.ok(&["eval", "$n + 1, $s", "--var", "n=2", "--var", "s=a=b"]), "3\na=b\n");
@@ -54,6 +64,10 @@ fn a_query_file_finds_its_neighbours_and_is_named_in_errors() {
     let main = "\u{feff}import module namespace m = 'urn:m' at 'lib/m.xq'; m:f(xs:integer(unparsed-text('n.txt')))";
     sandbox.write("q dir/main.xq", main);
     assert_eq!(sandbox.ok(&["eval", "-f", "q dir/main.xq"]), "2\n");
+    assert_eq!(
+        sandbox.run_with_input(&["eval", "-f", "-"], "unparsed-text('q dir/n.txt')").stdout,
+        "4\n"
+    );
     sandbox.write("q dir/n.txt", "0");
     let message = sandbox.fails(&["eval", "-f", "q dir/main.xq"]);
     assert!(message.contains("FOAR0001") && message.contains("m.xq:2:28"), "{message}");

@@ -188,6 +188,19 @@ fn a_query_reads_nothing_outside_its_database_unless_allowed() {
 }
 
 #[test]
+fn a_file_of_any_size_is_one_document_that_knows_its_uri() {
+    let sandbox = Sandbox::new();
+    for rows in [10, 40_000] {
+        sandbox.write("in/a b.xml", format!("<r>{}</r>", "<v>text</v>".repeat(rows)));
+        let query = "let $d := doc('in/a b.xml') return \
+            (count($d//v), $d is collection('in/'), $d is doc(document-uri($d)))";
+        assert_eq!(sandbox.ok(&["eval", query]), format!("{rows}\ntrue\ntrue\n"));
+        sandbox.write("in/a b.xml", format!("<r>{}", "<v>text</v>".repeat(rows)));
+        assert!(sandbox.fails(&["eval", query]).contains("a b.xml:1:"));
+    }
+}
+
+#[test]
 fn a_url_is_never_fetched() {
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     listener.set_nonblocking(true).unwrap();

@@ -10,3 +10,5 @@ mod library;
 mod namespaces;
 mod shape;
 mod support;
+#[cfg(target_os = "linux")]
+mod terminal;

@@ -147,3 +147,34 @@ fn compaction_does_not_launder_a_damaged_page() {
     after.remove("twigdb.lock");
     assert!(after == image);
 }
+
+#[test]
+fn an_open_handle_notices_a_file_that_was_cut_between_queries() {
+    let database = database_of(&[("a", &document(1, 3000))]);
+    assert_eq!(try_answer(&database, "count(//row)").unwrap(), "3001");
+    let segment = &file_names(database.path())[0];
+    fs::File::options()
+        .write(true)
+        .open(database.path().join(segment))
+        .unwrap()
+        .set_len(100)
+        .unwrap();
+    let error = try_answer(&database, "/").unwrap_err();
+    assert!(error.kind() == ErrorKind::Damaged && error.message().contains(segment), "{error}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_that_is_cut_under_a_running_command_is_an_error_and_no_signal() {
+    use std::io::Read;
+    let sandbox = Sandbox::new();
+    sandbox.write("a.xml", document(1, 20_000));
+    sandbox.ok(&["load", "db", "a.xml"]);
+    let mut child = sandbox.command(&["get", "db", "a.xml"]).spawn().unwrap();
+    // The pipe holds far less than the document, so the command waits with most of it unread.
+    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    fs::File::create(sandbox.path("db/00000000.segment")).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("cut short"));
+}

@@ -75,3 +75,20 @@ fn a_writer_clears_only_files_that_twigdb_could_have_left() {
     sandbox.ok(&["compact", "db"]);
     assert_eq!(file_names(&sandbox.path("db")), expected);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_write_that_the_system_refuses_leaves_the_database_as_it_was() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    sandbox.write("a.xml", super::document(1, 5000));
+    let before = read_image(&sandbox.path("db"));
+    let mut limited = sandbox.program("sh");
+    limited
+        .args(["-c", "ulimit -f 16; exec \"$0\" load db a.xml"])
+        .arg(crate::support::twigdb_binary());
+    let output = limited.output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("00000001.segment"));
+    assert!(read_image(&sandbox.path("db")) == before);
+}

@@ -76,14 +76,13 @@ impl Parsing {
 /// A query given in place or in a file.
 #[derive(Args)]
 #[command(next_help_heading = None)]
-#[group(required = true, multiple = false)]
 pub struct QueryText {
     /// XPath or XQuery
-    #[arg(allow_hyphen_values = true, value_parser = parse_query)]
+    #[arg(required_unless_present = "file", allow_hyphen_values = true, value_parser = parse_query)]
     query: Option<String>,
 
-    /// Read the query from a file
-    #[arg(short, long, value_hint = ValueHint::FilePath)]
+    /// Read the query from a file, or with - from standard input
+    #[arg(short, long, conflicts_with = "query", value_hint = ValueHint::FilePath)]
     pub file: Option<PathBuf>,
 }
 
@@ -92,7 +91,11 @@ impl QueryText {
         let Some(path) = &self.file else {
             return Ok(self.query.clone().unwrap_or_default());
         };
-        let text = std::fs::read_to_string(path).map_err(|error| Failure::in_file(path, error))?;
+        let text = match path.to_str() {
+            Some("-") => std::io::read_to_string(std::io::stdin()),
+            _ => std::fs::read_to_string(path),
+        };
+        let text = text.map_err(|error| Failure::in_file(path, error))?;
         Ok(text.trim_start_matches('\u{feff}').to_owned())
     }
 }

@@ -1,4 +1,5 @@
-//! Turns Ctrl-C and `kill` into cancellation, so that a command cleans up before it ends.
+//! Turns Ctrl-C and `kill` into cancellation, so that a command cleans up before it ends,
+//! and the signals that a failing disk raises into errors.
 
 use std::path::{Path, PathBuf};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
@@ -43,16 +44,18 @@ pub fn exit_status() -> Option<u8> {
 
 #[cfg(unix)]
 pub fn watch() {
-    use signal_hook::consts::{SIGINT, SIGTERM};
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
     // A command that waits for input or for a full pipe never sees the token.
     const GRACE: std::time::Duration = std::time::Duration::from_millis(500);
 
-    let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(|| {
-        let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) else {
-            return;
-        };
-        for signal in signals.forever() {
+    report_bus_errors();
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
+        return;
+    };
+    let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(move || {
+        // Once it is caught, the limit on a file's size fails the write as a full disk does.
+        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
             let mut current = state();
             current.token.cancel();
             if current.interactive && signal == SIGINT {
@@ -67,6 +70,21 @@ pub fn watch() {
             std::process::exit(128 + signal);
         }
     });
+}
+
+/// Reading a mapped page that the disk no longer has raises `SIGBUS`, and cannot be resumed.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn report_bus_errors() {
+    const MESSAGE: &[u8] =
+        b"error: a segment was cut short, or its disk failed, while in use; twigdb check names it\n";
+    // SAFETY: the handler calls only `write`, on a constant, and `_exit`. POSIX allows both there.
+    let _ = unsafe {
+        signal_hook::low_level::register(libc::SIGBUS, || {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::_exit(1)
+        })
+    };
 }
 
 #[cfg(not(unix))]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use twigdb::{Database, LoadReport, OpenOptions};
+use twigdb::{Database, ErrorKind, LoadReport, OpenOptions};
 
 use crate::arguments::{Budget, Parsing};
 use crate::failure::{Failure, Result};
@@ -28,7 +28,15 @@ impl Source {
             if self.parsing.is_given() {
                 report::warning("options for reading XML have no effect on a database");
             }
-            return Ok(Database::open_with(&self.source, &options)?);
+            return Database::open_with(&self.source, &options).map_err(|error| {
+                match error.kind() {
+                    ErrorKind::NotADatabase => Failure::Message(format!(
+                        "{error}. To query a folder of XML, load it first: twigdb load DB {}",
+                        self.source.display()
+                    )),
+                    _ => error.into(),
+                }
+            });
         }
         if !is_stdin && !self.source.exists() {
             return Err(Failure::in_file(&self.source, "no such file or database"));

@@ -1,11 +1,16 @@
-//! What the line editor needs to know: when an entry is whole, and which names complete a word.
+//! The line editor: its history, when an entry is whole, and which names complete a word.
 
 use std::cell::OnceCell;
+use std::mem;
+use std::path::PathBuf;
 
-use rustyline::Context;
 use rustyline::completion::Completer;
+use rustyline::history::{FileHistory, History};
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
+use rustyline::{CompletionType, Config, Context, Editor};
 use twigdb::{CompileOptions, Database, ExplainOptions, Query};
+
+const HISTORY_ENTRIES: usize = 1000;
 
 pub enum Input<'a> {
     Nothing,
@@ -33,19 +38,48 @@ impl<'a> Input<'a> {
     }
 }
 
-pub struct Assistant {
+pub struct Prompt {
+    assistant: Assistant,
+    history: FileHistory,
+    history_file: Option<PathBuf>,
+}
+
+impl Prompt {
+    pub fn new(database: &Database, options: CompileOptions, keeps_history: bool) -> Self {
+        let chosen = std::env::var_os("TWIGDB_HISTORY").map(PathBuf::from);
+        let history_file = chosen.or_else(|| Some(std::env::home_dir()?.join(".twigdb_history")));
+        let history_file = history_file.filter(|_| keeps_history);
+        let mut history = FileHistory::new();
+        if let Some(file) = &history_file {
+            // There is none on first use.
+            let _ = history.set_max_len(HISTORY_ENTRIES).and_then(|()| history.load(file));
+        }
+        let assistant = Assistant { database: database.clone(), options, names: OnceCell::new() };
+        Self { assistant, history, history_file }
+    }
+
+    /// One whole entry. An editor keeps Ctrl-C to itself while it lives, so none outlives its entry.
+    pub fn read(&mut self) -> rustyline::Result<String> {
+        let config = Config::builder().completion_type(CompletionType::List).build();
+        let mut editor = Editor::with_history(config, mem::take(&mut self.history))?;
+        editor.set_helper(Some(&self.assistant));
+        let entry = editor.readline("twigdb> ");
+        self.history = mem::take(editor.history_mut());
+        if let (Ok(entry), Some(file)) = (&entry, &self.history_file) {
+            // The shell is of use without its history.
+            let _ = self.history.add(entry.trim()).and_then(|_| self.history.append(file));
+        }
+        entry
+    }
+}
+
+struct Assistant {
     database: Database,
     options: CompileOptions,
     names: OnceCell<Vec<String>>,
 }
 
-impl Assistant {
-    pub fn new(database: &Database, options: CompileOptions) -> Self {
-        Self { database: database.clone(), options, names: OnceCell::new() }
-    }
-}
-
-impl Validator for Assistant {
+impl Validator for &Assistant {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         let entry = context.input();
         Ok(match Input::parse(entry) {
@@ -62,12 +96,13 @@ impl Validator for Assistant {
 /// Whether the only thing wrong with `text` so far is that it ends.
 fn is_unfinished(text: &str, options: &CompileOptions) -> bool {
     Query::compile_with(text, options).is_err_and(|error| {
-        error.code() == Some("XPST0003")
-            && error.place().is_some_and(|place| place.range().start >= text.len())
+        let is_at_end = error.place().is_some_and(|place| place.range().start >= text.len());
+        // An open string, comment or element is reported where it starts.
+        error.code() == Some("XPST0003") && (is_at_end || error.message().contains("never closed"))
     })
 }
 
-impl Completer for Assistant {
+impl Completer for &Assistant {
     type Candidate = String;
 
     fn complete(
@@ -89,9 +124,9 @@ fn complete(typed: &str, names: &[String]) -> (usize, Vec<String>) {
     (typed.len() - word.len(), names.iter().filter(fits).cloned().collect())
 }
 
-impl rustyline::Helper for Assistant {}
-impl rustyline::highlight::Highlighter for Assistant {}
-impl rustyline::hint::Hinter for Assistant {
+impl rustyline::Helper for &Assistant {}
+impl rustyline::highlight::Highlighter for &Assistant {}
+impl rustyline::hint::Hinter for &Assistant {
     type Hint = String;
 }
 

@@ -1,18 +1,16 @@
 mod editor;
 
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
 use std::time::Instant;
 
 use rustyline::error::ReadlineError;
-use rustyline::{CompletionType, Config, Editor};
 use twigdb::{Database, ExplainOptions, Query};
 
 use crate::arguments::{Evaluation, Printing};
 use crate::failure::{Failure, Result};
 use crate::source::Source;
 use crate::{interrupt, report, units};
-use editor::{Assistant, Input};
+use editor::{Input, Prompt};
 
 /// Ask queries interactively
 #[derive(clap::Args)]
@@ -42,14 +40,7 @@ impl Shell {
     pub fn run(mut self) -> Result {
         let database = self.source.open(&self.evaluation.budget)?;
         let on_terminal = io::stdin().is_terminal();
-        let config = Config::builder().completion_type(CompletionType::List).build();
-        let mut editor = Editor::with_config(config).map_err(terminal_failure)?;
-        editor.set_helper(Some(Assistant::new(&database, self.evaluation.compile_options(None))));
-        let history = history_file().filter(|_| on_terminal);
-        if let Some(file) = &history {
-            // There is none on first use.
-            let _ = editor.load_history::<PathBuf>(file);
-        }
+        let mut prompt = Prompt::new(&database, self.evaluation.compile_options(None), on_terminal);
         if on_terminal {
             report::status("Type a query, or .help");
         }
@@ -57,15 +48,14 @@ impl Shell {
         let (mut timer, mut failures) = (true, 0);
         while interrupt::exit_status().is_none() {
             interrupt::start_interactive_query();
-            let entry = match editor.readline("twigdb> ") {
+            let entry = match prompt.read() {
                 Ok(entry) => entry,
                 Err(ReadlineError::Interrupted) => continue,
                 Err(ReadlineError::Eof) => break,
-                Err(error) => return Err(terminal_failure(error)),
+                Err(error) => {
+                    return Err(Failure::Message(format!("cannot read the input: {error}")));
+                }
             };
-            if let (Some(file), Ok(true)) = (&history, editor.add_history_entry(entry.trim())) {
-                let _ = editor.append_history(file);
-            }
             let outcome = match Input::parse(&entry) {
                 Input::Nothing => Ok(()),
                 Input::Command("quit" | "exit", _) => break,
@@ -121,13 +111,4 @@ impl Shell {
         }
         Ok(())
     }
-}
-
-fn history_file() -> Option<PathBuf> {
-    let chosen = std::env::var_os("TWIGDB_HISTORY").map(PathBuf::from);
-    chosen.or_else(|| Some(std::env::home_dir()?.join(".twigdb_history")))
-}
-
-fn terminal_failure(error: ReadlineError) -> Failure {
-    Failure::Message(format!("cannot read the input: {error}"))
 }
