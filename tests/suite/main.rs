@@ -8,6 +8,7 @@ mod durability;
 mod input;
 mod library;
 mod namespaces;
+mod planner;
 mod shape;
 mod support;
 #[cfg(target_os = "linux")]

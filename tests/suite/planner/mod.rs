@@ -1,0 +1,42 @@
+//! The planner and the vectorized executor, against the navigational evaluator and published answers.
+
+mod differential;
+mod plans;
+mod random;
+mod resources;
+mod spellings;
+mod xmark;
+
+use twigdb::{Database, ExplainOptions, LoadOptions, Query, Strategy};
+
+use crate::support::{database_of, printed, test_data};
+
+fn answer_by(database: &Database, query: &str, strategy: Strategy) -> twigdb::Result<String> {
+    printed(database.query(&Query::compile(query)?).strategy(strategy))
+}
+
+#[track_caller]
+fn explained(database: &Database, query: &str, strategy: Strategy, analyze: bool) -> String {
+    let mut options = ExplainOptions::default();
+    options.analyze = analyze;
+    let execution = database.query(&Query::compile(query).unwrap()).strategy(strategy);
+    execution.explain(&options).unwrap_or_else(|error| panic!("{query}: {error}"))
+}
+
+/// Checks the planned answer against the navigational one, and returns it with the analysed plan.
+#[track_caller]
+fn checked(database: &Database, query: &str) -> (String, String) {
+    let [planned, navigated] = [Strategy::Auto, Strategy::Nav].map(|strategy| {
+        answer_by(database, query, strategy)
+            .unwrap_or_else(|error| panic!("{strategy}: {query}: {error}"))
+    });
+    assert_eq!(planned, navigated, "{query}");
+    (planned, explained(database, query, Strategy::Auto, true))
+}
+
+/// A database of one file of the public test data.
+fn public_database(file: &str) -> Option<Database> {
+    let database = database_of(&[]);
+    database.load([test_data(file)?], &LoadOptions::default()).unwrap();
+    Some(database)
+}
