@@ -2,7 +2,7 @@
 
 use twigdb_atomic::Result;
 use twigdb_nav::Flow;
-use twigdb_plan::Op;
+use twigdb_plan::{Clause, Kind, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Column, Rows, Span, Values, ValuesBuilder};
@@ -12,6 +12,8 @@ use crate::run::{Exec, MORE, proceed};
 /// Small, since the consumer may want one item, and each row may turn out to make millions.
 pub const FIRST_BATCH: usize = 16;
 pub const FULL_BATCH: usize = 1024;
+/// Nodes out of order are read in order within a batch, which works the better the more there are.
+const SCATTERED_BATCH: usize = 16 * FULL_BATCH;
 /// How many items the rows of one batch may make between them.
 const BATCH_VOLUME: usize = 1 << 19;
 
@@ -51,9 +53,13 @@ impl<'a> Exec<'_, 'a> {
         let flow = work(self);
         let made = self.run.volume.get().wrapping_sub(before).max(1);
         let pace = &self.run.paces[pacer.id as usize];
+        let scatters = match &pacer.kind {
+            Kind::Flwor(clauses) => !clauses.iter().all(Clause::is_rowwise),
+            kind => matches!(kind, Kind::Join(_)),
+        };
+        let most = if scatters { SCATTERED_BATCH } else { FULL_BATCH };
         pace.set(
-            (len.saturating_mul(BATCH_VOLUME) / made)
-                .clamp(1, FULL_BATCH.min(pace.get().max(len * 8))),
+            (len.saturating_mul(BATCH_VOLUME) / made).clamp(1, most.min(pace.get().max(len * 8))),
         );
         flow
     }

@@ -85,7 +85,7 @@ impl<'a> Exec<'_, 'a> {
                 if let Values::Strings(strings) = &*column.values { strings.byte_len() } else { 0 };
             self.run
                 .volume
-                .set(self.run.volume.get().wrapping_add(column.values.len() + bytes / 16));
+                .set(self.run.volume.get().wrapping_add(column.values.len() + bytes / 4));
         }
         self.produced(op, || column.total());
         Ok(column)
@@ -135,10 +135,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Call(builtin) => self.call(op, builtin, rows),
             Kind::Cast { target, optional } => self.cast(&args[0], rows, *target, *optional),
             Kind::Coerce { ty, convert } => self.coerce(&args[0], rows, ty, *convert),
-            Kind::Element(template) => {
-                let parts = self.eval_all(args, rows)?;
-                self.construct(template, parts, rows.len(), op.span)
-            }
+            Kind::Element(template) => self.element(op, template, rows),
             Kind::AttributeValue => self.attribute_value(args, rows),
             Kind::Residual(residual) => self.residual(residual, args, rows),
             Kind::Once { anchor } => self.once(op, *anchor, rows),

@@ -45,29 +45,36 @@ impl Statistics for Database<'_, '_> {
             .all(|tree| all_numbers(&tree.segment, pattern, node, &PathSet::any()).unwrap_or(false))
     }
 
-    fn at_most_one(&self, pattern: &Pattern, node: usize) -> bool {
+    fn is_single(&self, pattern: &Pattern, node: usize, required: bool) -> bool {
         if pattern.nodes[node].axis != EdgeAxis::Child {
-            return pattern.nodes[node].axis == EdgeAxis::SelfNode;
+            return pattern.nodes[node].axis == EdgeAxis::SelfNode && !required;
         }
         let mut bare = Pattern::context();
         for step in &(Pattern { output: node, ..pattern.clone() }).spine()[1..] {
             bare.step(pattern.nodes[*step].axis, pattern.nodes[*step].test.clone());
         }
+        let above = Pattern { nodes: bare.nodes[..bare.output].to_vec(), output: bare.output - 1 };
         self.trees.iter().all(|tree| {
-            let Ok(matcher) =
-                Matcher::prepare(&tree.segment, &bare, &PathSet::any(), Strategy::Auto, 1.0)
-            else {
-                return false;
+            let paths_of = |pattern| {
+                let matcher =
+                    Matcher::prepare(&tree.segment, pattern, &PathSet::any(), Strategy::Auto, 1.0)
+                        .ok()?;
+                matcher.output_paths().paths().map(<[_]>::to_vec)
             };
-            let (summary, Some(paths)) = (tree.segment.summary(), matcher.output_paths().paths())
-            else {
+            let (summary, Some(paths)) = (tree.segment.summary(), paths_of(&bare)) else {
                 return false;
             };
             // Two paths under one parent can both match a wildcard, or one name with two prefixes.
-            let mut parents: Vec<_> = paths.iter().map(|path| summary.parent(*path)).collect();
+            let mut parents: Vec<_> =
+                paths.iter().filter_map(|path| summary.parent(*path)).collect();
             parents.sort_unstable();
+            let least = u64::from(required);
             parents.is_sorted_by(|a, b| a < b)
-                && paths.iter().all(|path| summary.occurs(*path).most <= 1)
+                && paths
+                    .iter()
+                    .map(|path| summary.occurs(*path))
+                    .all(|occurs| occurs.least >= least && occurs.most <= 1)
+                && (!required || paths_of(&above) == Some(parents))
         })
     }
 }

@@ -33,8 +33,8 @@ pub trait Statistics {
     /// Whether every node that the pattern's `node` can match has a number as its value.
     fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool;
 
-    /// Whether `node` has at most one match under each match of its parent.
-    fn at_most_one(&self, pattern: &Pattern, node: usize) -> bool;
+    /// Whether the axis and test of `node` find at most one node under each match of its parent; if `required`, exactly one.
+    fn is_single(&self, pattern: &Pattern, node: usize, required: bool) -> bool;
 }
 
 /// The circumstances of one run.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::spill::{Buf, buf};
+use super::spill::{Add, Buf, buf};
 use super::{Column, Nodes, Piece, Span, Strings, Values};
 
 /// A longer run of untyped items is shared, not copied.
@@ -30,7 +30,7 @@ impl ValuesBuilder {
         }
         match (&mut self.tail, &**source) {
             (Some(Values::Nodes(own)), Values::Nodes(other)) => {
-                own.ids.extend_from_slice(&other.ids[span.range()]);
+                own.ids.add_slice(&other.ids[span.range()]);
                 if own
                     .home
                     .as_ref()
@@ -40,13 +40,13 @@ impl ValuesBuilder {
                 }
             }
             (Some(Values::Booleans(own)), Values::Booleans(other)) => {
-                own.extend_from_slice(&other[span.range()])
+                own.add_slice(&other[span.range()])
             }
             (Some(Values::Integers(own)), Values::Integers(other)) => {
-                own.extend_from_slice(&other[span.range()])
+                own.add_slice(&other[span.range()])
             }
             (Some(Values::Doubles(own)), Values::Doubles(other)) => {
-                own.extend_from_slice(&other[span.range()])
+                own.add_slice(&other[span.range()])
             }
             (Some(Values::Strings(own)), Values::Strings(other))
                 if own.untyped == other.untyped =>
@@ -175,7 +175,7 @@ impl Collector {
         if let Some(window) = column.as_window() {
             let start = self.values.len();
             self.values.append(&column.values, window);
-            self.spans.extend((start..start + window.len()).map(|at| Span::new(at, 1)));
+            self.spans.add((start..start + window.len()).map(|at| Span::new(at, 1)));
             self.last = None;
         } else {
             column.spans().for_each(|span| self.push(self.rows(), &column.values, span));

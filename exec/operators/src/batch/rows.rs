@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use twigdb_atomic::{Error, Result};
 use twigdb_plan::Var;
 
-use super::Column;
+use super::{Column, Values};
 
 pub struct Rows<'r> {
     len: usize,
@@ -19,6 +19,8 @@ pub struct Rows<'r> {
     columns: Vec<(Var, Column)>,
     /// Set on the batch of a loop, which keeps what was computed once for its rows.
     anchor: Option<Var>,
+    /// A variable whose stored nodes are out of document order, as after a sort or a join.
+    pub scattered: Option<Var>,
     kept: Mutex<Vec<(u32, Arc<dyn Any + Send + Sync>)>>,
 }
 
@@ -31,13 +33,14 @@ impl<'r> Rows<'r> {
             sources: None,
             columns: Vec::new(),
             anchor: None,
+            scattered: None,
             kept: Mutex::default(),
         }
     }
 
     /// The same rows, to bind more in.
     pub fn same(&'r self) -> Self {
-        Self { len: self.len, parent: Some(self), ..Self::single() }
+        Self { len: self.len, parent: Some(self), scattered: self.scattered, ..Self::single() }
     }
 
     /// A row for each of `sources`.
@@ -48,6 +51,15 @@ impl<'r> Rows<'r> {
     pub fn bind(mut self, var: Var, column: Column) -> Self {
         self.columns.push((var, column));
         self
+    }
+
+    /// Binds a variable of a loop, noting whether its nodes are scattered.
+    pub fn bind_items(mut self, var: Var, column: Column) -> Self {
+        if let (Values::Nodes(nodes), Some(window)) = (&*column.values, column.as_window()) {
+            self.scattered =
+                (!nodes.ids[window.range()].is_sorted()).then_some(var).or(self.scattered);
+        }
+        self.bind(var, column)
     }
 
     pub fn anchored(self, anchor: Var) -> Self {

@@ -1,7 +1,7 @@
 //! Memory for columns, tables and sorts. Past the query's budget a large block is a mapped temporary file, which the
 //! operating system writes out and reads back as it needs; so every operator spills, with no code of its own.
 
-#![expect(unsafe_code, reason = "an allocator")]
+#![expect(unsafe_code, reason = "an allocator, and filling its vectors")]
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -22,8 +22,48 @@ pub type Buf<T> = allocator_api2::vec::Vec<T, Spill>;
 
 pub fn buf<T>(items: impl IntoIterator<Item = T>) -> Buf<T> {
     let mut buf = Buf::new_in(Spill);
-    buf.extend(items);
+    buf.add(items);
     buf
+}
+
+/// `extend`, which for this vector checks its capacity at each item and so is never vectorised.
+pub trait Add<T> {
+    fn add(&mut self, items: impl IntoIterator<Item = T>);
+
+    fn add_slice(&mut self, items: &[T])
+    where
+        T: Copy;
+}
+
+impl<T> Add<T> for Buf<T> {
+    #[inline]
+    fn add(&mut self, items: impl IntoIterator<Item = T>) {
+        let items = items.into_iter();
+        let (least, most) = items.size_hint();
+        if Some(least) != most {
+            return self.extend(items);
+        }
+        self.reserve(least);
+        let mut len = self.len();
+        for (slot, item) in self.spare_capacity_mut().iter_mut().zip(items) {
+            slot.write(item);
+            len += 1;
+        }
+        // SAFETY: that many slots have been written.
+        unsafe { self.set_len(len) }
+    }
+
+    #[inline]
+    fn add_slice(&mut self, items: &[T])
+    where
+        T: Copy,
+    {
+        self.reserve(items.len());
+        let len = self.len();
+        self.spare_capacity_mut()[..items.len()].write_copy_of_slice(items);
+        // SAFETY: the slots have just been written.
+        unsafe { self.set_len(len + items.len()) }
+    }
 }
 
 pub struct Budget {

@@ -6,7 +6,7 @@ use twigdb_model::{Item, Pre, Sequence};
 use twigdb_twig::PathSet;
 
 use super::Span;
-use super::spill::{Buf, buf};
+use super::spill::{Add, Buf, buf};
 use crate::output::Elements;
 
 pub enum Values {
@@ -115,19 +115,8 @@ impl Strings {
 
     /// Extends the string that `close` will end.
     #[inline]
-    #[expect(unsafe_code, reason = "this vector's `extend_from_slice` copies a byte at a time")]
     pub fn append(&mut self, text: &str) {
-        self.bytes.reserve(text.len());
-        let len = self.bytes.len();
-        // SAFETY: the room is reserved, and the bytes are written before they count.
-        unsafe {
-            std::ptr::copy_nonoverlapping(
-                text.as_ptr(),
-                self.bytes.as_mut_ptr().add(len),
-                text.len(),
-            );
-            self.bytes.set_len(len + text.len());
-        }
+        self.bytes.add_slice(text.as_bytes());
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use twigdb_atomic::Result;
 use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Op, Var};
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, Rows, Span};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
@@ -159,7 +159,8 @@ impl<'a> Exec<'_, 'a> {
             [Clause::For { var, at, allowing_empty: false, source }, later @ ..] => {
                 let mut positions = Positions::default();
                 self.item_batches(source, rows, &mut |exec, sources, items| {
-                    let mut inner = rows.take(sources).anchored(*var).bind(*var, items.clone());
+                    let mut inner =
+                        rows.take(sources).anchored(*var).bind_items(*var, items.clone());
                     if let Some(at) = at {
                         inner = inner.bind(*at, positions.next(sources));
                     }
@@ -212,7 +213,7 @@ impl<'a> Exec<'_, 'a> {
         let (mut all, mut columns) = (buf([]), Vec::new());
         columns.resize_with(width, Collector::default);
         let _ = self.tuples(op, clauses, rows, &mut |exec, rows, owners| {
-            all.extend_from_slice(owners);
+            all.add_slice(owners);
             if u32::try_from(all.len()).is_err() {
                 return Err(twigdb_atomic::Error::limit(
                     "more than 2^32 rows cannot be sorted or grouped",
@@ -249,7 +250,7 @@ impl<'a> Exec<'_, 'a> {
             let batch = vars
                 .iter()
                 .zip(&table.columns)
-                .fold(batch, |batch, (var, column)| batch.bind(*var, column.take(picks)));
+                .fold(batch, |batch, (var, column)| batch.bind_items(*var, column.take(picks)));
             proceed!(self.paced(op, picks.len(), |exec| sink(exec, &batch, &owners)));
         }
         MORE

@@ -12,7 +12,7 @@ use twigdb_atomic::{
 use twigdb_model::Item;
 use twigdb_plan::Comparison;
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Dictionary, Span, Strings, Values};
 use crate::run::Exec;
 use crate::scalar::as_doubles;
@@ -226,14 +226,14 @@ impl Index {
                     items.push(item);
                 }
                 let (starts, members) = by_code(&codes, dictionary.len());
-                entries.extend(members.iter().map(|at| items[*at as usize]));
+                entries.add(members.iter().map(|at| items[*at as usize]));
                 distinct = true;
                 Sorted::Hashed(dictionary, starts)
             }
             Converted::Strings(values) => {
                 let (strings, mut sorted) = (strings(&values), buf(pairs()));
                 sorted.sort_unstable_by_key(|(key, item)| (strings.get(*key), *item));
-                entries.extend(sorted.iter().map(|(_, item)| *item));
+                entries.add(sorted.iter().map(|(_, item)| *item));
                 Sorted::Strings(values.clone(), buf(sorted.iter().map(|(key, _)| *key as u32)))
             }
             Converted::Bits(bits) => {
@@ -241,7 +241,7 @@ impl Index {
                 sorted.sort_unstable();
                 sorted.dedup();
                 distinct |= operator == CompareOp::Eq;
-                entries.extend(sorted.iter().map(|(_, item)| *item));
+                entries.add(sorted.iter().map(|(_, item)| *item));
                 Sorted::Bits(buf(sorted.iter().map(|(key, _)| *key)))
             }
             Converted::Atomics(values) => {
@@ -249,7 +249,7 @@ impl Index {
                 sorted.sort_unstable_by(|a, b| {
                     order(&values[a.0], &values[b.0], timezone).then(a.1.cmp(&b.1))
                 });
-                entries.extend(sorted.iter().map(|(_, item)| *item));
+                entries.add(sorted.iter().map(|(_, item)| *item));
                 Sorted::Atomics(sorted.iter().map(|(key, _)| values[*key].clone()).collect())
             }
         };

@@ -126,7 +126,7 @@ impl Exec<'_, '_> {
     fn source(&mut self, op: &Op, join: &Join, row: &Rows<'_>) -> Result<Source> {
         let (mut items, mut keys) = (ValuesBuilder::default(), Collector::default());
         let source = self.eval(&op.args[0], row)?;
-        let built = self.split(op, &[0], &source, &mut |exec, owners, batch| {
+        let built = self.split(&op.args[0], &[0], &source, &mut |exec, owners, batch| {
             batch.as_window().into_iter().for_each(|window| items.append(&batch.values, window));
             keys.extend(&exec.eval(
                 &op.args[1],

@@ -6,16 +6,19 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use twigdb_atomic::Result;
 use twigdb_model::{Item, Node, NodeKind, Sequence, TreeBuilder};
-use twigdb_plan::{Op, Template};
+use twigdb_plan::{Kind, Op, Template};
 
+use super::write::Tags;
 use crate::batch::spill::buf;
 use crate::batch::{Column, Rows, Span, Strings, Values};
-use crate::run::Exec;
+use crate::batching::FIRST_BATCH;
+use crate::run::{Exec, OrStorage};
 
 pub struct Elements {
     pub template: Arc<Template>,
     /// The attribute values, then the enclosed expressions.
     pub parts: Vec<Column>,
+    pub tags: Tags,
     rows: usize,
     place: twigdb_atomic::Span,
     /// The trees made so far, since each element has one identity.
@@ -57,9 +60,17 @@ impl Exec<'_, '_> {
         };
         let whole = |exec: &mut Self, values: &Values| match values {
             Values::Nodes(nodes) => exec.all_kinds(nodes, is_child).map(Some),
+            Values::Items(items) if items.len() <= column.total() => {
+                Ok(Some(items.iter().all(is_plain)))
+            }
             Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => Ok(None),
             _ => Ok(Some(true)),
         };
+        if let Values::Nodes(nodes) = &*column.values
+            && nodes.ids.len() / 2 > column.total()
+        {
+            return self.is_plain_content(&column.trimmed());
+        }
         if let Some(plain) = whole(self, &column.values)? {
             return Ok(plain);
         }
@@ -84,6 +95,56 @@ impl Exec<'_, '_> {
         Ok(true)
     }
 
+    pub fn element(
+        &mut self,
+        op: &Op,
+        template: &Arc<Template>,
+        rows: &Rows<'_>,
+    ) -> Result<Column> {
+        // A join keeps one table for the rows of an outer loop, which must therefore stay together.
+        let mut needs_runs =
+            |op: &Op| matches!(&op.kind, Kind::Join(join) if join.anchor.is_some());
+        let scattered =
+            rows.scattered.filter(|_| rows.len() > FIRST_BATCH && !op.any(&mut needs_runs));
+        if let Some(column) = scattered.map(|var| rows.column(var)).transpose()?
+            && let (Values::Nodes(nodes), Some(window)) = (&*column.values, column.as_window())
+        {
+            let mut sorted = buf(nodes.ids[window.range()].iter().copied().zip(0_u32..));
+            sorted.sort_unstable_by_key(|(id, _)| *id);
+            let order: Vec<_> = sorted.iter().map(|(_, row)| *row).collect();
+            let mut places = vec![0; order.len()];
+            order.iter().zip(0..).for_each(|(row, place)| places[*row as usize] = place);
+            let mut in_order = rows.take(&order);
+            in_order.scattered = None;
+            return Ok(self.element(op, template, &in_order)?.take(&places));
+        }
+        let mut parts = Vec::with_capacity(op.args.len());
+        for arg in &op.args {
+            let part = self.eval(arg, rows)?;
+            parts.push(self.texts_joined(&part)?.unwrap_or(part));
+        }
+        self.construct(template, parts, rows.len(), op.span)
+    }
+
+    /// Content that is all stored text, as one string a row: read now, while its pages are at hand.
+    fn texts_joined(&mut self, content: &Column) -> Result<Option<Column>> {
+        let Values::Nodes(nodes) = &*content.values else { return Ok(None) };
+        if content.total() > nodes.ids.len()
+            || !self.all_kinds(nodes, |kind| kind == NodeKind::Text)?
+        {
+            return Ok(None);
+        }
+        let (mut texts, mut readers) =
+            (Strings::with_capacity(true, content.rows()), self.run.readers.borrow_mut());
+        for span in content.spans() {
+            for id in &nodes.ids[span.range()] {
+                texts.append(readers.of(id.tree()).value(id.pre()).or_storage()?);
+            }
+            texts.close();
+        }
+        Ok(Some(Column::dense(Values::Strings(texts))))
+    }
+
     pub fn construct(
         &mut self,
         template: &Arc<Template>,
@@ -91,8 +152,14 @@ impl Exec<'_, '_> {
         rows: usize,
         place: twigdb_atomic::Span,
     ) -> Result<Column> {
-        let elements =
-            Elements { template: template.clone(), parts, rows, place, built: Mutex::default() };
+        let elements = Elements {
+            template: template.clone(),
+            parts,
+            tags: Tags::of(template),
+            rows,
+            place,
+            built: Mutex::default(),
+        };
         for column in elements.content() {
             if !self.is_plain_content(column)? {
                 let mut trees = buf([]);
@@ -183,9 +250,10 @@ impl Exec<'_, '_> {
             return Ok(strings.get(at));
         }
         scratch.clear();
-        if let Item::Atomic(value) = self.item(values, at)? {
-            value.write_to(scratch);
-        }
+        match &**values {
+            Values::Items(items) => items[at].as_atomic().map(|value| value.write_to(scratch)),
+            _ => self.item(values, at)?.as_atomic().map(|value| value.write_to(scratch)),
+        };
         Ok(scratch)
     }
 }

@@ -77,7 +77,7 @@ impl Exec<'_, '_> {
         clauses: &[Clause],
         rows: &Rows<'_>,
         output: Output<'_, '_>,
-        parent: &mut Option<&mut Open<'_>>,
+        parent: &mut Option<&mut Open>,
     ) -> Result<()> {
         self.after_lets(clauses, rows, |exec, clauses, rows| {
             let [Clause::For { var, at, source, .. }, later @ ..] = clauses else { return Ok(()) };
@@ -110,7 +110,8 @@ impl Exec<'_, '_> {
                     && fastest * (all - done) as f64 > WORTH_A_THREAD.as_secs_f64()
                 {
                     let stretch = ((STRETCH_TIME.as_secs_f64() / fastest) as usize)
-                        .clamp(exec.pace(source).min(64), 2 * FULL_BATCH);
+                        .max(exec.pace(source).min((all - done) / (2 * exec.run.shared.threads)))
+                        .clamp(1, 4 * FULL_BATCH);
                     return exec.write_stretches(
                         &work,
                         Span { start: done, end: all },
@@ -198,7 +199,7 @@ impl Exec<'_, '_> {
         positions: Span,
         stretch: usize,
         output: Output<'_, '_>,
-        parent: &mut Option<&mut Open<'_>>,
+        parent: &mut Option<&mut Open>,
     ) -> Result<()> {
         let (shared, program, context) = (self.run.shared, self.nav.program(), self.nav.context());
         let count = positions.len().div_ceil(stretch);
@@ -262,11 +263,7 @@ impl Exec<'_, '_> {
     }
 }
 
-fn deliver(
-    written: Written,
-    output: Output<'_, '_>,
-    parent: &mut Option<&mut Open<'_>>,
-) -> Result<()> {
+fn deliver(written: Written, output: Output<'_, '_>, parent: &mut Option<&mut Open>) -> Result<()> {
     if let (Some(parent), Some((starts_atomic, ends_atomic))) = (parent, written.edges)
         && std::mem::replace(&mut parent.after_atomic, ends_atomic)
         && starts_atomic

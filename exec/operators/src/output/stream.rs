@@ -9,7 +9,7 @@ use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Kind, Op, Template};
 use twigdb_serialize::{Serializer, XmlWriter};
 
-use super::write::{Out, is_large, runs, write_end_tag, write_start_tag};
+use super::write::{Out, Tags, is_large, runs};
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::run::{Exec, MORE, OrStorage};
 
@@ -19,8 +19,8 @@ const ITEMS_BETWEEN_DRAINS: usize = 16;
 pub type Output<'o, 'w> = &'o mut Serializer<&'w mut dyn Write>;
 
 /// An element that is being written.
-pub struct Open<'t> {
-    template: &'t Arc<Template>,
+pub struct Open {
+    tags: Tags,
     /// Its attribute values, and the enclosed expressions so far if it turned out to need a tree.
     parts: Vec<Column>,
     state: State,
@@ -52,21 +52,13 @@ pub fn pass_on(output: Output<'_, '_>, bytes: &[u8]) -> Result<()> {
     output.drain()
 }
 
-impl Open<'_> {
+impl Open {
     pub fn has_content(&self) -> bool {
         matches!(self.state, State::Writing { empty: false })
     }
 
     fn start(&mut self, bytes: &mut Vec<u8>) {
-        let values = self.parts.iter().map(|column| match &*column.values {
-            Values::Strings(strings) => strings.get(column.span(0).start),
-            _ => "",
-        });
-        write_start_tag(
-            self.template.name.local(),
-            self.template.attributes.iter().zip(values),
-            bytes,
-        );
+        self.tags.start(&self.parts, 0, bytes);
         self.state = State::Writing { empty: true };
     }
 
@@ -93,7 +85,7 @@ impl<'a> Exec<'_, 'a> {
         op: &Op,
         rows: &Rows<'_>,
         output: Output<'_, '_>,
-        parent: &mut Option<&mut Open<'_>>,
+        parent: &mut Option<&mut Open>,
     ) -> Result<()> {
         let streams =
             parent.as_ref().is_none_or(|parent| !matches!(parent.state, State::Collecting(_)));
@@ -137,7 +129,7 @@ impl<'a> Exec<'_, 'a> {
         &mut self,
         part: &Column,
         output: Output<'_, '_>,
-        parent: &mut Option<&mut Open<'_>>,
+        parent: &mut Option<&mut Open>,
     ) -> Result<()> {
         self.charged(None, |exec| match parent {
             Some(parent) => exec.add_content(parent, part, output),
@@ -176,7 +168,7 @@ impl<'a> Exec<'_, 'a> {
     ) -> Result<()> {
         let (attributes, content) = op.args.split_at(template.attributes.len());
         let mut open = Open {
-            template,
+            tags: Tags::of(template),
             parts: self.eval_all(attributes, rows)?,
             state: State::Waiting,
             after_atomic: false,
@@ -197,18 +189,14 @@ impl<'a> Exec<'_, 'a> {
                 State::Waiting => open.start(out.bytes),
                 State::Writing { .. } => {}
             }
-            write_end_tag(
-                template.name.local(),
-                matches!(open.state, State::Writing { empty: true }),
-                out.bytes,
-            );
+            open.tags.end(matches!(open.state, State::Writing { empty: true }), out.bytes);
             Ok(())
         })
     }
 
     fn add_content(
         &mut self,
-        open: &mut Open<'_>,
+        open: &mut Open,
         part: &Column,
         output: Output<'_, '_>,
     ) -> Result<()> {
@@ -248,7 +236,7 @@ impl<'a> Exec<'_, 'a> {
 
     fn write_some(
         &mut self,
-        open: &mut Open<'_>,
+        open: &mut Open,
         values: &Arc<Values>,
         span: Span,
         output: Output<'_, '_>,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use twigdb_atomic::Result;
 use twigdb_model::{Item, NodeKind};
+use twigdb_plan::Template;
 use twigdb_serialize::{XmlWriter, escape_attribute, escape_text};
 
 use super::Elements;
@@ -17,48 +18,101 @@ pub struct Out<'o> {
     pub scratch: String,
 }
 
-pub fn write_start_tag<'v>(
-    name: &str,
-    attributes: impl Iterator<Item = (&'v twigdb_atomic::QName, &'v str)>,
-    bytes: &mut Vec<u8>,
-) {
-    bytes.push(b'<');
-    bytes.extend_from_slice(name.as_bytes());
-    for (name, value) in attributes {
-        bytes.push(b' ');
-        bytes.extend_from_slice(name.local().as_bytes());
-        bytes.extend_from_slice(b"=\"");
-        escape_attribute(value, bytes);
-        bytes.push(b'"');
-    }
-    bytes.push(b'>');
+const SHORT: usize = 32;
+
+/// Markup that is written very often. A copy of fixed length needs no call.
+struct Markup {
+    short: [u8; SHORT],
+    bytes: Vec<u8>,
 }
 
-/// An element that is `empty` has had nothing written since its start tag.
-#[inline]
-pub fn write_end_tag(name: &str, empty: bool, bytes: &mut Vec<u8>) {
-    if empty {
-        bytes.pop();
-        bytes.extend_from_slice(b"/>");
-    } else {
-        bytes.extend_from_slice(b"</");
-        bytes.extend_from_slice(name.as_bytes());
-        bytes.push(b'>');
+impl Markup {
+    fn new(parts: [&str; 3]) -> Self {
+        let (bytes, mut short) = (parts.concat().into_bytes(), [0; SHORT]);
+        short.iter_mut().zip(&bytes).for_each(|(own, byte)| *own = *byte);
+        Self { short, bytes }
+    }
+
+    #[inline]
+    fn write(&self, out: &mut Vec<u8>) {
+        let end = out.len() + self.bytes.len();
+        if self.bytes.len() <= SHORT {
+            out.extend_from_slice(&self.short);
+            out.truncate(end);
+        } else {
+            out.extend_from_slice(&self.bytes);
+        }
+    }
+}
+
+/// The markup of an element, around its attribute values and content.
+pub struct Tags {
+    /// Up to the first attribute value, or the whole start tag.
+    open: Markup,
+    /// What follows each attribute value.
+    after: Vec<Markup>,
+    close: Markup,
+}
+
+impl Tags {
+    pub fn of(template: &Template) -> Self {
+        let name = template.name.local();
+        let next = |index: usize| {
+            template
+                .attributes
+                .get(index)
+                .map_or(">".into(), |name| format!(" {}=\"", name.local()))
+        };
+        Self {
+            open: Markup::new(["<", name, &next(0)]),
+            after: (1..=template.attributes.len())
+                .map(|index| Markup::new(["\"", &next(index), ""]))
+                .collect(),
+            close: Markup::new(["</", name, ">"]),
+        }
+    }
+
+    /// `parts` starts with the attribute values.
+    #[inline]
+    pub fn start(&self, parts: &[Column], row: usize, out: &mut Vec<u8>) {
+        self.open.write(out);
+        for (after, column) in self.after.iter().zip(parts) {
+            if let Values::Strings(strings) = &*column.values {
+                escape_attribute(strings.get(column.span(row).start), out);
+            }
+            after.write(out);
+        }
+    }
+
+    /// An element that is `empty` has had nothing written since its start tag.
+    #[inline]
+    pub fn end(&self, empty: bool, out: &mut Vec<u8>) {
+        if empty {
+            out.pop();
+            out.extend_from_slice(b"/>");
+        } else {
+            self.close.write(out);
+        }
     }
 }
 
 impl Exec<'_, '_> {
     fn write_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
-        let name = elements.template.name.local();
-        write_start_tag(name, elements.attributes(row), out.bytes);
+        elements.tags.start(&elements.parts, row, out.bytes);
         let start = out.bytes.len();
         for column in elements.content() {
             let span = column.span(row);
-            if !span.is_empty() {
-                self.write_content(&column.values, span, &mut false, out)?;
+            match (span.len(), &*column.values) {
+                (0, _) => {}
+                (1, Values::Strings(strings)) => escape_text(strings.get(span.start), out.bytes),
+                (1, Values::Integers(numbers)) => out
+                    .bytes
+                    .extend_from_slice(itoa::Buffer::new().format(numbers[span.start]).as_bytes()),
+                (1, Values::Elements(inner)) => self.write_element(inner, span.start, out)?,
+                _ => self.write_content(&column.values, span, &mut false, out)?,
             }
         }
-        write_end_tag(name, out.bytes.len() == start, out.bytes);
+        elements.tags.end(out.bytes.len() == start, out.bytes);
         Ok(())
     }
 
@@ -89,9 +143,11 @@ impl Exec<'_, '_> {
             }
             _ => {
                 for at in span.range() {
-                    if matches!(**values, Values::Items(_) | Values::Sequence(_))
-                        && let Item::Node(node) = self.item(values, at)?
-                    {
+                    let may_be_node = match &**values {
+                        Values::Items(items) => items[at].as_atomic().is_none(),
+                        values => matches!(values, Values::Sequence(_)),
+                    };
+                    if may_be_node && let Item::Node(node) = self.item(values, at)? {
                         out.xml.write(&node, out.bytes)?;
                         *after_atomic = false;
                         continue;

@@ -10,7 +10,7 @@ use twigdb_nav::Flow;
 use twigdb_plan::{Kind, Op};
 use twigdb_twig::NestedList;
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Home, NodeId, Nodes, Rows, Span, Values};
 use crate::eval::Sink;
 use crate::run::{Exec, MORE, OrStorage, proceed};
@@ -89,7 +89,7 @@ impl<'a> Exec<'_, 'a> {
     ) -> Result<Flow> {
         let (given, mut sorted) = (&nodes.ids[span.range()], buf([]));
         if !given.is_sorted_by(|a, b| a < b) {
-            sorted.extend_from_slice(given);
+            sorted.add_slice(given);
             sorted.sort_unstable();
             sorted.dedup();
         }
@@ -150,7 +150,7 @@ impl<'a> Exec<'_, 'a> {
                 let start = ids.len();
                 let _ = self.select_from(op, nodes, span, &mut |_, _, found| {
                     if let Values::Nodes(Nodes { ids: found, home: Some(home) }) = &*found.values {
-                        ids.extend_from_slice(found);
+                        ids.add_slice(found);
                         homes.add(home);
                     }
                     MORE
@@ -171,8 +171,8 @@ impl<'a> Exec<'_, 'a> {
             |_, prepared, contexts| {
                 prepared.method.nest(contexts, limit, &mut list).or_storage()?;
                 let base = ids.len();
-                ids.extend(tagged(prepared.output.tree, &list.nodes));
-                spans.extend(list.offsets.windows(2).map(|ends| Span {
+                ids.add(tagged(prepared.output.tree, &list.nodes));
+                spans.add(list.offsets.windows(2).map(|ends| Span {
                     start: base + ends[0] as usize,
                     end: base + ends[1] as usize,
                 }));

@@ -7,7 +7,7 @@ use twigdb_nav::order::document_order;
 use twigdb_nav::values::set_operation;
 use twigdb_plan::Op;
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, NodeId, Nodes, Rows, Span, Values};
 use crate::run::{Exec, OrStorage};
 
@@ -23,8 +23,8 @@ fn merge(operator: SetOp, mut left: &[NodeId], mut right: &[NodeId], out: &mut B
         }
         (left, right) = (if a <= b { after_a } else { left }, if b <= a { after_b } else { right });
     }
-    out.extend_from_slice(if operator == SetOp::Intersect { &[] } else { left });
-    out.extend_from_slice(if operator == SetOp::Union { right } else { &[] });
+    out.add_slice(if operator == SetOp::Intersect { &[] } else { left });
+    out.add_slice(if operator == SetOp::Union { right } else { &[] });
 }
 
 impl Exec<'_, '_> {
@@ -42,10 +42,10 @@ impl Exec<'_, '_> {
                 let (mut sorted, mut row) = (buf([]), buf([]));
                 let spans = buf(column.spans().map(|span| {
                     row.clear();
-                    row.extend_from_slice(&ids[span.range()]);
+                    row.add_slice(&ids[span.range()]);
                     row.sort_unstable();
                     row.dedup();
-                    sorted.extend_from_slice(&row);
+                    sorted.add_slice(&row);
                     Span::new(sorted.len() - row.len(), row.len())
                 }));
                 Ok(Column::nested(Values::Nodes(Nodes { ids: sorted, home: home.clone() }), spans))

@@ -1,9 +1,10 @@
 //! Arithmetic on doubles and integers.
 
-use twigdb_atomic::{ArithOp, Result};
+use twigdb_atomic::{ArithOp, Result, arithmetic};
+use twigdb_model::Item;
 use twigdb_plan::Op;
 
-use super::{as_doubles, promotes_to_double};
+use super::{as_doubles, atomics, promotes_to_double};
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Rows, Span, Values};
 use crate::run::Exec;
@@ -70,6 +71,18 @@ impl Exec<'_, '_> {
             return Ok(results);
         }
         let timezone = self.nav.context().timezone;
+        if let [Some(a), Some(b)] = [&operands[0], &operands[1]]
+            .map(|operand| atomics(&operand.values).filter(|_| operand.longest() <= 1))
+        {
+            let (mut results, mut spans) = (buf([]), buf([]));
+            for (x, y) in operands[0].spans().zip(operands[1].spans()) {
+                spans.push(Span::new(results.len(), x.len().min(y.len())));
+                if let ([Item::Atomic(x)], [Item::Atomic(y)]) = (&a[x.range()], &b[y.range()]) {
+                    results.push(Item::Atomic(arithmetic(operator, x, y, timezone)?));
+                }
+            }
+            return Ok(Column::nested(self.narrowed_items(results), spans));
+        }
         self.rowwise(&operands, rows.len(), |_, operands| {
             twigdb_nav::values::arithmetic(operator, &operands[0], &operands[1], timezone)
         })

@@ -9,7 +9,7 @@ use twigdb_atomic::{AtomicType, Result, cast_str, parse_double};
 use twigdb_model::{Item, ItemType, Sequence, SequenceType};
 use twigdb_plan::Op;
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Rows, Strings, Values};
 use crate::run::Exec;
 
@@ -26,8 +26,8 @@ pub fn as_doubles(values: &Values, untyped: bool) -> Option<Buf<f64>> {
         })
     };
     match values {
-        Values::Doubles(values) => numbers.extend_from_slice(values),
-        Values::Integers(values) => numbers.extend(values.iter().map(|value| *value as f64)),
+        Values::Doubles(values) => numbers.add_slice(values),
+        Values::Integers(values) => numbers.add(values.iter().map(|value| *value as f64)),
         Values::Strings(strings) if strings.untyped && untyped => {
             numbers.reserve(strings.len());
             strings
@@ -39,6 +39,16 @@ pub fn as_doubles(values: &Values, untyped: bool) -> Option<Buf<f64>> {
         _ => return None,
     }
     Some(numbers)
+}
+
+/// The values, if they are atomic and have no flat form.
+fn atomics(values: &Values) -> Option<&[Item]> {
+    let items = match values {
+        Values::Items(items) => items,
+        Values::Sequence(items) => items.as_slice()?,
+        _ => return None,
+    };
+    items.iter().all(|item| item.as_atomic().is_some()).then_some(items)
 }
 
 /// Whether an operation with these values is on doubles, whatever number the other operand is.
@@ -120,6 +130,9 @@ impl Exec<'_, '_> {
                 (Values::Doubles(_), _) => is(AtomicType::Double),
                 (Values::Strings(strings), _) => {
                     is(if strings.untyped { AtomicType::Untyped } else { AtomicType::String })
+                }
+                (Values::Items(items), _) if items.len() <= input.total() => {
+                    items.iter().all(|item| ty.item.matches(item))
                 }
                 (Values::Elements(_), ItemType::Node(test)) => {
                     let is_element =

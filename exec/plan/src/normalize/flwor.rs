@@ -2,8 +2,12 @@
 
 use twigdb_atomic::Span;
 
+use twigdb_twig::{EdgeAxis, Pattern};
+
 use super::Builder;
-use crate::{Clause, Kind, Op};
+use super::graft::attach;
+use super::path::MAX_PATTERN_NODES;
+use crate::{Clause, Kind, Op, Origin};
 
 /// A larger test is not copied in order to move it.
 const MAX_MOVED_SIZE: u32 = 300;
@@ -48,7 +52,42 @@ impl Builder<'_> {
             result = source.take();
             clauses.pop();
         }
-        if clauses.is_empty() { result } else { self.op(Kind::Flwor(clauses), vec![result], span) }
+        if clauses.is_empty() {
+            result
+        } else {
+            self.as_one_path(self.op(Kind::Flwor(clauses), vec![result], span), true)
+        }
+    }
+
+    /// `for $x in a return $x/b/c` has the nodes of `a/b/c`, and their order too unless one `a` holds another.
+    pub(super) fn as_one_path(&self, op: Op, keep_order: bool) -> Op {
+        let (Kind::Flwor(clauses), Some(result)) = (&op.kind, op.args.first()) else { return op };
+        let [Clause::For { var, at: None, allowing_empty: false, source }] = &clauses[..] else {
+            return op;
+        };
+        let (Kind::Match(first), Kind::Match(second)) = (&source.kind, &result.kind) else {
+            return op;
+        };
+        let is_level = |pattern: &Pattern| {
+            pattern.spine()[1..].iter().all(|node| pattern.nodes[*node].axis == EdgeAxis::Child)
+        };
+        let from = &source.args[0];
+        let from_one_level = from.shape.at_most_one
+            || from.constant().is_some()
+                && from.shape.origin >= Origin::Stored
+                && from.shape.ordered;
+        let fits = first.nodes.len() + second.nodes.len() <= MAX_PATTERN_NODES
+            && self.setting.reuse_matches;
+        if !(fits
+            && result.args[0].is_var(*var)
+            && is_level(second)
+            && (!keep_order || from_one_level && is_level(first)))
+        {
+            return op;
+        }
+        let mut pattern = Pattern::clone(first);
+        pattern.output = attach(&mut pattern, first.output, second);
+        self.op(Kind::Match(pattern.into()), vec![from.clone()], op.span)
     }
 
     fn push_clause(&mut self, clauses: &mut Vec<Clause>, clause: Clause) {

@@ -160,17 +160,8 @@ impl Builder<'_> {
     fn branch(&self, site: &mut Site<'_>, path: &Op) -> Option<usize> {
         match &path.kind {
             Kind::Var(var) if *var == site.var => Some(site.node),
-            Kind::Match(own)
-                if path.args[0].is_var(site.var) && own.nodes[0] == Pattern::context().nodes[0] =>
-            {
-                let offset = site.pattern.nodes.len() - 1;
-                let moved = |node: usize| if node == 0 { site.node } else { node + offset };
-                for node in &own.nodes[1..] {
-                    site.pattern
-                        .nodes
-                        .push(twig::PatternNode { parent: moved(node.parent), ..node.clone() });
-                }
-                Some(moved(own.output))
+            Kind::Match(own) if path.args[0].is_var(site.var) => {
+                Some(attach(site.pattern, site.node, own))
             }
             // The tests could not move before: the statistics are sharper with the whole path known.
             Kind::Filter { var, position: None } => {
@@ -195,6 +186,15 @@ impl Builder<'_> {
             Kind::Call(builtin) if builtin.is("zero-or-one") => {
                 self.operand(site, &op.args[0], true)
             }
+            Kind::Call(builtin) if builtin.is("exactly-one") => self.required(site, &op.args[0]),
+            Kind::Coerce { ty, convert: true }
+                if ty.occurrence == Occurrence::One
+                    && matches!(ty.item, ItemType::Atomic(AtomicType::String)) =>
+            {
+                self.required(site, &op.args[0])
+                    .filter(|(_, view)| *view != View::Number)
+                    .map(|(node, _)| (node, View::String))
+            }
             Kind::Call(builtin) if builtin.is("string") => converted(View::String),
             Kind::Call(builtin) if builtin.is("number") => converted(View::Number),
             Kind::Cast { target: AtomicType::String, optional: true } => converted(View::String),
@@ -215,7 +215,8 @@ impl Builder<'_> {
                         own.test.kind == Some(NodeKind::Attribute) && own.test.uri.is_some();
                     let certain = own.axis == EdgeAxis::Child && named && own.test.local.is_some();
                     if !certain
-                        && !(site.stored && self.setting.statistics.at_most_one(site.pattern, node))
+                        && !(site.stored
+                            && self.setting.statistics.is_single(site.pattern, node, false))
                     {
                         return None;
                     }
@@ -226,6 +227,34 @@ impl Builder<'_> {
         }
     }
 
+    /// As `operand`, for a path that must have exactly one match.
+    fn required(&self, site: &mut Site<'_>, op: &Op) -> Option<(usize, View)> {
+        let added = site.pattern.nodes.len();
+        let (last, view) = self.operand(site, op, true)?;
+        let pattern = &*site.pattern;
+        let is_certain = |node: usize| {
+            pattern.nodes[node].values.is_empty()
+                && pattern.nodes[node].edge == Edge::Mandatory
+                && self.setting.statistics.is_single(pattern, node, true)
+        };
+        let is_plain = !op.any(&mut |op| matches!(op.kind, Kind::Filter { .. }));
+        (is_plain && site.stored && (added..pattern.nodes.len()).all(is_certain))
+            .then_some((last, view))
+    }
+
+    /// Adds to the pattern of `input` a selective condition that `test` implies, though the test itself stays.
+    pub(super) fn graft_implied(&self, input: &mut Op, var: Var, test: &Op) {
+        let Kind::Exists = test.unguessed().kind else { return };
+        let mut path = &test.unguessed().args[0];
+        while matches!(path.kind, Kind::Filter { .. } | Kind::Slice(_)) {
+            path = &path.args[0];
+        }
+        if matches!(&path.kind, Kind::Match(own) if own.nodes.iter().any(|node| !node.values.is_empty()))
+        {
+            self.graft(input, var, &self.unary(Kind::Exists, path.clone()));
+        }
+    }
+
     fn holds_numbers(&self, site: &Site<'_>, node: usize) -> bool {
         // A comment or an instruction has a string as its value, which is never cast.
         let kind = site.pattern.nodes[node].test.kind;
@@ -233,6 +262,17 @@ impl Builder<'_> {
             && site.stored
             && self.setting.statistics.all_numbers(site.pattern, node)
     }
+}
+
+/// Hangs the nodes of `branch` below `node`, and returns where its output went.
+pub fn attach(pattern: &mut Pattern, node: usize, branch: &Pattern) -> usize {
+    let offset = pattern.nodes.len() - 1;
+    let moved = |own: usize| if own == 0 { node } else { own + offset };
+    let nodes = branch.nodes[1..]
+        .iter()
+        .map(|own| twig::PatternNode { parent: moved(own.parent), ..own.clone() });
+    pattern.nodes.extend(nodes);
+    moved(branch.output)
 }
 
 fn value_test(

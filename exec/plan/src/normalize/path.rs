@@ -202,6 +202,7 @@ impl Builder<'_> {
             test.substitute(var, &self.read(own, test.span));
         }
         if !self.graft(&mut args[0], own, &test) {
+            self.graft_implied(&mut args[0], own, &test);
             args.push(test);
         }
         match args.len() {

@@ -116,7 +116,9 @@ impl Builder<'_> {
                 let test = if name == "not" { self.truth(op) } else { self.exists(op) };
                 return self.not(test);
             }
-            ("count", [_]) => return self.op(Kind::Count, args, span),
+            ("count", [_]) => {
+                return self.op(Kind::Count, vec![self.as_one_path(first(&mut args), false)], span);
+            }
             ("data", [_]) => return self.data(first(&mut args)),
             ("reverse", [_]) => return self.op(Kind::Reverse, args, span),
             ("unordered", [_]) => return first(&mut args),
