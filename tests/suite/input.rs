@@ -15,7 +15,8 @@ fn canonical(file: &Path) -> Option<Vec<u8>> {
         }
         Err(error) => {
             assert!(std::env::var_os("CI").is_none(), "CI needs xmllint: {error}");
-            writeln!(std::io::stderr(), "skipped: xmllint cannot be run: {error}").unwrap();
+            let notice = format!("skipped: xmllint cannot be run: {error}\n");
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
             None
         }
     }

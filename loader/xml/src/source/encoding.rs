@@ -198,11 +198,14 @@ impl Codec {
         Decoded { text: scratch, read, malformed }
     }
 
-    /// The error for `bytes`, which begin with what [`Codec::decode`] could not read.
-    pub fn misfit(&self, bytes: &[u8]) -> Error {
-        let shown: Vec<_> = bytes.iter().take(4).map(|byte| format!("{byte:02X}")).collect();
-        let advice = match likely_encoding(bytes) {
-            Some(likely) if !likely.eq_ignore_ascii_case(&self.name) && !self.is_wide() => format!(
+    /// The error for a chunk that [`Codec::decode`] could read only up to `at`.
+    pub fn misfit(&self, chunk: &[u8], at: usize) -> Error {
+        let shown: Vec<_> = chunk[at..].iter().take(4).map(|byte| format!("{byte:02X}")).collect();
+        let advice = match (likely_encoding(chunk), &self.scheme) {
+            ("UTF-8", Scheme::Utf8) => {
+                "other text nearby is, so the file is damaged or mixes encodings".to_owned()
+            }
+            (likely, _) if !likely.eq_ignore_ascii_case(&self.name) && !self.is_wide() => format!(
                 "the file looks like {likely}: if it is, begin it with \
                  <?xml version=\"1.0\" encoding=\"{likely}\"?>"
             ),
@@ -257,16 +260,16 @@ pub(super) fn looks_like_utf8(bytes: &[u8]) -> bool {
     !decoded.malformed && !decoded.text.is_ascii()
 }
 
-fn likely_encoding(bytes: &[u8]) -> Option<&'static str> {
-    if looks_like_utf8(bytes) {
-        return Some("UTF-8");
+fn likely_encoding(bytes: &[u8]) -> &'static str {
+    let (mut fitting, mut stray) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        fitting += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += usize::from(!chunk.invalid().is_empty());
     }
-    if !decode_utf8(bytes, false).malformed {
-        return None;
+    if fitting >= stray {
+        return "UTF-8";
     }
     let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
-    // The letters before the first odd byte are gone, and the detector judges pairs.
-    detector.feed(b"a", false);
     detector.feed(bytes, false);
-    Some(detector.guess(None, chardetng::Utf8Detection::Deny).name())
+    detector.guess(None, chardetng::Utf8Detection::Deny).name()
 }

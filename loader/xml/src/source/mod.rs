@@ -238,7 +238,7 @@ impl<'r> Source<'r> {
         self.bytes_read += read as u64;
         appended?;
         if malformed {
-            return Err(self.codec.misfit(&bytes[read..]).at(self.window.text().len()));
+            return Err(self.codec.misfit(bytes, read).at(self.window.text().len()));
         }
         self.end = end;
         Ok(())

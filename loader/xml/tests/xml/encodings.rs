@@ -53,6 +53,8 @@ fn each_label_means_its_own_encoding() {
 fn bytes_that_do_not_fit_are_refused_with_the_place_and_the_likely_encoding() {
     let latin = b"<a>\nJ\xF6rg M\xFCller tr\xE4gt gr\xFCne Schuhe</a>";
     assert_mentions(refusal(latin), &["in.xml:2:2", "F6", "not valid UTF-8", "windows-1252"]);
+    let stray = b"<a>J\xC3\xB6rg Zo\xEB M\xC3\xBCller</a>";
+    assert_mentions(refusal(stray), &["in.xml:1:11", "EB", "mixes encodings"]);
     let utf8 = declared("US-ASCII", "é".as_bytes());
     assert_mentions(refusal(utf8), &["in.xml:2:4", "not valid US-ASCII", "looks like UTF-8"]);
     assert_mentions(refusal(declared("windows-1252", b"\x81")), &["in.xml:2:4", "81"]);
