@@ -1,0 +1,14 @@
+//! Data generators and benchmarks for twigdb. Internal, with no stable API.
+
+pub mod answer;
+pub mod compare;
+pub mod generate;
+pub mod measure;
+mod peers;
+pub mod polynomial;
+mod process;
+pub mod shapes;
+pub mod subject;
+mod table;
+pub mod workload;
+pub mod xmark;
