@@ -207,3 +207,61 @@ fn digits_of_every_script_have_values() {
     let values = ['7', '\u{663}', '\u{1D7D9}', '\u{B2}', 'a'].map(names::digit_value);
     assert_eq!(values, [Some(7), Some(3), Some(1), None, None]);
 }
+
+#[test]
+fn numbers_are_parsed_and_printed_without_allocating() {
+    let cases = [
+        (Double, "1.7976931348623157E308"),
+        (Double, "40.25"),
+        (Integer, "-9223372036854775808"),
+        (Decimal, "0.0000000012345678901234567891"),
+    ];
+    let mut out = std::string::String::with_capacity(64);
+    let allocations = allocation_counter::measure(|| {
+        for (ty, text) in cases {
+            let number = value(text, ty);
+            out.clear();
+            number.write_to(&mut out);
+            assert_eq!(out, text);
+            assert_eq!(number.as_f64(), parse_double(text));
+        }
+    });
+    assert_eq!(allocations.count_total, 0);
+}
+
+#[test]
+fn extreme_operands_give_a_value_that_reads_back_or_an_error() {
+    let texts = [
+        "0",
+        "-1",
+        "1e308",
+        "5e-324",
+        "-INF",
+        "79228162514264337593543950335",
+        "-9223372036854775808",
+        "0.0000000000000000000000000001",
+        "-PT9223372036854775808S",
+        "PT0.000000001S",
+        "-P9223372036854775808M",
+        "999999999-12-31T23:59:59.999-14:00",
+        "-999999999-01-01+14:00",
+        "24:00:00",
+    ];
+    let types =
+        [Integer, Decimal, Double, Float, DayTimeDuration, YearMonthDuration, DateTime, Date, Time];
+    let values: Vec<_> = texts
+        .iter()
+        .flat_map(|text| types.iter().filter_map(|ty| cast_str(text, *ty).ok()))
+        .collect();
+    use ArithOp::*;
+    for a in &values {
+        let casts = AtomicType::ALL.iter().map(|ty| cast(a, *ty));
+        let results = values.iter().flat_map(|b| {
+            [Add, Subtract, Multiply, Divide, IntegerDivide, Modulo]
+                .map(|op| arithmetic(op, a, b, 0))
+        });
+        for result in casts.chain(results).flatten().filter(|result| !result.is_nan()) {
+            assert_eq!(value(&result.to_string(), result.atomic_type()), result);
+        }
+    }
+}

@@ -8,12 +8,19 @@ use super::digits::DigitPattern;
 use super::english::{Case, DAYS, MONTHS};
 use super::integer::Numbering;
 
-/// `calendar` is AD, CE or ISO, which differ only in the names of their eras.
+#[derive(Clone, Copy)]
+pub(super) struct Names<'a> {
+    /// AD, CE or ISO, which differ only in the names of their eras.
+    pub calendar: &'a str,
+    /// The abbreviation of the value's timezone; empty if no place was given.
+    pub zone_name: &'a str,
+}
+
 pub(super) fn format(
     value: &DateTime,
     ty: AtomicType,
     picture: &str,
-    calendar: &str,
+    names: Names,
     out: &mut String,
 ) -> Result<()> {
     let absent = match ty {
@@ -30,13 +37,14 @@ pub(super) fn format(
                     format!("an {ty} has no component [{component}]"),
                 ));
             }
-            Piece::Marker(marker) => out.push_str(&component(value, &marker, calendar)?),
+            Piece::Marker(marker) => out.push_str(&component(value, &marker, names)?),
         }
     }
     Ok(())
 }
 
-fn component(value: &DateTime, marker: &Marker, calendar: &str) -> Result<String> {
+fn component(value: &DateTime, marker: &Marker, names: Names) -> Result<String> {
+    let Names { calendar, zone_name } = names;
     let case = match marker.token.as_str() {
         "N" => Some(Case::Upper),
         "n" => Some(Case::Lower),
@@ -55,6 +63,10 @@ fn component(value: &DateTime, marker: &Marker, calendar: &str) -> Result<String
         'C' => return name(calendar),
         'E' => return name(era(value.year, calendar)),
         'f' => return fraction(value.nanosecond, marker),
+        // The database gives digits for a timezone that has no abbreviation.
+        'Z' | 'z' if case.is_some() && zone_name.starts_with(char::is_alphabetic) => {
+            return name(zone_name);
+        }
         'Z' | 'z' => return timezone(value.timezone, marker),
         'Y' => value.year.unsigned_abs(),
         'M' => value.month.into(),
@@ -154,7 +166,7 @@ fn timezone(timezone: Option<Timezone>, marker: &Marker) -> Result<String> {
     if offset == 0 && marker.modifier == Some('t') {
         return Ok("Z".to_owned());
     }
-    // Any other offset has several names, which only a database of places could choose between.
+    // Any other offset has several names, which only a place could choose between.
     if offset == 0 && marker.token == "N" {
         return Ok("GMT".to_owned());
     }
@@ -206,7 +218,14 @@ mod tests {
             ("[Z] [z0] [Z0000] [ZZ]", "-05:30 GMT-5:30 -0530 -05:30"),
         ] {
             let mut out = String::new();
-            format(&value, AtomicType::DateTime, picture, "AD", &mut out).unwrap();
+            format(
+                &value,
+                AtomicType::DateTime,
+                picture,
+                Names { calendar: "AD", zone_name: "" },
+                &mut out,
+            )
+            .unwrap();
             assert_eq!(out, expected);
         }
     }

@@ -6,6 +6,7 @@ mod digits;
 pub(crate) mod english;
 mod integer;
 mod number;
+mod place;
 
 use twigdb_atomic::names::{is_ncname, split_qname, trim};
 use twigdb_atomic::{Atomic, Error, QName, Result};
@@ -72,7 +73,11 @@ fn format_calendar(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequen
             out.push_str("[Calendar: AD]");
             "AD"
         });
-    date::format(value, *ty, args.string(1), calendar, &mut out)?;
+    // A two-letter country code such as GB can also be the old name of a timezone.
+    let place = args.optional_string(4).filter(|place| place.len() > 2);
+    let local = place.and_then(|place| place::local_time(value, *ty, place, cx.now().year));
+    let (value, zone_name) = local.as_ref().map_or((value, ""), |(value, name)| (value, name));
+    date::format(value, *ty, args.string(1), date::Names { calendar, zone_name }, &mut out)?;
     Ok(out.into())
 }
 
@@ -85,5 +90,46 @@ fn expand_name(text: &str, cx: &dyn CallContext) -> Option<QName> {
     match split_qname(text)? {
         ("", local) => Some(QName::unqualified(local)),
         (prefix, local) => Some(QName::new(cx.statics().namespace(prefix)?, prefix, local)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use twigdb_atomic::{AtomicType, DateTime, DecimalFormat};
+
+    use super::*;
+
+    #[test]
+    fn any_picture_gives_text_or_its_own_error() {
+        let mut random = fastrand::Rng::with_seed(4);
+        let signs: Vec<char> = "0019##,,.;e%-*NnWwIiaotZ٠é ".chars().collect();
+        let numbers = [0.0, -1.5, 1e-320, f64::MAX];
+        let moment = DateTime { year: -999_999_999, timezone: Some(-839), ..DateTime::REFERENCE };
+        let names = date::Names { calendar: "AD", zone_name: "" };
+        for _ in 0..20_000 {
+            let picture: String =
+                (0..random.usize(..7)).map(|_| signs[random.usize(..signs.len())]).collect();
+            let number = numbers[random.usize(..numbers.len())].into();
+            let whole = random.i128(..) >> random.u32(32..128);
+            for outcome in [
+                number::format(&number, &picture, &DecimalFormat::default()),
+                integer::format(whole, &picture),
+            ] {
+                assert!(
+                    outcome.map_or_else(|error| error.is("FODF1310"), |text| !text.is_empty()),
+                    "{picture}"
+                );
+            }
+            let marker = format!(
+                "[{}{picture}]",
+                random.choice("YMFPfZzE".chars().collect::<Vec<_>>()).unwrap()
+            );
+            let mut out = String::new();
+            let outcome = date::format(&moment, AtomicType::DateTime, &marker, names, &mut out);
+            assert!(
+                outcome.map_or_else(|error| error.is("FOFD1340"), |()| !out.is_empty()),
+                "{marker}"
+            );
+        }
     }
 }

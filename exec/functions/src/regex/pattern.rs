@@ -188,4 +188,28 @@ mod tests {
             );
         }
     }
+
+    #[test]
+    fn both_engines_accept_every_valid_pattern_and_agree() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let pieces = [
+            "a", "b", "é", ".", "(", "(?:", ")", ")", "|", "*", "+", "?", "{0,}", "{2,2}", "{0,0}",
+            "^", "$", "[^a]",
+        ];
+        for _ in 0..4000 {
+            let pattern: String =
+                (0..random.usize(..7)).map(|_| pieces[random.usize(..pieces.len())]).collect();
+            let input: String = (0..random.usize(..5)).map(|_| pieces[random.usize(..3)]).collect();
+            let outcome = |pattern: &str| Pattern::get(pattern, "", &input)?.is_match(&input);
+            match outcome(&pattern) {
+                // A reference to an empty group changes the engine and nothing else.
+                Ok(found) => assert_eq!(
+                    outcome(&format!(r"()(?:{pattern})\1")).ok(),
+                    Some(found),
+                    "{pattern} on {input}"
+                ),
+                Err(error) => assert!(error.is("FORX0002"), "{pattern}: {error}"),
+            }
+        }
+    }
 }
