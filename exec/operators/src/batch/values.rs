@@ -130,6 +130,25 @@ impl Strings {
         self.close();
     }
 
+    /// Appends a string as it is. Most are short, and a copy of fixed length needs no call.
+    #[inline]
+    pub fn write(&self, index: usize, out: &mut Vec<u8>) {
+        let (start, end) = (self.offsets[index], self.offsets[index + 1]);
+        match self.bytes[start..].first_chunk::<32>() {
+            Some(chunk) if end - start <= chunk.len() => {
+                let len = out.len() + end - start;
+                out.extend_from_slice(chunk);
+                out.truncate(len);
+            }
+            _ => out.extend_from_slice(&self.bytes[start..end]),
+        }
+    }
+
+    /// Whether any of the strings has one of these ASCII characters.
+    pub fn contains_any(&self, [a, b, c]: [u8; 3]) -> bool {
+        memchr::memchr3(a, b, c, &self.bytes).is_some()
+    }
+
     pub fn byte_len(&self) -> usize {
         self.bytes.len()
     }

@@ -1,7 +1,7 @@
 //! Constructed elements stay columns of their parts. They are written straight from those, and become trees only
 //! if the query looks into them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use twigdb_atomic::Result;
@@ -19,6 +19,9 @@ pub struct Elements {
     /// The attribute values, then the enclosed expressions.
     pub parts: Vec<Column>,
     pub tags: Tags,
+    /// For elements that will be written out of order: the markup of all, and where each ends. Gathering each from
+    /// its many columns would miss the processor's caches.
+    pub rendered: Option<OnceLock<(Vec<u8>, Vec<usize>)>>,
     rows: usize,
     place: twigdb_atomic::Span,
     /// The trees made so far, since each element has one identity.
@@ -37,6 +40,20 @@ impl Elements {
                 Values::Strings(strings) => (name, strings.get(column.span(row).start)),
                 _ => (name, ""),
             }
+        })
+    }
+
+    /// Whether the markup is little longer than the columns that it is made from.
+    fn is_small(&self) -> bool {
+        self.parts.iter().all(|part| {
+            part.total() <= part.values.len()
+                && match &*part.values {
+                    Values::Elements(inner) => inner.is_small(),
+                    values => matches!(
+                        values,
+                        Values::Strings(_) | Values::Integers(_) | Values::Doubles(_)
+                    ),
+                }
         })
     }
 
@@ -116,7 +133,11 @@ impl Exec<'_, '_> {
             order.iter().zip(0..).for_each(|(row, place)| places[*row as usize] = place);
             let mut in_order = rows.take(&order);
             in_order.scattered = None;
-            return Ok(self.element(op, template, &in_order)?.take(&places));
+            let mut made = self.element(op, template, &in_order)?;
+            if let Some(Values::Elements(elements)) = Arc::get_mut(&mut made.values) {
+                elements.rendered = elements.is_small().then(OnceLock::new);
+            }
+            return Ok(made.take(&places));
         }
         let mut parts = Vec::with_capacity(op.args.len());
         for arg in &op.args {
@@ -154,8 +175,9 @@ impl Exec<'_, '_> {
     ) -> Result<Column> {
         let elements = Elements {
             template: template.clone(),
+            tags: Tags::of(template, &parts),
             parts,
-            tags: Tags::of(template),
+            rendered: None,
             rows,
             place,
             built: Mutex::default(),

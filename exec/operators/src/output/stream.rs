@@ -167,9 +167,10 @@ impl<'a> Exec<'_, 'a> {
         output: Output<'_, '_>,
     ) -> Result<()> {
         let (attributes, content) = op.args.split_at(template.attributes.len());
+        let parts = self.eval_all(attributes, rows)?;
         let mut open = Open {
-            tags: Tags::of(template),
-            parts: self.eval_all(attributes, rows)?,
+            tags: Tags::of(template, &parts),
+            parts,
             state: State::Waiting,
             after_atomic: false,
         };

@@ -52,10 +52,20 @@ pub struct Tags {
     /// What follows each attribute value.
     after: Vec<Markup>,
     close: Markup,
+    /// For each part, whether it is strings that need no escaping.
+    literal: Vec<bool>,
 }
 
 impl Tags {
-    pub fn of(template: &Template) -> Self {
+    pub fn of(template: &Template, parts: &[Column]) -> Self {
+        let is_literal = |(index, column): (usize, &Column)| match &*column.values {
+            Values::Strings(strings) if strings.len() <= 2 * column.total() => {
+                let special = [*b"&<>", *b"\r\r\r", *b"\"\t\n"];
+                let special = &special[..if index < template.attributes.len() { 3 } else { 2 }];
+                !special.iter().any(|bytes| strings.contains_any(*bytes))
+            }
+            _ => false,
+        };
         let name = template.name.local();
         let next = |index: usize| {
             template
@@ -69,6 +79,7 @@ impl Tags {
                 .map(|index| Markup::new(["\"", &next(index), ""]))
                 .collect(),
             close: Markup::new(["</", name, ">"]),
+            literal: parts.iter().enumerate().map(is_literal).collect(),
         }
     }
 
@@ -76,9 +87,15 @@ impl Tags {
     #[inline]
     pub fn start(&self, parts: &[Column], row: usize, out: &mut Vec<u8>) {
         self.open.write(out);
-        for (after, column) in self.after.iter().zip(parts) {
-            if let Values::Strings(strings) = &*column.values {
-                escape_attribute(strings.get(column.span(row).start), out);
+        for ((after, column), is_literal) in self.after.iter().zip(parts).zip(&self.literal) {
+            match &*column.values {
+                Values::Strings(strings) if *is_literal => {
+                    strings.write(column.span(row).start, out)
+                }
+                Values::Strings(strings) => {
+                    escape_attribute(strings.get(column.span(row).start), out)
+                }
+                _ => {}
             }
             after.write(out);
         }
@@ -97,13 +114,39 @@ impl Tags {
 }
 
 impl Exec<'_, '_> {
+    #[inline]
     fn write_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
+        let Some(rendered) = &elements.rendered else {
+            return self.render_element(elements, row, out);
+        };
+        let (bytes, ends) = match rendered.get() {
+            Some(rendered) => rendered,
+            None => {
+                let (mut bytes, mut ends) = (Vec::new(), vec![0]);
+                let mut own = Out { xml: out.xml, bytes: &mut bytes, scratch: String::new() };
+                for row in 0..elements.len() {
+                    self.render_element(elements, row, &mut own)?;
+                    ends.push(own.bytes.len());
+                }
+                rendered.get_or_init(|| (bytes, ends))
+            }
+        };
+        out.bytes.extend_from_slice(&bytes[ends[row]..ends[row + 1]]);
+        Ok(())
+    }
+
+    fn render_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
         elements.tags.start(&elements.parts, row, out.bytes);
         let start = out.bytes.len();
-        for column in elements.content() {
+        for (column, is_literal) in
+            elements.parts.iter().zip(&elements.tags.literal).skip(elements.tags.after.len())
+        {
             let span = column.span(row);
             match (span.len(), &*column.values) {
                 (0, _) => {}
+                (1, Values::Strings(strings)) if *is_literal => {
+                    strings.write(span.start, out.bytes)
+                }
                 (1, Values::Strings(strings)) => escape_text(strings.get(span.start), out.bytes),
                 (1, Values::Integers(numbers)) => out
                     .bytes

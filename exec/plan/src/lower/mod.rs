@@ -16,7 +16,7 @@ use twigdb_model::Sequence;
 
 use crate::free::{self, Effects};
 use crate::normalize::Builder;
-use crate::{Comparison, Kind, Op, Setting, Template, Unit};
+use crate::{Class, Comparison, Kind, Op, Setting, Template, Unit};
 
 /// Anything nested deeper is left to the navigational evaluator, which bounds the depth of a plan.
 const MAX_DEPTH: usize = 160;
@@ -297,7 +297,13 @@ impl<'a> Lowering<'a> {
                 }
                 _ => member,
             };
-            args.push(self.lower(member, scope, focus));
+            let member = self.lower(member, scope, focus);
+            // Only atomic values that meet get a space between them, so nodes need not be merged into one sequence.
+            if matches!(member.kind, Kind::Sequence) && member.shape.class == Class::Node {
+                args.extend(member.args);
+            } else {
+                args.push(member);
+            }
         }
         self.build.op(
             Kind::Element(Arc::new(Template { name: name.clone(), attributes })),
