@@ -4,8 +4,8 @@ use std::ops::{ControlFlow, Deref, Range};
 use std::sync::Arc;
 
 use twigdb_storage::nodes::{Content, NodePage};
-use twigdb_storage::values::{ValuePage, ValuePages, ValueSlot};
-use twigdb_storage::{Error, NodeKind, PageId, PathId, Pre, Result, touch_page};
+use twigdb_storage::values::{Pins, ValueSlot};
+use twigdb_storage::{Error, NodeKind, PathId, Pre, Result, touch_page};
 
 use crate::Segment;
 
@@ -17,33 +17,6 @@ pub struct NodeView<'a> {
     pub size: u64,
     /// Empty for a document or an element.
     pub value: &'a str,
-}
-
-/// The value page last used in each container.
-#[derive(Clone, Default)]
-struct Pins(Vec<Option<(PageId, Arc<ValuePage>)>>);
-
-impl Pins {
-    #[inline(always)]
-    fn value(&mut self, segment: &Segment, at: ValueSlot) -> Result<&str> {
-        let container = usize::from(at.container);
-        if !matches!(self.0.get(container), Some(Some((page, _))) if *page == at.page) {
-            self.replace(segment, container, at.page)?;
-        }
-        let value = self.0[container].as_ref().and_then(|(_, page)| page.get(at.slot));
-        value.ok_or_else(|| ValuePages::malformed(&segment.file, at.page))
-    }
-
-    #[cold]
-    fn replace(&mut self, segment: &Segment, container: usize, page: PageId) -> Result<()> {
-        if container >= self.0.len() {
-            self.0.resize(container + 1, None);
-        }
-        // Unpinned first, so that the pool may evict it to make room.
-        self.0[container] = None;
-        self.0[container] = Some((page, segment.values.pin(&segment.file, page)?));
-        Ok(())
-    }
 }
 
 /// Remembers its node page and pins one value page of each container, so that nearby reads take
@@ -114,6 +87,11 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         self.page.node(&self.segment.file, pre)
     }
 
+    #[inline(always)]
+    fn value_at(&mut self, slot: ValueSlot) -> Result<&str> {
+        self.pins.value(&self.segment.values, &self.segment.file, slot)
+    }
+
     /// A leaf's value; empty for a document or an element.
     #[inline]
     pub fn value(&mut self, pre: Pre) -> Result<&str> {
@@ -125,7 +103,7 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         let (path, content) = self.content(pre)?;
         let (size, value) = match content {
             Content::Branch(size) => (size, ""),
-            Content::Leaf(slot) => (0, self.pins.value(&self.segment, slot)?),
+            Content::Leaf(slot) => (0, self.value_at(slot)?),
         };
         Ok(NodeView { pre, path, size, value })
     }
@@ -151,7 +129,7 @@ impl<S: Deref<Target = Segment>> Reader<S> {
                 None => return self.join(pre),
             },
         };
-        self.pins.value(&self.segment, slot)
+        self.value_at(slot)
     }
 
     /// The branch's last node, if that is text and all before it are attributes.
@@ -208,13 +186,13 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         mut take: impl FnMut(&str) -> ControlFlow<()>,
     ) -> Result<ControlFlow<()>> {
         let size = match self.content(pre)?.1 {
-            Content::Leaf(slot) => return Ok(take(self.pins.value(&self.segment, slot)?)),
+            Content::Leaf(slot) => return Ok(take(self.value_at(slot)?)),
             Content::Branch(size) => size,
         };
         for inner in 1..size + 1 {
             if let (path, Content::Leaf(slot)) = self.content(pre + inner)?
                 && self.is_text(path)
-                && take(self.pins.value(&self.segment, slot)?).is_break()
+                && take(self.value_at(slot)?).is_break()
             {
                 return Ok(ControlFlow::Break(()));
             }

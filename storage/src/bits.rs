@@ -78,6 +78,10 @@ pub fn write_varint(mut value: u64, out: &mut Vec<u8>) {
 /// Takes a varint off the front of `bytes`; `None` if it is cut short or too long.
 #[inline]
 pub fn read_varint(bytes: &mut &[u8]) -> Option<u64> {
+    if let Some((&byte @ 0..0x80, rest)) = bytes.split_first() {
+        *bytes = rest;
+        return Some(byte.into());
+    }
     let mut value = 0;
     for shift in (0..64).step_by(7) {
         let byte = *bytes.split_off_first()?;

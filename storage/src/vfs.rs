@@ -23,6 +23,9 @@ pub trait Vfs: Debug + Send + Sync {
 pub trait WriteFile: Write + Send {
     /// Makes everything written so far durable.
     fn sync(&mut self) -> io::Result<()>;
+
+    /// A hint to start writing to the disk now, so that `sync` has little left to wait for.
+    fn start_writeback(&mut self) {}
 }
 
 /// The operating system's file system.
@@ -51,6 +54,15 @@ impl Vfs for OsVfs {
 impl WriteFile for File {
     fn sync(&mut self) -> io::Result<()> {
         self.sync_all()
+    }
+
+    #[cfg(target_os = "linux")]
+    #[allow(unsafe_code)]
+    fn start_writeback(&mut self) {
+        use std::os::fd::AsRawFd;
+        // SAFETY: the call takes no pointers, and the descriptor is open. It does not wait, so it
+        // leaves any failure of the disk for `sync` to report.
+        unsafe { libc::sync_file_range(self.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
     }
 }
 

@@ -280,7 +280,7 @@ impl SegmentBuilder {
         let holder = &mut self.holders[holder];
         if Containers::is_large(value) {
             let slot = self.containers.add_large(holder);
-            self.pipeline.write_large_value(slot.page, value)?;
+            self.pipeline.write_large_value(slot.page(), value)?;
             return Ok(slot);
         }
         let slot = self.containers.add(holder, value, &mut self.full_pages);

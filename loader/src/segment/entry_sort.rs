@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
+use std::mem;
 
 use twigdb_storage::{PathId, Pre, Result};
 
-use super::runs::{Grouping, Merge, Run, RunStore};
+use super::runs::{Merge, Run, RunStore, write_group_header};
 
 #[derive(Clone, Copy)]
 pub struct Entry {
@@ -20,7 +21,8 @@ pub struct EntrySorter {
     run_len: usize,
     pending: Vec<Vec<Entry>>,
     pending_len: usize,
-    grouping: Grouping,
+    /// By path: a count of entries, then where the next goes; zero between runs.
+    slots: Vec<usize>,
     /// The key above the node.
     sorted: Vec<u128>,
     bytes: Vec<u8>,
@@ -42,14 +44,38 @@ impl EntrySorter {
     }
 
     fn write_run(&mut self, store: &mut RunStore) -> Result<()> {
-        let entries = self.pending.iter().flatten();
-        let items = entries.map(|e| (e.path, u128::from(e.key) << 64 | u128::from(e.pre.0)));
-        self.grouping.write_run(items, &mut self.sorted, &mut self.bytes, |group, run| {
+        let mut paths = Vec::new();
+        for entry in self.pending.iter().flatten() {
+            if entry.path.index() >= self.slots.len() {
+                self.slots.resize(entry.path.index() + 1, 0);
+            }
+            let count = &mut self.slots[entry.path.index()];
+            if *count == 0 {
+                paths.push(entry.path);
+            }
+            *count += 1;
+        }
+        paths.sort_unstable();
+        let mut total = 0;
+        for path in &paths {
+            total += mem::replace(&mut self.slots[path.index()], total);
+        }
+        self.sorted.resize(total, 0);
+        for entry in self.pending.drain(..).flatten() {
+            let slot = &mut self.slots[entry.path.index()];
+            self.sorted[*slot] = u128::from(entry.key) << 64 | u128::from(entry.pre.0);
+            *slot += 1;
+        }
+        self.bytes.clear();
+        let mut start = 0;
+        for path in paths {
+            let end = mem::take(&mut self.slots[path.index()]);
+            let group = &mut self.sorted[mem::replace(&mut start, end)..end];
             group.sort_unstable();
-            group.iter().for_each(|entry| run.extend_from_slice(&entry.to_le_bytes()));
-        });
+            write_group_header(path, group.len(), &mut self.bytes);
+            group.iter().for_each(|entry| self.bytes.extend_from_slice(&entry.to_le_bytes()));
+        }
         self.runs.push(store.add(&self.bytes)?);
-        self.pending.clear();
         self.pending_len = 0;
         Ok(())
     }

@@ -1,41 +1,83 @@
 //! Sorts nodes by path, and by kind and name, for the path and tag lists.
 //!
-//! Nodes arrive in document order, so a stable counting sort makes a run, and merging runs is
-//! putting their groups end to end. An entry is the gap from the node before it in its group.
+//! Nodes arrive in document order, so sorting is dealing them into a bucket for each list, and
+//! merging runs is putting their groups end to end. An entry is the gap from the node before it in
+//! its list, as a varint.
 
 use foldhash::HashMap;
 use twigdb_index::build::{ListWriter, PathStep, Tree};
 use twigdb_storage::bits::write_varint;
 use twigdb_storage::file::PagedWriter;
-use twigdb_storage::{NameId, NodeKind, PathId, Pre, Result};
+use twigdb_storage::{NameId, NodeKind, PathId, Result};
 
-use super::runs::{Grouping, Merge, Run, RunStore};
+use super::runs::{Merge, Run, RunStore, write_group_header};
+
+/// What a node and a bucket in use are reckoned to take, spare capacity included.
+const NODE_BYTES: usize = 4;
+const BUCKET_BYTES: usize = 32;
+
+#[derive(Clone, Default)]
+struct Bucket {
+    gaps: Vec<u8>,
+    last: u64,
+}
+
+/// A bucket for each path.
+#[derive(Default)]
+struct Buckets {
+    buckets: Vec<Bucket>,
+    in_use: Vec<PathId>,
+    runs: Vec<Run>,
+}
+
+impl Buckets {
+    #[inline(always)]
+    fn push(&mut self, path: PathId, pre: u64) {
+        let bucket = &mut self.buckets[path.index()];
+        if bucket.gaps.is_empty() {
+            self.in_use.push(path);
+        }
+        write_varint(pre - std::mem::replace(&mut bucket.last, pre), &mut bucket.gaps);
+    }
+
+    fn write_run(&mut self, store: &mut RunStore) -> Result<()> {
+        self.in_use.sort_unstable();
+        let mut run = Vec::new();
+        for path in self.in_use.drain(..) {
+            let gaps = std::mem::take(&mut self.buckets[path.index()].gaps);
+            write_group_header(path, gaps.iter().filter(|&&byte| byte < 0x80).count(), &mut run);
+            run.extend_from_slice(&gaps);
+        }
+        self.runs.push(store.add(&run)?);
+        Ok(())
+    }
+}
 
 #[derive(Default)]
 pub struct ListSorter {
-    run_len: usize,
-    /// The path of each node from `first` on.
-    pending: Vec<PathId>,
-    first: u64,
+    memory: usize,
+    next: u64,
+    run_start: u64,
     /// For each path the first with its kind and name, which stands for the tag.
-    tags: Vec<PathId>,
+    tag_of: Vec<PathId>,
     first_paths: HashMap<(NodeKind, NameId), PathId>,
-    grouping: Grouping,
-    sorted: Vec<u32>,
-    bytes: Vec<u8>,
-    path_runs: Vec<Run>,
-    tag_runs: Vec<Run>,
+    paths: Buckets,
+    tags: Buckets,
 }
 
 impl ListSorter {
     pub fn new(memory: usize) -> Self {
-        // Longer runs would make the sort miss the cache.
-        Self { run_len: (memory / 12).min(1 << 19), ..Self::default() }
+        Self { memory, ..Self::default() }
     }
 
     pub fn add_path(&mut self, step: PathStep) {
-        let path = PathId(self.tags.len() as u32);
-        self.tags.push(*self.first_paths.entry((step.kind, step.name)).or_insert(path));
+        let path = PathId(self.tag_of.len() as u32);
+        let tag = *self.first_paths.entry((step.kind, step.name)).or_insert(path);
+        self.tag_of.push(tag);
+        self.paths.buckets.push(Bucket::default());
+        if tag == path {
+            self.tags.buckets.resize(path.index() + 1, Bucket::default());
+        }
     }
 
     pub fn add_nodes(
@@ -43,33 +85,27 @@ impl ListSorter {
         paths: impl Iterator<Item = PathId>,
         store: &mut RunStore,
     ) -> Result<()> {
-        self.pending.extend(paths);
-        if self.pending.len() >= self.run_len { self.write_runs(store) } else { Ok(()) }
+        let mut pre = self.next;
+        for path in paths {
+            self.paths.push(path, pre);
+            self.tags.push(self.tag_of[path.index()], pre);
+            pre += 1;
+        }
+        self.next = pre;
+        let buckets = self.paths.in_use.len() + self.tags.in_use.len();
+        let used = (pre - self.run_start) as usize * 2 * NODE_BYTES + buckets * BUCKET_BYTES;
+        if used > self.memory { self.write_runs(store) } else { Ok(()) }
     }
 
     fn write_runs(&mut self, store: &mut RunStore) -> Result<()> {
-        let write_gaps = |group: &mut [u32], run: &mut Vec<u8>| {
-            let mut before = 0;
-            for &mut offset in group {
-                let pre = self.first + u64::from(offset);
-                write_varint(pre - before, run);
-                before = pre;
-            }
-        };
-        let nodes = self.pending.iter().copied().zip(0..self.pending.len() as u32);
-        self.grouping.write_run(nodes.clone(), &mut self.sorted, &mut self.bytes, write_gaps);
-        self.path_runs.push(store.add(&self.bytes)?);
-        let tagged = nodes.map(|(path, offset)| (self.tags[path.index()], offset));
-        self.grouping.write_run(tagged, &mut self.sorted, &mut self.bytes, write_gaps);
-        self.tag_runs.push(store.add(&self.bytes)?);
-        self.first += self.pending.len() as u64;
-        self.pending.clear();
-        Ok(())
+        self.run_start = self.next;
+        self.paths.write_run(store)?;
+        self.tags.write_run(store)
     }
 
     pub fn finish(mut self, store: &mut RunStore) -> Result<SortedLists> {
         self.write_runs(store)?;
-        let (paths, tags) = (Merge::new(self.path_runs), Merge::new(self.tag_runs));
+        let (paths, tags) = (Merge::new(self.paths.runs), Merge::new(self.tags.runs));
         Ok(SortedLists { paths, tags, writer: ListWriter::default() })
     }
 }
@@ -89,30 +125,32 @@ impl SortedLists {
         path: PathId,
         out: &mut PagedWriter,
     ) -> Result<[Tree; 2]> {
+        let writer = &mut self.writer;
         self.paths.start(store, path)?;
-        for_each_node(&mut self.paths, store, |pre| self.writer.push(out, pre))?;
-        let list = self.writer.finish_list(out)?;
+        for_each_batch(&mut self.paths, store, |gaps| writer.extend(out, gaps))?;
+        let list = writer.finish_list(out)?;
         self.tags.start(store, path)?;
         if self.tags.current.iter().map(|&(_, count)| count).sum::<u64>() == list.len {
-            for_each_node(&mut self.tags, store, |_| Ok(()))?;
+            for_each_batch(&mut self.tags, store, |_| Ok(()))?;
             return Ok([list, list]);
         }
-        for_each_node(&mut self.tags, store, |pre| self.writer.push(out, pre))?;
-        Ok([list, self.writer.finish_list(out)?])
+        for_each_batch(&mut self.tags, store, |gaps| writer.extend(out, gaps))?;
+        Ok([list, writer.finish_list(out)?])
     }
 }
 
-#[inline(always)]
-fn for_each_node(
+fn for_each_batch(
     merge: &mut Merge,
     store: &RunStore,
-    mut visit: impl FnMut(Pre) -> Result<()>,
+    mut visit: impl FnMut(&[u64]) -> Result<()>,
 ) -> Result<()> {
-    for &(number, count) in &merge.current {
-        let (run, mut pre) = (&mut merge.runs[number], Pre(0));
-        for _ in 0..count {
-            pre = pre + run.varint(store)?;
-            visit(pre)?;
+    let mut batch = [0; 64];
+    for &(run, mut left) in &merge.current {
+        while left > 0 {
+            let gaps = &mut batch[..left.min(64) as usize];
+            merge.runs[run].varints(store, gaps)?;
+            left -= gaps.len() as u64;
+            visit(gaps)?;
         }
     }
     Ok(())

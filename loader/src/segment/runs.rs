@@ -64,9 +64,9 @@ impl RunStore {
     }
 
     #[cold]
-    fn refill(&self, run: &mut Run) -> Result<()> {
+    fn refill(&self, run: &mut Run, least: usize) -> Result<()> {
         let Some(mut scratch) = self.scratch.as_ref() else { return Ok(()) };
-        let wanted = (self.read_memory / self.spilled_runs).clamp(256, 256 << 10);
+        let wanted = (self.read_memory / self.spilled_runs).clamp(256, 256 << 10).max(least);
         let len = (run.spilled.end - run.spilled.start).min(wanted as u64);
         run.bytes.drain(..std::mem::take(&mut run.at));
         let kept = run.bytes.len();
@@ -90,18 +90,25 @@ impl Run {
     #[inline(always)]
     fn ahead(&mut self, store: &RunStore, len: usize) -> Result<&[u8]> {
         if self.bytes.len() - self.at < len && !self.spilled.is_empty() {
-            store.refill(self)?;
+            store.refill(self, len)?;
         }
         Ok(&self.bytes[self.at..])
     }
 
-    #[inline(always)]
-    pub fn varint(&mut self, store: &RunStore) -> Result<u64> {
-        let mut rest = self.ahead(store, MAX_VARINT_LEN)?;
-        let value = read_varint(&mut rest).ok_or_else(|| store.damaged())?;
+    fn varint(&mut self, store: &RunStore) -> Result<u64> {
+        let mut value = [0];
+        self.varints(store, &mut value)?;
+        Ok(value[0])
+    }
+
+    pub fn varints(&mut self, store: &RunStore, out: &mut [u64]) -> Result<()> {
+        let mut rest = self.ahead(store, out.len() * MAX_VARINT_LEN)?;
+        for value in out {
+            *value = read_varint(&mut rest).ok_or_else(|| store.damaged())?;
+        }
         let left = rest.len();
         self.at = self.bytes.len() - left;
-        Ok(value)
+        Ok(())
     }
 
     #[inline(always)]
@@ -112,55 +119,9 @@ impl Run {
     }
 }
 
-/// Counts items by path, to lay them out in groups.
-#[derive(Default)]
-pub struct Grouping {
-    /// By path: zero between uses.
-    slots: Vec<u32>,
-    present: Vec<PathId>,
-}
-
-impl Grouping {
-    /// Moves `items` into `sorted` in order of path and otherwise as they came, and writes a run of
-    /// them with `write_group`.
-    pub fn write_run<T: Copy + Default>(
-        &mut self,
-        items: impl Iterator<Item = (PathId, T)> + Clone,
-        sorted: &mut Vec<T>,
-        run: &mut Vec<u8>,
-        mut write_group: impl FnMut(&mut [T], &mut Vec<u8>),
-    ) {
-        for (path, _) in items.clone() {
-            if path.index() >= self.slots.len() {
-                self.slots.resize(path.index() + 1, 0);
-            }
-            let count = &mut self.slots[path.index()];
-            if *count == 0 {
-                self.present.push(path);
-            }
-            *count += 1;
-        }
-        self.present.sort_unstable();
-        let mut start = 0;
-        for path in &self.present {
-            start += std::mem::replace(&mut self.slots[path.index()], start);
-        }
-        sorted.resize(start as usize, T::default());
-        for (path, item) in items {
-            let slot = &mut self.slots[path.index()];
-            sorted[*slot as usize] = item;
-            *slot += 1;
-        }
-        run.clear();
-        let mut start = 0;
-        for path in self.present.drain(..) {
-            let end = std::mem::take(&mut self.slots[path.index()]) as usize;
-            write_varint(path.0.into(), run);
-            write_varint((end - start) as u64, run);
-            write_group(&mut sorted[start..end], run);
-            start = end;
-        }
-    }
+pub fn write_group_header(path: PathId, count: usize, run: &mut Vec<u8>) {
+    write_varint(path.0.into(), run);
+    write_varint(count as u64, run);
 }
 
 /// Reads runs side by side, a path at a time.

@@ -8,6 +8,7 @@ use crate::vfs::{Vfs, WriteFile};
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = 64 * PAGE_BYTES;
+const WRITEBACK_PAGES: usize = 512;
 
 /// Appends to a new [`PagedFile`](super::PagedFile).
 pub struct PagedWriter {
@@ -47,6 +48,9 @@ impl PagedWriter {
             self.buffer.extend_from_slice(part);
             self.crcs.extend(page_crcs(&self.buffer));
             self.flush()?;
+            if self.crcs.len().is_multiple_of(WRITEBACK_PAGES) {
+                self.file.start_writeback();
+            }
         }
         self.buffer.extend_from_slice(bytes);
         Ok(offset)

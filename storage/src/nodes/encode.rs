@@ -5,8 +5,8 @@ use zerocopy::IntoBytes;
 use zerocopy::little_endian::{U32, U64};
 
 use super::{
-    FarParent, LeafValues, NEAR_PARENTS, NO_PARENT, ORDINAL_SPAN, PAGE_NODES, PageHeader,
-    SHORT_SIZES, SLOT_SPAN,
+    FarParent, NEAR_PARENTS, NO_PARENT, ORDINAL_SPAN, PAGE_NODES, PageHeader, SHORT_SIZES,
+    SLOT_SPAN,
 };
 use crate::bits::{pack, width_for};
 use crate::file::{PagedWriter, Section};
@@ -38,7 +38,8 @@ pub struct NodeDraft {
     nodes: Vec<DraftNode>,
     branch_paths: Vec<U32>,
     leaf_paths: Vec<U32>,
-    leaf_values: Vec<LeafValues>,
+    /// The first slot that each leaf code covers.
+    first_values: Vec<U64>,
     long_sizes: Vec<U64>,
     far_parents: Vec<FarParent>,
     /// How many of `long_sizes` a later draft will supply.
@@ -86,7 +87,7 @@ impl NodeDraft {
         page.extend_from_slice(header.as_bytes());
         page.extend_from_slice(self.branch_paths.as_bytes());
         page.extend_from_slice(self.leaf_paths.as_bytes());
-        page.extend_from_slice(self.leaf_values.as_bytes());
+        page.extend_from_slice(self.first_values.as_bytes());
         let sizes_at = page.len();
         page.extend_from_slice(self.long_sizes.as_bytes());
         page.extend_from_slice(self.far_parents.as_bytes());
@@ -195,24 +196,21 @@ impl NodeEncoder {
     pub fn leaf(&mut self, path: PathId, value: ValueSlot) {
         let stamp = self.draft.number + 1;
         let known =
-            &mut known_codes(&mut self.known, path)[usize::from(value.page == WHITESPACE_PAGE)];
+            &mut known_codes(&mut self.known, path)[usize::from(value.page() == WHITESPACE_PAGE)];
         if known.stamp != stamp
-            || known.values != value.page
-            || value.slot.wrapping_sub(known.first_slot) >= SLOT_SPAN
+            || known.values != value.page()
+            || value.slot().wrapping_sub(known.first_slot) >= SLOT_SPAN
         {
             // Only the whitespace dictionary's slots come out of order, and it fits in one span.
-            let first_slot = if value.page == WHITESPACE_PAGE { 0 } else { value.slot };
+            let first_slot = if value.page() == WHITESPACE_PAGE { 0 } else { value.slot() };
             let code = LEAF | self.draft.leaf_paths.len() as u16;
-            *known = KnownCode { stamp, values: value.page, first_slot, code };
+            *known = KnownCode { stamp, values: value.page(), first_slot, code };
             self.draft.leaf_paths.push(path.0.into());
-            self.draft.leaf_values.push(LeafValues {
-                page: value.page.0.into(),
-                first_slot: first_slot.into(),
-                container: value.container,
-                reserved: 0,
-            });
+            self.draft
+                .first_values
+                .push(ValueSlot::new(value.page(), first_slot, value.container()).0.into());
         }
-        let (code, extent) = (known.code, value.slot - known.first_slot);
+        let (code, extent) = (known.code, value.slot() - known.first_slot);
         self.push(code, extent);
     }
 

@@ -11,7 +11,7 @@ mod read;
 pub use encode::{NodeDraft, NodeEncoder, NodePageWriter};
 pub use read::{Content, NodeColumns, NodePage};
 
-use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::little_endian::{U16, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 pub const PAGE_NODES: u64 = 4096;
@@ -39,16 +39,6 @@ struct PageHeader {
     leaves: U16,
     long_sizes: U16,
     far_parents: U16,
-}
-
-/// Where the values of one leaf code are.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(C)]
-struct LeafValues {
-    page: U32,
-    first_slot: U16,
-    container: u8,
-    reserved: u8,
 }
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]

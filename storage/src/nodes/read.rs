@@ -3,11 +3,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::transmute;
 
-use super::{FarParent, LeafValues, NEAR_PARENTS, NO_PARENT, PAGE_NODES, PageHeader, SHORT_SIZES};
+use super::{FarParent, NEAR_PARENTS, NO_PARENT, PAGE_NODES, PageHeader, SHORT_SIZES};
 use crate::bits::{array_at, packed_len, word_at};
 use crate::file::{PagedFile, Section};
 use crate::values::ValueSlot;
-use crate::{Error, PageId, PathId, Pre, Result};
+use crate::{Error, PathId, Pre, Result};
 
 /// Finds the node pages of a file.
 pub struct NodeColumns {
@@ -63,7 +63,7 @@ impl NodeColumns {
         let hot_bits = u32::from(header.code_bits) + u32::from(header.extent_bits);
         let paths_at = offset + size_of::<PageHeader>();
         let leaves_at = paths_at + 4 * codes as usize;
-        let sizes_at = leaves_at + size_of::<LeafValues>() * usize::from(leaves);
+        let sizes_at = leaves_at + 8 * usize::from(leaves);
         let parents_at = sizes_at + 8 * usize::from(header.long_sizes.get());
         let hot_at = parents_at + size_of::<FarParent>() * usize::from(header.far_parents.get());
         NodePage {
@@ -184,13 +184,8 @@ impl NodePage {
         let Some(leaf) = code.checked_sub(self.branches) else {
             return Ok((path, Content::Branch(self.size_of(file, pre, extent)?)));
         };
-        let at = self.leaves_at + size_of::<LeafValues>() * leaf as usize;
-        let values: LeafValues = transmute!(array_at::<8>(file.unverified(), at));
-        let slot = ValueSlot {
-            page: PageId(values.page.get()),
-            slot: values.first_slot.get().wrapping_add(extent as u16),
-            container: values.container,
-        };
+        let first = array_at(file.unverified(), self.leaves_at + 8 * leaf as usize);
+        let slot = ValueSlot(u64::from_le_bytes(first)).later_by(extent);
         Ok((path, Content::Leaf(slot)))
     }
 

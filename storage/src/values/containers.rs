@@ -71,7 +71,7 @@ impl Containers {
         } else {
             return None;
         };
-        Some(ValueSlot { page: WHITESPACE_PAGE, slot, container: WHITESPACE_CONTAINER })
+        Some(ValueSlot::new(WHITESPACE_PAGE, slot, WHITESPACE_CONTAINER))
     }
 
     fn intern(&mut self, text: &str) -> Option<u16> {
@@ -112,13 +112,13 @@ impl Containers {
             draft.page = PageId(self.pages);
             self.pages += 1;
         }
-        ValueSlot { page: draft.page, slot: draft.push(value), container: holder.container }
+        ValueSlot::new(draft.page, draft.push(value), holder.container)
     }
 
     /// Reserves a page for a large value, which the caller writes.
     pub fn add_large(&mut self, holder: &Holder) -> ValueSlot {
         self.pages += 1;
-        ValueSlot { page: PageId(self.pages - 1), slot: 0, container: holder.container }
+        ValueSlot::new(PageId(self.pages - 1), 0, holder.container)
     }
 
     fn count_shared(&mut self, holder: &mut Holder, len: usize) {

@@ -83,20 +83,20 @@ impl ValuePages {
         &self.pool
     }
 
-    pub fn pin(&self, file: &PagedFile, page: PageId) -> Result<Arc<ValuePage>> {
+    pub(super) fn pin(&self, file: &PagedFile, page: PageId) -> Result<Arc<ValuePage>> {
         self.pool.pin(self.file_id, page, || self.decode(file, page))
     }
 
     pub fn value(&self, file: &PagedFile, at: ValueSlot) -> Result<Value> {
-        let page = self.pin(file, at.page)?;
-        match page.range(at.slot).filter(|range| page.text.get(range.clone()).is_some()) {
+        let page = self.pin(file, at.page())?;
+        match page.range(at.slot()).filter(|range| page.text.get(range.clone()).is_some()) {
             Some(range) => Ok(Value { page: Some(page), range }),
-            None => Err(Self::malformed(file, at.page)),
+            None => Err(Self::malformed(file, at.page())),
         }
     }
 
     #[cold]
-    pub fn malformed(file: &PagedFile, page: PageId) -> Error {
+    pub(super) fn malformed(file: &PagedFile, page: PageId) -> Error {
         file.corrupt(format!("value page {} is malformed", page.0))
     }
 

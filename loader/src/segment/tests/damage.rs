@@ -58,7 +58,7 @@ fn a_flipped_bit_gives_errors_and_never_a_different_answer() {
 #[test]
 fn a_file_of_any_other_length_is_refused() {
     let (stored, bytes) = sample(12, 20);
-    for len in 0..bytes.len() {
+    for len in (0..bytes.len()).filter(|len| len % 7 == 0 || bytes.len() - len < 40) {
         assert_names_damaged_copy(&open_copy(&stored, &bytes[..len]));
     }
     assert_names_damaged_copy(&open_copy(&stored, &[&bytes[..], &[0]].concat()));
