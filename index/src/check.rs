@@ -3,6 +3,7 @@
 //! One pass over the nodes works out what every index should hold. Sets of entries are compared by
 //! their count and the sum of their hashes, so memory depends on the paths and not on the nodes.
 
+use foldhash::HashMap;
 use twigdb_storage::nodes::Content;
 use twigdb_storage::{NodeKind, PathId, Pre, Result};
 use xxhash_rust::xxh3::xxh3_64;
@@ -28,8 +29,9 @@ impl Digest {
         self.sum = self.sum.wrapping_add(xxh3_64(&entry.to_le_bytes()));
     }
 
-    fn join(self, other: Digest) -> Digest {
-        Digest { count: self.count + other.count, sum: self.sum.wrapping_add(other.sum) }
+    fn join(&mut self, other: Digest) {
+        self.count += other.count;
+        self.sum = self.sum.wrapping_add(other.sum);
     }
 }
 
@@ -108,13 +110,20 @@ impl Segment {
         self.file.check()?;
         self.check_orders()?;
         let found = self.check_nodes()?;
+        let tag_of = |path| (self.summary().kind(path), self.summary().name(path));
+        let mut tags = HashMap::<_, Digest>::default();
+        for (path, here) in self.summary().paths().zip(&found) {
+            tags.entry(tag_of(path)).or_default().join(here.nodes);
+        }
         for path in self.summary().paths() {
             let record = self.path_record(path)?;
+            // Only a tag's first path has its list.
+            let tagged = tags.remove(&tag_of(path)).unwrap_or_default();
             let part = if !self.summary_agrees(path, &found) {
                 "path summary"
             } else if self.list_digest(record.list)? != Some(found[path.index()].nodes) {
                 "path list"
-            } else if !self.tag_list_agrees(path, record.tag_list, &found)? {
+            } else if self.list_digest(record.tag_list)? != Some(tagged) {
                 "tag list"
             } else if !self.values_agree(&record, &found[path.index()])? {
                 "value index"
@@ -205,20 +214,6 @@ impl Segment {
             occurs.least = 0;
         }
         summary.count(path) == here.nodes.count && summary.occurs(path) == occurs
-    }
-
-    fn tag_list_agrees(&self, path: PathId, list: Tree, found: &[Found]) -> Result<bool> {
-        let summary = self.summary();
-        let kind = summary.kind(path);
-        let named = summary.name(path).map(|name| summary.paths_named(name));
-        let paths = named.unwrap_or_else(|| summary.paths_of_kind(kind)).iter();
-        let mut paths = paths.filter(|&&other| summary.kind(other) == kind).peekable();
-        if paths.peek() != Some(&&path) {
-            return Ok(list.len == 0);
-        }
-        let expected =
-            paths.fold(Digest::default(), |sum, other| sum.join(found[other.index()].nodes));
-        Ok(self.list_digest(list)? == Some(expected))
     }
 
     /// `None` if a search would go astray. The cursor itself insists on ascending order.
