@@ -321,9 +321,10 @@ impl Evaluator<'_> {
     }
 
     fn find_function(&self, name: &QName, arity: usize, span: Span) -> Option<FunctionTarget> {
-        if name.uri() == ns::XS {
-            let target =
-                AtomicType::from_name(name.local()).filter(|ty| arity == 1 && !ty.is_abstract())?;
+        if name.uri() == ns::XS
+            && arity == 1
+            && let Some(target) = AtomicType::from_name(name.local()).filter(|ty| !ty.is_abstract())
+        {
             let namespaces = Some(self.statics(span).namespaces.as_slice().into());
             return Some(FunctionTarget::Constructor { target, namespaces });
         }

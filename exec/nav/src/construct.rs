@@ -35,7 +35,7 @@ impl Evaluator<'_> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<()> {
-        let ExprKind::Element { name, namespaces, content } = &expr.kind else { return Ok(()) };
+        let ExprKind::Element { name, namespaces, content, .. } = &expr.kind else { return Ok(()) };
         builder.start_element(
             self.constructed_name(name, NodeKind::Element, frame, focus)?,
             namespaces,
@@ -55,8 +55,9 @@ impl Evaluator<'_> {
         focus: &Focus,
     ) -> Result<()> {
         let added = self.descend(|this| match &part.kind {
-            ExprKind::Element { .. }
-                if builder.can_build_in_place(this.statics(part.span).construction) =>
+            ExprKind::Element { is_nested, .. }
+                if *is_nested
+                    || builder.can_build_in_place(this.statics(part.span).construction) =>
             {
                 this.add_element(builder, part, frame, focus)
             }

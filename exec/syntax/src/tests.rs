@@ -74,7 +74,7 @@ fn only_literal_whitespace_is_boundary_whitespace() {
     };
     let marks = element.content.iter().filter_map(|part| match part {
         Content::Text { boundary, .. } => Some(*boundary),
-        Content::Expr(_) => None,
+        Content::Expr(_) | Content::Nested(_) => None,
     });
     assert_eq!(marks.collect::<Vec<_>>(), [true, false, false, false]);
 }

@@ -70,6 +70,13 @@ impl Compiler<'_> {
                     ));
                 }
                 Content::Expr(expr) => content.push(self.expr(expr)?),
+                Content::Nested(expr) => {
+                    let mut nested = self.expr(expr)?;
+                    if let ExprKind::Element { is_nested, .. } = &mut nested.kind {
+                        *is_nested = true;
+                    }
+                    content.push(nested);
+                }
             }
         }
         let element = self.element(name, content);
@@ -80,13 +87,13 @@ impl Compiler<'_> {
     fn element(&self, name: NameExpr, content: Vec<Expr>) -> ExprKind {
         let namespaces =
             latest(self.declared_namespaces.iter().filter(|(prefix, _)| prefix != "xml"));
-        ExprKind::Element { name, namespaces, content }
+        ExprKind::Element { name, namespaces, content, is_nested: false }
     }
 
     fn direct_attribute(&mut self, name: &Name, value: &[Content]) -> Result<Expr> {
         let parts = value.iter().map(|part| match part {
             Content::Text { text, span, .. } => Ok(literal(text.clone(), *span)),
-            Content::Expr(expr) => self.expr(expr),
+            Content::Expr(expr) | Content::Nested(expr) => self.expr(expr),
         });
         let parts = parts.collect::<Result<_>>()?;
         Ok(Expr::new(

@@ -99,6 +99,8 @@ pub enum ExprKind {
         name: NameExpr,
         namespaces: Vec<(Str, Str)>,
         content: Vec<Expr>,
+        /// Written directly inside its parent, so `copy-namespaces` does not apply to it.
+        is_nested: bool,
     },
     /// Each part is atomised and joined with spaces; the parts are then concatenated.
     Attribute {

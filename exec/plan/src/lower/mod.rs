@@ -248,7 +248,7 @@ impl<'a> Lowering<'a> {
                 let operand = self.lower(operand, scope, focus);
                 self.build.coerce(operand, Some(ty), true)
             }
-            ExprKind::Element { name: NameExpr::Fixed(name), namespaces, content }
+            ExprKind::Element { name: NameExpr::Fixed(name), namespaces, content, .. }
                 if name.uri().is_empty()
                     && namespaces.is_empty()
                     && self.constructs_plainly(span) =>

@@ -206,6 +206,8 @@ pub struct DirectElement<'a> {
 pub enum Content<'a> {
     /// `boundary` marks whitespace that the boundary-space policy may strip.
     Text { text: Str, boundary: bool, span: Span },
-    /// An enclosed expression or a nested direct constructor.
+    /// An enclosed expression.
     Expr(Expr<'a>),
+    /// A nested direct constructor.
+    Nested(Expr<'a>),
 }

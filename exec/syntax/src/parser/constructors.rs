@@ -264,7 +264,7 @@ impl<'a> Parser<'a> {
                 }
                 (b'<', _) => {
                     self.end_run(run, &mut parts);
-                    parts.push(Content::Expr(self.nested(Self::direct_constructor)?));
+                    parts.push(Content::Nested(self.nested(Self::direct_constructor)?));
                     run = TextRun::at(self.at);
                 }
                 (b'\r', next) => self.replace(&mut run, at + 1 + usize::from(next == b'\n'), "\n"),
