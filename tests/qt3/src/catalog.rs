@@ -70,7 +70,8 @@ pub struct Collection {
 }
 
 pub struct Parameter {
-    pub name: String,
+    /// Namespace and local name.
+    pub name: (String, String),
     pub select: String,
 }
 
@@ -199,7 +200,7 @@ fn environment(parent: Node, folder: &Path) -> Result<Environment> {
                 queries: children(node, "query").map(text).collect(),
             }),
             "param" => all.parameters.push(Parameter {
-                name: required(node, "name")?,
+                name: expanded(node, &required(node, "name")?),
                 select: required(node, "select")?,
             }),
             "namespace" => all.namespaces.push((required(node, "prefix")?, required(node, "uri")?)),
@@ -224,13 +225,17 @@ fn source(node: Node, folder: &Path) -> Result<Source> {
     })
 }
 
-fn decimal_format(node: Node) -> DecimalFormat {
-    let name = node.attribute("name").map(|name| match name.split_once(':') {
+fn expanded(node: Node, name: &str) -> (String, String) {
+    match name.split_once(':') {
         Some((prefix, local)) => {
             (node.lookup_namespace_uri(Some(prefix)).unwrap_or("").into(), local.into())
         }
         None => (String::new(), name.into()),
-    });
+    }
+}
+
+fn decimal_format(node: Node) -> DecimalFormat {
+    let name = node.attribute("name").map(|name| expanded(node, name));
     let properties = node.attributes().filter(|property| property.name() != "name");
     let properties = properties.map(|property| (property.name().into(), property.value().into()));
     DecimalFormat { name, properties: properties.collect() }

@@ -64,10 +64,8 @@ fn holds(session: &Session, outcome: &Result<Answer>, assertion: &Assertion) -> 
             }
         }
         Assertion::Xml { expected, ignore_prefixes } => {
-            let canonical = |text: &str| {
-                xml::canonical(text, !ignore_prefixes).map_err(|why| Error::new("FODC0006", why))
-            };
-            canonical(&as_xml(value()?)?)? == canonical(expected)?
+            xml::is_same(&as_xml(value()?)?, expected, !ignore_prefixes)
+                .map_err(|why| Error::new("FODC0006", why))?
         }
         Assertion::SerializationMatches { pattern, flags } => {
             let arguments = [

@@ -1,9 +1,12 @@
 //! The one place where a compiled query is run.
 
+use std::sync::Arc;
+
 use twigdb_atomic::Result;
 use twigdb_core::Program;
-use twigdb_model::Sequence;
-use twigdb_nav::{DynamicContext, Evaluator};
+use twigdb_model::{Sequence, StoredTree};
+use twigdb_nav::{DynamicContext, Evaluator, Flow};
+use twigdb_operators::Execution;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strategy {
@@ -28,12 +31,25 @@ impl std::str::FromStr for Strategy {
     }
 }
 
+const MEMORY: usize = 256 << 20;
+
+/// `trees` are the segments whose indexes a plan may use.
 pub fn execute(
     program: &Program,
     context: &DynamicContext,
+    trees: &[Arc<StoredTree>],
     strategy: Strategy,
 ) -> Result<Sequence> {
-    match strategy {
-        Strategy::Auto | Strategy::Nav => Evaluator::new(program, context).run(),
+    if strategy == Strategy::Nav {
+        return Evaluator::new(program, context).run();
     }
+    let strategy = twigdb_operators::Strategy::Auto;
+    let mut items = Vec::new();
+    Execution { program, context, trees, strategy, memory: MEMORY, threads: 1 }.for_each(
+        &mut |item| {
+            items.push(item);
+            Ok(Flow::Continue(()))
+        },
+    )?;
+    Ok(items.into())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use twigdb_atomic::{Error, Result, is_absolute_uri, resolve_uri};
-use twigdb_model::{Node, Resources, Sequence};
+use twigdb_model::{Node, Resources, Sequence, StoredTree};
 
 use crate::catalog::{Case, Environment, Source};
 use crate::sources::Store;
@@ -18,6 +18,8 @@ pub struct CaseResources {
     /// The base of the catalog's relative URIs.
     base: String,
     store: Arc<Store>,
+    /// The segments that the case has opened, by ordinal.
+    trees: Mutex<Vec<Arc<StoredTree>>>,
     collections: Mutex<HashMap<String, Sequence>>,
 }
 
@@ -34,17 +36,38 @@ fn absolute(uri: &str, base: Option<&str>) -> String {
 impl CaseResources {
     pub fn new(case: &Case, store: Arc<Store>) -> CaseResources {
         let (environment, base) = (case.environment.clone(), file_uri(&case.query_file));
-        CaseResources { environment, base, store, collections: Mutex::default() }
+        CaseResources {
+            environment,
+            base,
+            store,
+            trees: Mutex::default(),
+            collections: Mutex::default(),
+        }
     }
 
     pub fn source(&self, source: &Source) -> Result<Node> {
-        self.store.document(&source.file, &self.uri_of(source))
+        self.open(&source.file, &self.uri_of(source))
     }
 
     /// The empty URI is the default collection.
     pub fn add_collection(&self, uri: &str, items: Sequence) {
         let uri = if uri.is_empty() { String::new() } else { absolute(uri, Some(&self.base)) };
         self.collections.lock().unwrap_or_else(PoisonError::into_inner).insert(uri, items);
+    }
+
+    pub fn trees(&self) -> Vec<Arc<StoredTree>> {
+        self.trees.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn open(&self, file: &Path, uri: &str) -> Result<Node> {
+        let segment = self.store.segment(file, uri)?;
+        let root = segment.document_root(0).map_err(Error::storage)?;
+        let mut trees = self.trees.lock().unwrap_or_else(PoisonError::into_inner);
+        let ordinal = trees.iter().take_while(|tree| !Arc::ptr_eq(&tree.segment, &segment)).count();
+        if ordinal == trees.len() {
+            trees.push(StoredTree::new(segment, ordinal as u32));
+        }
+        Node::stored(&trees[ordinal], root)
     }
 
     fn uri_of(&self, source: &Source) -> String {
@@ -77,7 +100,7 @@ impl Resources for CaseResources {
         let (file, _) = self
             .locate(&uri)
             .ok_or_else(|| Error::new("FODC0002", format!("no document {uri}")))?;
-        self.store.document(&file, &uri)
+        self.open(&file, &uri)
     }
 
     fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Result<Sequence> {

@@ -26,17 +26,15 @@ fn is_provided(Dependency { kind, value, .. }: &Dependency) -> bool {
             "infoset-dtd",
             "moduleImport",
             "non_empty_sequence_collection",
-            "olson-timezone",
             "serialization",
         ]),
         "xml-version" => any_of(&["1.0", "1.0:5+"]),
         "xsd-version" => any_of(&["1.1"]),
         "language" | "default-language" => any_of(&["en"]),
         "limits" => any_of(&["year_lt_0"]),
-        "unicode-normalization-form" => any_of(&["NFC", "NFD", "NFKC", "NFKD", "FULLY-NORMALIZED"]),
-        "format-integer-sequence" => any_of(&[
-            "\u{661}", "\u{391}", "\u{3b1}", "\u{2460}", "\u{2474}", "\u{2488}", "\u{4e00}",
-        ]),
+        "unicode-normalization-form" => true,
+        // U+FBF4 starts no numbering; a case names it to test the fallback.
+        "format-integer-sequence" => value != "\u{fbf4}",
         _ => false,
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use twigdb_atomic::{DecimalFormat, Error, QName, Result, Str};
-use twigdb_core::{CompileOptions, ModuleResolver, ModuleSource, NoModules, compile};
+use twigdb_core::{CompileOptions, ModuleResolver, ModuleSource, NoModules, Program, compile};
 use twigdb_model::{Item, Resources, Sequence};
 use twigdb_nav::{DynamicContext, Evaluator};
 use twigdb_serialize::{Format, Parameters, Serializer};
@@ -65,7 +65,7 @@ impl Session {
         }
         for parameter in &environment.parameters {
             let value = self.evaluate(&parameter.select, &[])?;
-            self.variables.push((QName::unqualified(&parameter.name), value));
+            self.variables.push((QName::new(&parameter.name.0, "", &parameter.name.1), value));
         }
         if let Some(select) = &environment.context_item {
             self.context_item = self.evaluate(select, &[])?.first();
@@ -90,10 +90,8 @@ impl Session {
         let program = compile(&case.query, &options, &CaseModules(&case.modules))?;
         context.context_item = self.context_item.clone();
         context.query_text = Some(case.query.as_str().into());
-        let value = execute(&program, &context, strategy)?;
-        let parameters =
-            self.output_parameters(&program.output, program.modules[0].context.base_uri.as_deref());
-        Ok(Answer { value, parameters })
+        let value = execute(&program, &context, &self.resources.trees(), strategy)?;
+        Ok(Answer { value, parameters: self.output_parameters(&program) })
     }
 
     /// Evaluates an expression of the catalog, always with the navigational evaluator.
@@ -104,7 +102,9 @@ impl Session {
         // The catalog's assertions may start a path from a result that is one item.
         context.context_item =
             context.variables.first().and_then(|(_, value)| value.single().cloned());
-        Evaluator::new(&compile(expression, &options, &NoModules)?, &context).run()
+        // It is XPath, whose string literals have no references and keep their line ends.
+        let expression = expression.replace('&', "&amp;").replace('\r', "&#13;");
+        Evaluator::new(&compile(&expression, &options, &NoModules)?, &context).run()
     }
 
     fn contexts(&self, variables: Vec<(QName, Sequence)>) -> (CompileOptions, DynamicContext) {
@@ -115,18 +115,13 @@ impl Session {
         (CompileOptions { variables: names, ..self.options.clone() }, context)
     }
 
-    fn output_parameters(
-        &self,
-        declared: &[(String, String)],
-        base: Option<&str>,
-    ) -> Result<Parameters> {
-        let (documents, settings): (Vec<_>, Vec<_>) =
-            declared.iter().partition(|(name, _)| name == "parameter-document");
-        let mut parameters = match documents.first() {
-            Some((_, uri)) => Parameters::from_element(&self.resources.document(uri, base)?)?,
+    fn output_parameters(&self, program: &Program) -> Result<Parameters> {
+        let base = program.modules[0].context.base_uri.as_deref();
+        let mut parameters = match program.parameter_document() {
+            Some(uri) => Parameters::from_element(&self.resources.document(uri, base)?)?,
             None => Parameters::default(),
         };
-        settings.iter().try_for_each(|(name, value)| parameters.set(name, value, &|_| None))?;
+        program.apply_output(&mut parameters)?;
         Ok(parameters)
     }
 }

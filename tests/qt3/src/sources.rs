@@ -9,7 +9,6 @@ use tempfile::TempDir;
 use twigdb_atomic::{Error, Result};
 use twigdb_index::Segment;
 use twigdb_loader::{BuildOptions, SegmentBuilder};
-use twigdb_model::{Node, StoredTree};
 use twigdb_storage::BufferPool;
 use twigdb_storage::vfs::OsVfs;
 use twigdb_xml::{
@@ -18,7 +17,7 @@ use twigdb_xml::{
 
 const MEMORY: usize = 64 << 20;
 
-type Loaded = Arc<OnceLock<Result<Node>>>;
+type Loaded = Arc<OnceLock<Result<Arc<Segment>>>>;
 
 pub struct Store {
     folder: TempDir,
@@ -33,17 +32,17 @@ impl Store {
         Ok(Store { folder, pool, segments: AtomicU32::new(0), documents: Mutex::default() })
     }
 
-    /// The document in `file`, stored under the name `uri`.
-    pub fn document(&self, file: &Path, uri: &str) -> Result<Node> {
+    /// A segment whose only document is the one in `file`, under the name `uri`.
+    pub fn segment(&self, file: &Path, uri: &str) -> Result<Arc<Segment>> {
         let mut documents = self.documents.lock().unwrap_or_else(PoisonError::into_inner);
         let loaded = documents.entry((file.into(), uri.into())).or_default().clone();
         drop(documents);
         loaded.get_or_init(|| self.load(file, uri)).clone()
     }
 
-    fn load(&self, file: &Path, uri: &str) -> Result<Node> {
-        let ordinal = self.segments.fetch_add(1, Ordering::Relaxed);
-        let path = self.folder.path().join(ordinal.to_string());
+    fn load(&self, file: &Path, uri: &str) -> Result<Arc<Segment>> {
+        let number = self.segments.fetch_add(1, Ordering::Relaxed);
+        let path = self.folder.path().join(number.to_string());
         let builder =
             SegmentBuilder::new(&OsVfs, &path, BuildOptions { memory: MEMORY, threads: 1 });
         let mut renaming = Renaming { builder: builder.map_err(Error::storage)?, uri };
@@ -52,9 +51,7 @@ impl Store {
         let parsed = parser.parse_inputs(&Inputs::new([file]), &mut renaming);
         parsed.map_err(|failure| Error::new("FODC0002", failure.to_string()))?;
         renaming.builder.finish().map_err(Error::storage)?;
-        let segment = Segment::open(&path, &self.pool).map_err(Error::storage)?;
-        let root = segment.document_root(0).map_err(Error::storage)?;
-        Node::stored(&StoredTree::new(Arc::new(segment), ordinal), root)
+        Segment::open(&path, &self.pool).map(Arc::new).map_err(Error::storage)
     }
 }
 

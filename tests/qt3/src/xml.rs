@@ -5,14 +5,24 @@ use std::fmt::Write;
 
 use roxmltree::{Document, Node, NodeType};
 
+pub fn is_same(actual: &str, expected: &str, keeps_prefixes: bool) -> Result<bool, String> {
+    let expected = match expected.strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>")) {
+        Some((_, document)) => document.trim(),
+        None => expected,
+    };
+    let actual = canonical(actual, keeps_prefixes)?;
+    // Where the expected text is a whole document, the blanks around it are not content.
+    let is_document = Document::parse(expected).is_ok();
+    Ok(actual == canonical(expected, keeps_prefixes)?
+        || (is_document && actual == canonical(expected.trim(), keeps_prefixes)?))
+}
+
 /// Elements with their attributes and in-scope namespaces in order of name, text, comments and
 /// instructions. Without prefixes, namespaces count only in names.
-pub fn canonical(fragment: &str, keeps_prefixes: bool) -> Result<String, String> {
-    let content = match fragment.strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>")) {
-        Some((_, document)) => document.trim(),
-        None => fragment,
-    };
-    let wrapped = format!("<fragment>{content}</fragment>");
+fn canonical(fragment: &str, keeps_prefixes: bool) -> Result<String, String> {
+    // roxmltree does not know the prefix `xml` on an element.
+    let content = fragment.replace("<xml:", "<_xml:").replace("</xml:", "</_xml:");
+    let wrapped = format!("<fragment xmlns:_xml='urn:xml'>{content}</fragment>");
     let document =
         Document::parse(&wrapped).map_err(|error| format!("not XML ({error}): {fragment}"))?;
     let mut out = String::new();
