@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use twigdb_atomic::{Atomic, QName};
 use twigdb_core::Program;
+use twigdb_index::Snapshot;
 use twigdb_model::{self as model, Sequence};
 use twigdb_nav::{DynamicContext, Flow};
 use twigdb_serialize::{Format, Serializer};
@@ -27,8 +28,8 @@ use crate::{
 #[derive(Clone)]
 #[must_use]
 pub struct Execution {
-    query: Query,
-    database: Option<Database>,
+    pub(crate) query: Query,
+    pub(crate) database: Option<Database>,
     variables: Vec<(String, Sequence)>,
     strategy: Strategy,
     memory: usize,
@@ -142,10 +143,20 @@ impl Execution {
     }
 
     pub(crate) fn start(&self) -> Result<Run> {
-        let deadline = self.timeout.and_then(|limit| Instant::now().checked_add(limit));
-        let cancelled = self.cancel.as_ref().map(CancelToken::flag_for_run).unwrap_or_default();
         let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
         let program = self.query.program_for(snapshot.as_deref())?;
+        self.start_on(&self.query, program, snapshot)
+    }
+
+    /// A run with these settings, of a query that has the same variables and options as their own.
+    pub(crate) fn start_on(
+        &self,
+        query: &Query,
+        program: Arc<Program>,
+        snapshot: Option<Arc<Snapshot>>,
+    ) -> Result<Run> {
+        let deadline = self.timeout.and_then(|limit| Instant::now().checked_add(limit));
+        let cancelled = self.cancel.as_ref().map(CancelToken::flag_for_run).unwrap_or_default();
         let stored = snapshot.map(Stored::new);
         let variables = self.variables(&program, stored.as_ref()).map_err(Error::from_query)?;
         let reach = Arc::new(Reach {
@@ -167,8 +178,8 @@ impl Execution {
         context.variables = variables;
         context.cancelled = cancelled;
         context.deadline = deadline;
-        context.query_text = Some(Arc::clone(self.query.text()).into());
-        let (query, strategy, threads) = (self.query.clone(), self.strategy, self.threads);
+        context.query_text = Some(Arc::clone(query.text()).into());
+        let (query, strategy, threads) = (query.clone(), self.strategy, self.threads);
         let run = Run { query, program, context, reach, strategy, threads };
         run.context.check_cancelled().map_err(|error| run.public_error(error))?;
         Ok(run)

@@ -40,6 +40,7 @@ mod query;
 mod resources;
 mod results;
 mod run;
+mod table;
 
 pub use cancel::CancelToken;
 pub use constraints::ConstraintReport;
@@ -54,7 +55,16 @@ pub use options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, St
 pub use paths::PathInfo;
 pub use query::{CompileOptions, Query};
 pub use results::Results;
+#[cfg(feature = "arrow")]
+pub use table::Batches;
+pub use table::{
+    Column, ColumnType, ExportOptions, Partition, Repeated, Table, TableFormat, TableOptions,
+};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/export.md")]
+struct TableGuide;

@@ -52,6 +52,11 @@ fn the_command_line_page_is_true() {
 }
 
 #[test]
+fn the_tables_page_is_true() {
+    run_page("export.md");
+}
+
+#[test]
 fn an_ellipsis_matches_any_text_and_nothing_else_does() {
     assert!(fits("in ... s\n", "in 0.02 s\n"));
     assert!(!fits("in ... s\n", "in 0.02 s\nmore\n"));

@@ -9,7 +9,9 @@ mod input;
 mod library;
 mod namespaces;
 mod planner;
+mod serialization;
 mod shape;
 mod support;
+mod tables;
 #[cfg(target_os = "linux")]
 mod terminal;

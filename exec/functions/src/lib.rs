@@ -33,6 +33,7 @@ mod signature;
 mod sort;
 mod string;
 mod text_resource;
+mod unsupported;
 mod uri;
 mod xml_text;
 pub mod xpath1;
@@ -66,6 +67,7 @@ static FAMILIES: &[&[Builtin]] = &[
     &xml_text::BUILTINS,
     &list_type::BUILTINS,
     &json::BUILTINS,
+    &unsupported::BUILTINS,
     &format::BUILTINS,
     &datetime::BUILTINS,
     &datetime::components::BUILTINS,

@@ -1,6 +1,6 @@
 //! Documents, collections and the environment, all reached through the caller's `Resources`.
 
-use twigdb_atomic::{Atomic, Result};
+use twigdb_atomic::{Atomic, Result, is_uri_reference};
 use twigdb_model::{CallContext, Sequence};
 
 use crate::arguments::Arguments;
@@ -28,11 +28,16 @@ pub(crate) fn is_available(read: Result<Sequence>) -> Result<Sequence> {
 }
 
 fn doc(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    Ok(args
-        .optional_string(0)
-        .map(|uri| cx.resources().document(uri, base_uri(cx)))
-        .transpose()?
-        .into())
+    let Some(uri) = args.optional_string(0) else {
+        return Ok(Sequence::empty());
+    };
+    // A stored document's name need not be a URI, so validity matters only once the look-up fails.
+    match cx.resources().document(uri, base_uri(cx)) {
+        Err(error) if error.is("FODC0002") && !is_uri_reference(uri) => {
+            Err(error.recode("FODC0005"))
+        }
+        document => Ok(document?.into()),
+    }
 }
 
 fn uri_collection(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

@@ -46,6 +46,9 @@ pub(crate) fn read_text(
     if uri.contains('#') {
         return Err(Error::new("FOUT1170", format!("\"{uri}\" has a fragment identifier")));
     }
+    if let Some(unknown) = requested.filter(|label| encoding_named(label).is_none()) {
+        return Err(Error::new("FOUT1190", format!("there is no encoding \"{unknown}\"")));
+    }
     let (bytes, declared) = cx.resources().bytes(uri, base_uri(cx))?;
     let label = declared.as_deref().or_else(|| xml_declaration_encoding(&bytes)).or(requested);
     decode(&bytes, label).ok_or_else(|| {
@@ -58,9 +61,12 @@ fn xml_declaration_encoding(bytes: &[u8]) -> Option<&str> {
     str::from_utf8(declaration).ok()?.split_once("encoding")?.1.split(['"', '\'']).nth(1)
 }
 
+fn encoding_named(label: &str) -> Option<&'static Encoding> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+}
+
 fn decode(bytes: &[u8], label: Option<&str>) -> Option<String> {
-    let named =
-        label.map_or(Some(UTF_8), |label| Encoding::for_label_no_replacement(label.as_bytes()))?;
+    let named = label.map_or(Some(UTF_8), encoding_named)?;
     let is = |names: &[&str]| {
         label.is_some_and(|label| names.iter().any(|name| name.eq_ignore_ascii_case(label)))
     };

@@ -8,7 +8,7 @@ use twigdb_atomic::{Error, Result, names};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::charset::Charset;
-use crate::escape::{find, reference};
+use crate::escape::{find_byte, reference};
 use crate::json::{escape_json_char, is_special_in_json};
 use crate::parameters::{NormalForm, Parameters};
 
@@ -83,7 +83,7 @@ impl Characters {
                 | (b == b'/')
         };
         let mut rest = &*text;
-        while let Some(at) = find(rest.as_bytes(), may_need_escape) {
+        while let Some(at) = find_byte(rest.as_bytes(), may_need_escape) {
             out.push_str(&rest[..at]);
             let mut chars = rest[at..].chars();
             let c = chars.next().unwrap_or_default();

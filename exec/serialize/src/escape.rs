@@ -41,7 +41,7 @@ pub(crate) fn reference(byte: u8) -> &'static str {
 
 #[inline(always)]
 fn escape(mut bytes: &[u8], out: &mut Vec<u8>, is_special: impl Fn(u8) -> bool + Copy) {
-    while let Some(at) = find(bytes, is_special) {
+    while let Some(at) = find_byte(bytes, is_special) {
         out.extend_from_slice(&bytes[..at]);
         out.extend_from_slice(reference(bytes[at]).as_bytes());
         bytes = &bytes[at + 1..];
@@ -51,7 +51,7 @@ fn escape(mut bytes: &[u8], out: &mut Vec<u8>, is_special: impl Fn(u8) -> bool +
 
 /// The position of the first byte that `is_special` accepts, which must not branch.
 #[inline(always)]
-pub(crate) fn find(bytes: &[u8], is_special: impl Fn(u8) -> bool + Copy) -> Option<usize> {
+pub fn find_byte(bytes: &[u8], is_special: impl Fn(u8) -> bool + Copy) -> Option<usize> {
     let any_special = |chunk: &[u8; LANES]| {
         chunk.iter().fold(0, |any, &byte| any | u8::from(is_special(byte))) != 0
     };

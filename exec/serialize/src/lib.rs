@@ -18,11 +18,11 @@ mod standard;
 mod stored;
 
 pub use adaptive::describe;
-pub use escape::{escape_attribute, escape_text};
+pub use escape::{escape_attribute, escape_text, find_byte};
 pub use json::{escape_json_char, is_special_in_json};
 pub use markup::new_line;
 pub use parameters::{Method, Parameters, PrefixResolver};
 pub use plain::XmlWriter;
-pub use serializer::{Format, Serializer};
+pub use serializer::{Format, Serializer, write_failure};
 pub use standard::to_string;
 pub use stored::StoredWriter;

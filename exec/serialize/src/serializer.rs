@@ -71,7 +71,8 @@ fn hand_over(bytes: &mut Vec<u8>, writer: &mut impl Write) -> Result<()> {
     written.map_err(write_failure)
 }
 
-fn write_failure(error: io::Error) -> Error {
+/// A failed write as an error of kind `Storage`, with the cause as its payload.
+pub fn write_failure(error: io::Error) -> Error {
     Error::storage(format_args!("cannot write the result: {error}")).with_payload(error)
 }
 

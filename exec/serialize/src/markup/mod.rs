@@ -243,7 +243,7 @@ impl Markup {
         })
     }
 
-    /// Only an element with markup and nothing but whitespace in it is indented.
+    /// Only an element that holds elements, and no text but whitespace, is indented.
     fn layout_of(&self, element: &Node, content: Content) -> Result<Layout> {
         let may_indent = self
             .open
@@ -272,7 +272,8 @@ impl Markup {
                 NodeKind::Text if names::trim(&child.string_value()?).is_empty() => {}
                 NodeKind::Text => return Ok(Layout::Verbatim),
                 NodeKind::Element if self.dialect.is_inline(&child) => return Ok(Layout::Verbatim),
-                _ => layout = Layout::Indented,
+                NodeKind::Element => layout = Layout::Indented,
+                _ => {}
             }
         }
         Ok(layout)

@@ -5,6 +5,7 @@ mod compact;
 mod completions;
 mod eval;
 mod explain;
+mod export;
 mod get;
 mod info;
 mod list;
@@ -23,6 +24,7 @@ pub enum Command {
     Query(query::Query),
     Eval(eval::Eval),
     Explain(explain::Explain),
+    Export(export::Export),
     Shell(shell::Shell),
     Info(info::Info),
     Paths(paths::Paths),
@@ -42,6 +44,7 @@ impl Command {
             Self::Query(command) => command.run(),
             Self::Eval(command) => command.run(),
             Self::Explain(command) => command.run(),
+            Self::Export(command) => command.run(),
             Self::Shell(command) => command.run(),
             Self::Info(command) => command.run(),
             Self::Paths(command) => command.run(),

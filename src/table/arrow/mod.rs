@@ -1,0 +1,135 @@
+//! Tables as Arrow record batches, and the two file formats that are written from them.
+
+mod builder;
+
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver};
+use std::thread::{self, JoinHandle};
+
+use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_schema::{ArrowError, SchemaRef};
+use twigdb_nav::Flow;
+use twigdb_serialize::write_failure;
+
+use self::builder::Batcher;
+use super::Table;
+use crate::run::Run;
+use crate::{Error, Result};
+
+/// A table's rows as they are asked for. It ends after an error, and dropping it stops the query.
+///
+/// A failure of the query is an [`ArrowError::ExternalError`] that holds a twigdb [`Error`].
+pub struct Batches {
+    schema: SchemaRef,
+    batches: Receiver<RecordBatch>,
+    worker: Option<JoinHandle<Result<u64>>>,
+    cancelled: Arc<AtomicBool>,
+}
+
+impl Table {
+    /// The columns as Arrow fields, all nullable.
+    pub fn schema(&self) -> SchemaRef {
+        builder::schema(self.columns())
+    }
+
+    /// Starts the query on a thread of its own, which stays a batch or two ahead of the reader.
+    pub fn batches(&self) -> Result<Batches> {
+        let (table, run) = (self.clone(), self.start()?);
+        let cancelled = Arc::clone(&run.context.cancelled);
+        let (sender, batches) = mpsc::sync_channel(1);
+        let send = move |batch| {
+            Ok(if sender.send(batch).is_ok() { Flow::Continue(()) } else { Flow::Break(()) })
+        };
+        let worker = thread::Builder::new().name("twigdb-table".into()).stack_size(8 << 20);
+        let worker = worker
+            .spawn(move || table.for_each_batch(&run, send))
+            .map_err(|cause| Error::io("cannot start a thread", &cause))?;
+        Ok(Batches { schema: self.schema(), batches, worker: Some(worker), cancelled })
+    }
+
+    fn for_each_batch(
+        &self,
+        run: &Run,
+        emit: impl FnMut(RecordBatch) -> twigdb_atomic::Result<Flow>,
+    ) -> Result<u64> {
+        let mut batcher = Batcher::new(self.columns(), emit);
+        let rows = self.scan(run, &mut batcher)?;
+        batcher.flush().map(|_| rows).map_err(Error::from_query)
+    }
+
+    pub(super) fn write_arrow(&self, run: &Run, out: &mut (dyn Write + Send)) -> Result<u64> {
+        let failure = |error| Error::from_query(arrow_failure(error));
+        let mut writer = arrow_ipc::writer::FileWriter::try_new_buffered(out, &self.schema())
+            .map_err(failure)?;
+        let rows = self.for_each_batch(run, |batch| {
+            writer.write(&batch).map(Flow::Continue).map_err(arrow_failure)
+        })?;
+        writer.finish().map_err(failure)?;
+        Ok(rows)
+    }
+
+    #[cfg(feature = "parquet")]
+    pub(super) fn write_parquet(&self, run: &Run, out: &mut (dyn Write + Send)) -> Result<u64> {
+        use parquet::arrow::ArrowWriter;
+        use parquet::basic::Compression;
+        use parquet::file::properties::WriterProperties;
+
+        /// A row group is held in memory until it is complete.
+        const ROW_GROUP_BYTES: usize = 64 << 20;
+
+        let unwritten = |error| write_failure(io::Error::other(error));
+        let failure = |error| Error::from_query(unwritten(error));
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
+        let mut writer =
+            ArrowWriter::try_new(out, self.schema(), Some(properties.build())).map_err(failure)?;
+        let rows = self.for_each_batch(run, |batch| {
+            writer.write(&batch).map(Flow::Continue).map_err(unwritten)
+        })?;
+        writer.close().map_err(failure)?;
+        Ok(rows)
+    }
+}
+
+fn arrow_failure(error: ArrowError) -> twigdb_atomic::Error {
+    write_failure(match error {
+        ArrowError::IoError(_, cause) => cause,
+        other => io::Error::other(other),
+    })
+}
+
+impl Iterator for Batches {
+    type Item = Result<RecordBatch, ArrowError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if let Ok(batch) = self.batches.recv() {
+            return Some(Ok(batch));
+        }
+        // A panic must not pass for the end of the table.
+        let outcome =
+            self.worker.take()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        outcome.err().map(|error| Err(ArrowError::ExternalError(error.into())))
+    }
+}
+
+impl RecordBatchReader for Batches {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+}
+
+impl Drop for Batches {
+    fn drop(&mut self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+}
+
+impl fmt::Debug for Batches {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batches").field("schema", &self.schema).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,89 @@
+//! The queries behind a table, written as text so that an error can point into them.
+
+use std::ops::Range;
+
+use twigdb_index::Snapshot;
+
+use super::Column;
+use crate::{Query, Result};
+
+/// What a query gives for one cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Yield {
+    /// The number of items.
+    Count,
+    /// The number of items, then the items.
+    Values,
+}
+
+/// The rows query, cut where its prolog ends. The prolog serves the columns too.
+#[derive(Clone)]
+pub(super) struct Composer {
+    rows: Query,
+    body_start: usize,
+}
+
+/// Spelled out, since a prolog may change the default function namespace.
+const COUNT: &str = "fn:count";
+
+impl Composer {
+    pub(super) fn new(rows: &Query, snapshot: Option<&Snapshot>) -> Result<Self> {
+        let text = rows.text();
+        let before_body = &text
+            [..text.floor_char_boundary(rows.program_for(snapshot)?.main.expr.span.start as usize)];
+        // The last semicolon before the body ends the prolog, unless it is in a comment.
+        let ends_prolog = |&end: &usize| {
+            Query::compile_with(&format!("{} ()", &text[..end]), rows.options()).is_ok()
+        };
+        let body_start =
+            before_body.rmatch_indices(';').map(|(at, _)| at + 1).find(ends_prolog).unwrap_or(0);
+        Ok(Self { rows: rows.clone(), body_start })
+    }
+
+    pub(super) fn rows(&self) -> &Query {
+        &self.rows
+    }
+
+    fn body(&self) -> &str {
+        &self.rows.text()[self.body_start..]
+    }
+
+    /// A query of this body under the rows' prolog.
+    pub(super) fn with_body(&self, body: &str) -> Result<Query> {
+        let (prolog, gap) =
+            (&self.rows.text()[..self.body_start], if self.body_start > 0 { "\n" } else { "" });
+        Query::compile_with(&format!("{prolog}{gap}{body}"), self.rows.options())
+    }
+
+    pub(super) fn row_count(&self) -> Result<Query> {
+        self.with_body(&format!("{COUNT}(({}))", self.body()))
+    }
+
+    /// A flat sequence: for each row, what each column yields. Every expression must be one that
+    /// compiles alone, or it could reach out of its parentheses.
+    pub(super) fn cells<'a>(
+        &self,
+        range: Option<&Range<u64>>,
+        columns: impl Iterator<Item = (&'a Column, Yield)>,
+    ) -> Result<Query> {
+        let rows = match range {
+            Some(range) if *range != (0..u64::MAX) => {
+                format!(
+                    "fn:subsequence(({}), {}, {})",
+                    self.body(),
+                    range.start + 1,
+                    range.end - range.start
+                )
+            }
+            _ => format!("({})", self.body()),
+        };
+        let (mut clauses, mut results) = (format!("for $table.row in {rows}\n"), Vec::new());
+        for (index, (column, wanted)) in columns.enumerate() {
+            let cell = format!("$table.column{}", index + 1);
+            clauses += &format!("let {cell} := $table.row ! ({})\n", column.expression);
+            results.push(format!("{COUNT}({cell})"));
+            results.extend((wanted == Yield::Values).then_some(cell));
+        }
+        self.with_body(&format!("{clauses}return ({})", results.join(", ")))
+    }
+}

@@ -1,0 +1,117 @@
+//! Writing a table to a file or a stream.
+
+use std::io::Write;
+use std::path::Path;
+
+use twigdb_serialize::write_failure;
+
+use super::text::{Csv, JsonLines};
+use super::{Table, invalid};
+use crate::{Error, Result};
+
+/// A file format for tables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TableFormat {
+    /// Comma-separated values with a heading. A list is a JSON array.
+    Csv,
+    /// A JSON object a line.
+    JsonLines,
+    /// An Arrow IPC file. It needs the cargo feature `arrow`.
+    Arrow,
+    /// Parquet, compressed with Snappy. It needs the cargo feature `parquet`.
+    Parquet,
+}
+
+impl TableFormat {
+    /// The format that the extension names: `.csv`, `.jsonl`, `.arrow` or `.parquet`.
+    pub fn of_file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let format = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("csv") => Self::Csv,
+            Some("jsonl" | "ndjson") => Self::JsonLines,
+            Some("arrow" | "feather") => Self::Arrow,
+            Some("parquet") => Self::Parquet,
+            _ => {
+                return Err(invalid(format!(
+                    "{}: the name must end in .csv, .jsonl, .parquet or .arrow",
+                    path.display()
+                )));
+            }
+        };
+        Ok(format)
+    }
+}
+
+/// How a table is written.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// In CSV, puts `'` before text that a spreadsheet would run as a formula. On by default.
+    pub guard_formulas: bool,
+}
+
+impl Default for ExportOptions {
+    fn default() -> Self {
+        Self { guard_formulas: true }
+    }
+}
+
+impl Table {
+    /// Writes the table in the format that the file's extension names, and gives the number of rows.
+    /// The file appears, or replaces the one there, only once it is complete.
+    pub fn export(&self, path: impl AsRef<Path>, options: &ExportOptions) -> Result<u64> {
+        let path = path.as_ref();
+        let format = TableFormat::of_file(path)?;
+        let failure = |cause: std::io::Error| {
+            Error::io(format_args!("cannot write {}", path.display()), &cause)
+        };
+        let directory =
+            path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // `File::create_new`, because a temporary file's usual permissions would keep other users out.
+        let mut file = tempfile::Builder::new()
+            .prefix(".twigdb-export-")
+            .make_in(directory, |path| std::fs::File::create_new(path))
+            .map_err(failure)?;
+        let rows = self.write_to(file.as_file_mut(), format, options)?;
+        file.as_file().sync_all().map_err(failure)?;
+        file.persist(path).map_err(|refusal| failure(refusal.error))?;
+        Ok(rows)
+    }
+
+    /// Streams the table to `out`, which needs no buffer, and gives the number of rows.
+    pub fn write_to(
+        &self,
+        out: &mut (dyn Write + Send),
+        format: TableFormat,
+        options: &ExportOptions,
+    ) -> Result<u64> {
+        let run = self.start()?;
+        let rows = match format {
+            TableFormat::Csv => {
+                let mut csv = Csv::new(out, self.columns(), options.guard_formulas);
+                let rows = self.scan(&run, &mut csv)?;
+                csv.lines.flush().map(|()| rows).map_err(Error::from_query)?
+            }
+            TableFormat::JsonLines => {
+                let mut json = JsonLines::new(out, self.columns());
+                let rows = self.scan(&run, &mut json)?;
+                json.lines.flush().map(|()| rows).map_err(Error::from_query)?
+            }
+            #[cfg(feature = "arrow")]
+            TableFormat::Arrow => self.write_arrow(&run, out)?,
+            #[cfg(not(feature = "arrow"))]
+            TableFormat::Arrow => {
+                return Err(invalid("this twigdb was built without the feature \"arrow\""));
+            }
+            #[cfg(feature = "parquet")]
+            TableFormat::Parquet => self.write_parquet(&run, out)?,
+            #[cfg(not(feature = "parquet"))]
+            TableFormat::Parquet => {
+                return Err(invalid("this twigdb was built without the feature \"parquet\""));
+            }
+        };
+        out.flush().map_err(|cause| Error::from_query(write_failure(cause)))?;
+        Ok(rows)
+    }
+}

@@ -1,0 +1,151 @@
+//! Settling each column's type and shape: from its expression if possible, or else from its values.
+
+use twigdb_atomic::{Atomic, AtomicType};
+use twigdb_core::{Expr, ExprKind, with_stack};
+use twigdb_model::{Axis, Item, ItemType};
+use twigdb_nav::Flow;
+
+use super::compose::Yield;
+use super::scan::{Cell, for_each_row};
+use super::{Column, ColumnType, Repeated, Rows, TableOptions};
+use crate::Result;
+
+/// What is certain of an expression's value, whatever the data.
+#[derive(Clone, Copy, Default)]
+struct Known {
+    data_type: Option<ColumnType>,
+    at_most_one: bool,
+}
+
+/// `context` is the type of the context item.
+fn known(expr: &Expr, context: Option<ColumnType>) -> Known {
+    let is_position =
+        |predicate: &Expr| matches!(predicate.kind, ExprKind::Literal(Atomic::Integer(..)));
+    let one = |data_type| Known { data_type, at_most_one: true };
+    let inner = |expr, context| with_stack(|| known(expr, context));
+    match &expr.kind {
+        ExprKind::ContextItem => Known { data_type: context, at_most_one: context.is_some() },
+        ExprKind::Root => one(Some(ColumnType::String)),
+        ExprKind::Literal(value) => one(Some(type_of(value))),
+        ExprKind::Cast { target, .. } => one(concrete(*target)),
+        ExprKind::GeneralCompare(..)
+        | ExprKind::ValueCompare(..)
+        | ExprKind::And(..)
+        | ExprKind::Or(..) => one(Some(ColumnType::Boolean)),
+        ExprKind::Step { axis, test, predicates } => {
+            let is_one_attribute =
+                *axis == Axis::Attribute && test.uri.is_some() && test.local.is_some();
+            let at_most_one = is_one_attribute
+                || matches!(axis, Axis::SelfNode | Axis::Parent)
+                || predicates.iter().any(is_position);
+            Known { data_type: Some(ColumnType::String), at_most_one }
+        }
+        ExprKind::SetOp(..) => Known { data_type: Some(ColumnType::String), at_most_one: false },
+        ExprKind::Path(left, right) | ExprKind::Map(left, right) => {
+            let left = inner(left, context);
+            let right = inner(right, left.data_type);
+            Known { at_most_one: left.at_most_one && right.at_most_one, ..right }
+        }
+        ExprKind::Filter(base, predicate) => {
+            let base = inner(base, context);
+            // An array is one item, but any number of values.
+            Known {
+                at_most_one: base.at_most_one
+                    || (is_position(predicate) && base.data_type.is_some()),
+                ..base
+            }
+        }
+        ExprKind::Call(builtin, _) => match builtin.result().item {
+            ItemType::Atomic(ty) => Known {
+                data_type: concrete(ty),
+                at_most_one: !builtin.result().occurrence.allows(2),
+            },
+            _ => Known::default(),
+        },
+        _ => Known::default(),
+    }
+}
+
+fn concrete(ty: AtomicType) -> Option<ColumnType> {
+    (!matches!(ty, AtomicType::AnyAtomic | AtomicType::Numeric)).then(|| ColumnType::of(ty))
+}
+
+fn type_of(value: &Atomic) -> ColumnType {
+    if matches!(value, Atomic::BigInteger(..)) {
+        ColumnType::Decimal
+    } else {
+        ColumnType::of(value.atomic_type())
+    }
+}
+
+/// What the survey finds out about one column.
+struct Finding {
+    index: usize,
+    wanted: Yield,
+    data_type: Option<ColumnType>,
+    is_repeated: bool,
+}
+
+/// Gives every column its type and shape.
+pub(super) fn complete(rows: &Rows, options: &mut TableOptions) -> Result<()> {
+    let row_type = known(&rows.program(rows.composer.rows())?.main.expr, None).data_type;
+    let mut findings = Vec::new();
+    for (index, column) in options.columns.iter_mut().enumerate() {
+        let known = known(
+            &rows.program(&rows.composer.with_body(&column.expression)?)?.main.expr,
+            row_type,
+        );
+        column.data_type = column.data_type.or(known.data_type);
+        let shape_matters = match options.repeated {
+            Repeated::List => true,
+            Repeated::Join => column.data_type != Some(ColumnType::String),
+            Repeated::First | Repeated::Error => false,
+        };
+        if known.at_most_one || !shape_matters {
+            column.is_list.get_or_insert(false);
+        }
+        if column.data_type.is_none() || column.is_list.is_none() {
+            let wanted = if known.data_type.is_some() { Yield::Count } else { Yield::Values };
+            findings.push(Finding { index, wanted, data_type: None, is_repeated: false });
+        }
+    }
+    if !findings.is_empty() {
+        survey(rows, &options.columns, &mut findings)?;
+    }
+    for finding in findings {
+        let column = &mut options.columns[finding.index];
+        let is_list = *column
+            .is_list
+            .get_or_insert(finding.is_repeated && options.repeated == Repeated::List);
+        let is_joined = finding.is_repeated && options.repeated == Repeated::Join && !is_list;
+        column.data_type = column
+            .data_type
+            .or(finding.data_type)
+            .filter(|_| !is_joined)
+            .or(Some(ColumnType::String));
+    }
+    Ok(())
+}
+
+fn survey(rows: &Rows, columns: &[Column], findings: &mut [Finding]) -> Result<()> {
+    let run = rows.start(
+        &rows.cells(findings.iter().map(|finding| (&columns[finding.index], finding.wanted)))?,
+    )?;
+    let wanted: Vec<Yield> = findings.iter().map(|finding| finding.wanted).collect();
+    for_each_row(&run, &wanted, &mut |cells: &[Cell]| {
+        for (finding, cell) in findings.iter_mut().zip(cells) {
+            finding.is_repeated |= cell.count > 1;
+            for item in &cell.items {
+                let own = if let Item::Atomic(value) = item {
+                    type_of(value)
+                } else {
+                    ColumnType::String
+                };
+                finding.data_type = Some(finding.data_type.map_or(own, |so_far| so_far.union(own)));
+            }
+        }
+        let is_settled =
+            findings.iter().all(|finding| finding.is_repeated && finding.wanted == Yield::Count);
+        Ok(if is_settled { Flow::Break(()) } else { Flow::Continue(()) })
+    })
+}

@@ -1,0 +1,144 @@
+//! A query's result as a table: a row for each item, and an expression for each column.
+//!
+//! Rows and columns become one FLWOR expression, so the planner sees one pattern with an optional
+//! edge for each column. A column's type and shape must be known before the first row is written:
+//! what its expression does not tell, a survey of the same snapshot finds out first.
+
+#[cfg(feature = "arrow")]
+mod arrow;
+mod column;
+mod compose;
+mod derive;
+mod export;
+mod infer;
+mod partition;
+mod scan;
+mod text;
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use twigdb_index::Snapshot;
+
+#[cfg(feature = "arrow")]
+pub use self::arrow::Batches;
+pub use self::column::{Column, ColumnType, Repeated};
+use self::compose::{Composer, Yield};
+pub use self::export::{ExportOptions, TableFormat};
+pub use self::partition::Partition;
+use crate::run::Run;
+use crate::{Database, Error, ErrorKind, Execution, ExplainOptions, Query, Result, engine};
+
+/// The columns of a table, and what becomes of a cell with several values.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// If there are none, they are derived from the attributes and elements that the rows have.
+    pub columns: Vec<Column>,
+    /// What to do where a row has several values for a column.
+    pub repeated: Repeated,
+    /// What [`Repeated::Join`] puts between values: `"; "` by default.
+    pub separator: String,
+}
+
+impl Default for TableOptions {
+    fn default() -> Self {
+        Self { columns: Vec::new(), repeated: Repeated::default(), separator: "; ".into() }
+    }
+}
+
+/// A table over one snapshot, made by [`Execution::table`]. It holds no rows: each use streams them.
+#[derive(Clone)]
+pub struct Table {
+    rows: Rows,
+    /// Every column has its type and shape.
+    options: TableOptions,
+}
+
+/// Where a table's rows come from.
+#[derive(Clone)]
+struct Rows {
+    execution: Execution,
+    composer: Composer,
+    /// Prefixes are resolved against this, even where only a part of it is read.
+    snapshot: Option<Arc<Snapshot>>,
+    part: Option<(Arc<Snapshot>, Range<u64>)>,
+}
+
+impl Execution {
+    /// The result as a table with a row for each item, on the state of the database at this moment.
+    ///
+    /// Unless each column's type and shape are given or follow from its expression, this passes
+    /// over the rows once to find them.
+    pub fn table(&self, options: &TableOptions) -> Result<Table> {
+        let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
+        let composer = Composer::new(&self.query, snapshot.as_deref())?;
+        let rows = Rows { execution: self.clone(), composer, snapshot, part: None };
+        let mut options = options.clone();
+        if options.columns.is_empty() {
+            options.columns = derive::columns(&rows)?;
+        }
+        check_names(&options.columns)?;
+        infer::complete(&rows, &mut options)?;
+        Ok(Table { rows, options })
+    }
+}
+
+fn check_names(columns: &[Column]) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    match columns.iter().find(|column| column.name.is_empty() || !seen.insert(&column.name)) {
+        Some(column) if column.name.is_empty() => Err(invalid("a column has no name")),
+        Some(column) => Err(invalid(format!("two columns are named \"{}\"", column.name))),
+        None => Ok(()),
+    }
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidArgument, message)
+}
+
+impl Table {
+    /// The columns, each with its type and shape. Given back in [`TableOptions`], they make the same
+    /// table with no pass over the rows.
+    pub fn columns(&self) -> &[Column] {
+        &self.options.columns
+    }
+
+    /// The pattern and plan of the query that reads the rows.
+    pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
+        engine::explain(&self.start()?, options)
+    }
+
+    fn start(&self) -> Result<Run> {
+        self.rows.start(&self.query()?)
+    }
+
+    fn query(&self) -> Result<Query> {
+        self.rows.cells(self.columns().iter().map(|column| (column, Yield::Values)))
+    }
+}
+
+impl Rows {
+    fn cells<'a>(&self, columns: impl Iterator<Item = (&'a Column, Yield)>) -> Result<Query> {
+        self.composer.cells(self.part.as_ref().map(|(_, range)| range), columns)
+    }
+
+    fn program(&self, query: &Query) -> Result<Arc<twigdb_core::Program>> {
+        query.program_for(self.snapshot.as_deref())
+    }
+
+    fn start(&self, query: &Query) -> Result<Run> {
+        let snapshot = self.part.as_ref().map(|(part, _)| part).or(self.snapshot.as_ref());
+        self.execution.start_on(query, self.program(query)?, snapshot.cloned())
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Table")
+            .field("rows", &self.rows.execution)
+            .field("options", &self.options)
+            .finish()
+    }
+}
