@@ -56,7 +56,7 @@ impl<'a> Exec<'_, 'a> {
 
     /// Gives `sink` the items that pass. The items before one that fails to be tested are still given, since the
     /// sink may want no more.
-    fn pass_on(
+    pub fn pass_on(
         &mut self,
         tests: &[Op],
         rows: &Rows<'_>,

@@ -9,6 +9,7 @@ use super::Span;
 use super::spill::{Add, Buf, buf};
 use crate::output::Elements;
 
+#[expect(clippy::large_enum_variant, reason = "there is one for a whole batch, behind an Arc")]
 pub enum Values {
     Nodes(Nodes),
     Booleans(Buf<bool>),

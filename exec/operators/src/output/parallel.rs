@@ -16,7 +16,7 @@ use twigdb_serialize::{Format, Serializer, XmlWriter};
 use super::stream::{Open, Output, pass_on};
 use super::write::{Out, runs};
 use crate::batch::spill::buf;
-use crate::batch::{Column, Rows, Span, Values};
+use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::FULL_BATCH;
 use crate::run::{Exec, MORE, Run};
 
@@ -27,17 +27,62 @@ const STRETCH_TIME: Duration = Duration::from_micros(400);
 /// How many stretches for each thread may wait to be written.
 const AHEAD: usize = 4;
 
-/// The loop, and what follows it.
-struct Loop<'l> {
-    op: &'l Op,
+/// How many items of the source are gathered before threads are started on them.
+const ROUND: usize = 1 << 16;
+
+/// An outermost loop: a `for`, a predicate, or just the writing of each item.
+#[derive(Clone, Copy)]
+pub struct Loop<'l> {
+    source: &'l Op,
+    /// The variable and tests of a filter on the source, which the threads share too.
+    filter: Option<(Var, &'l [Op])>,
+    body: Option<Body<'l>>,
+}
+
+#[derive(Clone, Copy)]
+struct Body<'l> {
     var: Var,
     at: Option<Var>,
-    source: &'l Op,
     later: &'l [Clause],
-    rows: &'l Rows<'l>,
+    result: &'l Op,
+}
+
+/// Some consecutive items of a loop.
+struct Round<'r> {
+    of: Loop<'r>,
+    rows: &'r Rows<'r>,
     items: Column,
+    /// How many items came before them.
+    before: usize,
     /// Whether the result is an element's content, and not lines.
     is_content: bool,
+}
+
+impl<'l> Loop<'l> {
+    /// The loop that `op` is, after any leading `let`s, which are also returned.
+    fn of(op: &'l Op) -> Option<(Self, &'l [Clause])> {
+        let (source, body, lets) = match &op.kind {
+            Kind::Match(_) | Kind::Filter { position: None, .. } => (op, None, &[][..]),
+            Kind::Flwor(clauses) if clauses.iter().all(Clause::is_rowwise) => {
+                let (lets, rest) = clauses.split_at(
+                    clauses.iter().position(|clause| !matches!(clause, Clause::Let { .. }))?,
+                );
+                let [Clause::For { var, at, allowing_empty: false, source }, later @ ..] = rest
+                else {
+                    return None;
+                };
+                (source, Some(Body { var: *var, at: *at, later, result: &op.args[0] }), lets)
+            }
+            _ => return None,
+        };
+        Some(match source.kind {
+            Kind::Filter { var, position: None } if body.is_none_or(|body| body.at.is_none()) => (
+                Self { source: &source.args[0], filter: Some((var, &source.args[1..])), body },
+                lets,
+            ),
+            _ => (Self { source, filter: None, body }, lets),
+        })
+    }
 }
 
 #[derive(Default)]
@@ -56,109 +101,129 @@ struct Queue {
     done: BTreeMap<usize, Written>,
 }
 
-impl Exec<'_, '_> {
-    /// Whether another evaluator would give the same results: globals are built once for each, and traces have order.
-    pub(super) fn may_share(&self, op: &Op, clauses: &[Clause]) -> bool {
+impl<'a> Exec<'_, 'a> {
+    /// The loop that threads could share. Another evaluator would build globals again, and traces have an order.
+    pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
         let mut is_private = |op: &Op| match &op.kind {
             Kind::Residual(residual) => is_stateful(&residual.expr),
             _ => op.is_call("trace") || op.is_call("generate-id"),
         };
-        let first = clauses.iter().find(|clause| !matches!(clause, Clause::Let { .. }));
-        self.run.shared.threads > 1
-            && self.run.profile.is_none()
-            && matches!(first, Some(Clause::For { allowing_empty: false, .. }))
-            && clauses.iter().all(Clause::is_rowwise)
-            && !op.any(&mut is_private)
+        Loop::of(op).filter(|_| {
+            self.run.shared.threads > 1 && self.run.profile.is_none() && !op.any(&mut is_private)
+        })
     }
 
     pub(super) fn write_shared(
         &mut self,
-        op: &Op,
-        clauses: &[Clause],
+        of: Loop<'_>,
         rows: &Rows<'_>,
         output: Output<'_, '_>,
         parent: &mut Option<&mut Open>,
     ) -> Result<()> {
-        self.after_lets(clauses, rows, |exec, clauses, rows| {
-            let [Clause::For { var, at, source, .. }, later @ ..] = clauses else { return Ok(()) };
-            let items = exec.eval(source, rows)?;
-            let work = Loop {
-                op,
-                var: *var,
-                at: *at,
-                source,
-                later,
-                rows,
-                items,
-                is_content: parent.is_some(),
-            };
-            let (all, mut done) = (work.items.span(0).len(), 0);
-            let mut fastest = f64::MAX;
-            while done < all {
-                let (len, start) = (exec.pace(source).min(all - done), Instant::now());
-                exec.run_stretch(&work, Span::new(done, len), &mut |exec, part| {
-                    exec.write_part(part, output, parent)
-                })?;
-                // The first batch also builds the tables of joins.
-                if done > 0 {
-                    fastest = fastest.min(start.elapsed().as_secs_f64() / len as f64);
-                }
-                done += len;
-                let is_started = parent.as_ref().is_none_or(|parent| parent.has_content());
-                if is_started
-                    && fastest < f64::MAX
-                    && fastest * (all - done) as f64 > WORTH_A_THREAD.as_secs_f64()
-                {
-                    let stretch = ((STRETCH_TIME.as_secs_f64() / fastest) as usize)
-                        .max(exec.pace(source).min((all - done) / (2 * exec.run.shared.threads)))
-                        .clamp(1, 4 * FULL_BATCH);
-                    return exec.write_stretches(
-                        &work,
-                        Span { start: done, end: all },
-                        stretch,
-                        output,
-                        parent,
-                    );
-                }
+        let (mut before, mut fastest) = (0, f64::MAX);
+        let mut write = |exec: &mut Exec<'_, 'a>, items: Collector| {
+            let round =
+                Round { of, rows, items: items.finish(1), before, is_content: parent.is_some() };
+            before += round.items.total();
+            exec.write_round(&round, &mut fastest, output, parent)
+        };
+        // The first items go out at once, in case the reader wants no more.
+        let (mut pending, mut len, mut wanted, mut failed) = (Collector::default(), 0, 1, false);
+        let streamed = self.stream(of.source, rows, &mut |exec, owners, part| {
+            pending.push_all(owners, part);
+            len += part.total();
+            if len >= wanted {
+                (len, wanted) = (0, ROUND);
+                write(exec, std::mem::take(&mut pending)).inspect_err(|_| failed = true)?;
             }
-            Ok(())
-        })
+            MORE
+        });
+        if !failed {
+            write(self, pending)?;
+        }
+        streamed.map(drop)
     }
 
-    /// Runs the loop for the items at `positions`.
+    /// Works alone until it knows that the rest is worth sharing. `fastest` is the least time that an item took.
+    fn write_round(
+        &mut self,
+        round: &Round<'_>,
+        fastest: &mut f64,
+        output: Output<'_, '_>,
+        parent: &mut Option<&mut Open>,
+    ) -> Result<()> {
+        let (all, mut done) = (round.items.total(), 0);
+        while done < all {
+            let pace = self.pace(round.of.source);
+            let is_started = parent.as_ref().is_none_or(|parent| parent.has_content());
+            if is_started
+                && *fastest < f64::MAX
+                && *fastest * (all - done) as f64 > WORTH_A_THREAD.as_secs_f64()
+            {
+                let share = (all - done) / (2 * self.run.shared.threads);
+                let stretch = (STRETCH_TIME.as_secs_f64() / *fastest) as usize;
+                let stretch = stretch.max(pace.min(share)).clamp(1, 4 * FULL_BATCH);
+                return self.write_stretches(
+                    round,
+                    Span { start: done, end: all },
+                    stretch,
+                    output,
+                    parent,
+                );
+            }
+            let (len, start) = (pace.min(all - done), Instant::now());
+            self.run_stretch(round, Span::new(done, len), &mut |exec, part| {
+                exec.write_part(part, output, parent)
+            })?;
+            // The first batch also builds the tables of joins.
+            if round.before + done > 0 {
+                *fastest = fastest.min(start.elapsed().as_secs_f64() / len as f64);
+            }
+            done += len;
+        }
+        Ok(())
+    }
+
+    /// Runs the loop for the items at `positions` of the round.
     fn run_stretch(
         &mut self,
-        work: &Loop<'_>,
+        round: &Round<'_>,
         positions: Span,
-        write: &mut dyn FnMut(&mut Exec<'_, '_>, &Column) -> Result<()>,
+        write: &mut dyn FnMut(&mut Exec<'_, 'a>, &Column) -> Result<()>,
     ) -> Result<()> {
-        let span = Span::new(work.items.span(0).start + positions.start, positions.len());
-        let mut position = positions.start as i64;
-        let flow = self.split(
-            work.source,
-            &[0],
-            &Column::same(span, work.items.values.clone(), 1),
-            &mut |exec, owners, items| {
-                let mut inner =
-                    work.rows.take(owners).anchored(work.var).bind(work.var, items.clone());
-                if let Some(at) = work.at {
-                    inner = inner.bind(
-                        at,
-                        Column::dense(Values::Integers(buf((position + 1..).take(owners.len())))),
-                    );
-                    position += owners.len() as i64;
+        let mut position = (round.before + positions.start) as i64;
+        let mut passed = |exec: &mut Exec<'_, 'a>, owners: &[u32], items: &Column| {
+            let Some(body) = round.of.body else { return write(exec, items).and(MORE) };
+            let mut inner =
+                round.rows.take(owners).anchored(body.var).bind_items(body.var, items.clone());
+            if let Some(at) = body.at {
+                inner = inner.bind(
+                    at,
+                    Column::dense(Values::Integers(buf((position + 1..).take(owners.len())))),
+                );
+                position += owners.len() as i64;
+            }
+            exec.pipeline(body.later, &inner, owners, &mut |exec, rows, _| {
+                exec.stream(body.result, rows, &mut |exec, _, part| write(exec, part).and(MORE))
+            })
+        };
+        let span = Span::new(round.items.span(0).start + positions.start, positions.len());
+        let items = Column::same(span, round.items.values.clone(), 1);
+        let flow =
+            self.split(round.of.source, &[0], &items, &mut |exec, owners, items| match round
+                .of
+                .filter
+            {
+                Some((var, tests)) => {
+                    let rows = round.rows.take(owners).anchored(var).bind(var, items.clone());
+                    exec.pass_on(tests, &rows, owners, items, &mut passed)
                 }
-                exec.pipeline(work.later, &inner, owners, &mut |exec, rows, _| {
-                    exec.stream(&work.op.args[0], rows, &mut |exec, _, part| {
-                        write(exec, part).and(MORE)
-                    })
-                })
-            },
-        );
+                None => passed(exec, owners, items),
+            });
         flow.map(drop)
     }
 
-    fn render(&mut self, work: &Loop<'_>, positions: Span, xml: &mut XmlWriter) -> Written {
+    fn render(&mut self, work: &Round<'_>, positions: Span, xml: &mut XmlWriter) -> Written {
         let (mut written, mut after_atomic) = (Written::default(), false);
         let Written { bytes, edges, .. } = &mut written;
         let mut out = Out { xml, bytes, scratch: String::new() };
@@ -195,7 +260,7 @@ impl Exec<'_, '_> {
 
     fn write_stretches(
         &mut self,
-        work: &Loop<'_>,
+        work: &Round<'_>,
         positions: Span,
         stretch: usize,
         output: Output<'_, '_>,

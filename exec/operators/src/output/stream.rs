@@ -43,12 +43,16 @@ fn with_out<T>(output: Output<'_, '_>, write: impl FnOnce(&mut Out<'_>) -> Resul
     write(&mut Out { xml, bytes, scratch: String::new() })
 }
 
+fn with_bytes(output: Output<'_, '_>, change: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+    with_out(output, |out| {
+        change(out.bytes);
+        Ok(())
+    })
+}
+
 /// Adds bytes that were written elsewhere.
 pub fn pass_on(output: Output<'_, '_>, bytes: &[u8]) -> Result<()> {
-    with_out(output, |out| {
-        out.bytes.extend_from_slice(bytes);
-        Ok(())
-    })?;
+    with_bytes(output, |own| own.extend_from_slice(bytes))?;
     output.drain()
 }
 
@@ -93,7 +97,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Element(template) if streams => {
                 if let Some(parent) = parent {
                     if matches!(parent.state, State::Waiting) {
-                        with_out(output, |out| Ok(parent.start(out.bytes)))?;
+                        with_bytes(output, |bytes| parent.start(bytes))?;
                     }
                     parent.fill();
                     parent.after_atomic = false;
@@ -114,9 +118,11 @@ impl<'a> Exec<'_, 'a> {
                     exec.write_value(&op.args[0], rows, output, parent)
                 })
             }
-            Kind::Flwor(clauses) if self.may_share(op, clauses) => {
-                self.write_shared(op, clauses, rows, output, parent)
-            }
+            _ if let Some((shared, lets)) = self.shared_loop(op) => self
+                .after_lets(lets, rows, |exec, _, rows| {
+                    exec.write_shared(shared, rows, output, parent)
+                })
+                .map_err(|error| error.at(op.span)),
             _ => self
                 .stream(op, rows, &mut |exec, _, part| {
                     exec.write_part(part, output, parent).and(MORE)
@@ -207,13 +213,11 @@ impl<'a> Exec<'_, 'a> {
         let plain = self.is_plain_content(part)?;
         if matches!(open.state, State::Writing { empty: true }) && !plain {
             // Empty text does not count as content, and the start tag is still in the buffer.
-            with_out(output, |out| {
-                Ok(out.bytes.truncate(memchr::memrchr(b'<', out.bytes).unwrap_or(0)))
-            })?;
+            with_bytes(output, |bytes| bytes.truncate(memchr::memrchr(b'<', bytes).unwrap_or(0)))?;
             open.state = State::Waiting;
         }
         match &mut open.state {
-            State::Waiting if plain => with_out(output, |out| Ok(open.start(out.bytes)))?,
+            State::Waiting if plain => with_bytes(output, |bytes| open.start(bytes))?,
             State::Waiting => open.state = State::Collecting(Box::default()),
             _ => {}
         }

@@ -120,7 +120,7 @@ impl Exec<'_, '_> {
             });
         };
         let mut readers = self.run.readers.borrow_mut();
-        let (mut spans, mut without_ancestors) = (buf([]), Collector::default());
+        let (mut spans, mut ancestors) = (buf([]), Vec::new());
         for (row, (own, span)) in inputs[0].spans().zip(inputs[1].spans()).enumerate() {
             let Some(&context) = contexts.ids[own.range()].first() else {
                 spans.push(Span::default());
@@ -140,26 +140,28 @@ impl Exec<'_, '_> {
                 }
                 _ => Span { start: span.start, end: before(context) },
             });
-            if axis == Axis::Preceding {
-                let (mut ancestors, mut node) = (Vec::new(), context.pre());
-                while let Some(parent) = reader.parent(node).or_storage()? {
-                    ancestors.extend(
-                        ids.binary_search(&NodeId::new(context.tree(), parent))
-                            .ok()
-                            .map(|at| span.start + at),
-                    );
-                    node = parent;
-                }
-                let mut start = span.start;
-                for end in ancestors.into_iter().rev().chain([spans[row].end]) {
-                    without_ancestors.push(row, &inputs[1].values, Span { start, end });
-                    start = end + 1;
-                }
+            let (first, mut node) = (ancestors.len(), context.pre());
+            while axis == Axis::Preceding
+                && let Some(parent) = reader.parent(node).or_storage()?
+            {
+                let found = ids.binary_search(&NodeId::new(context.tree(), parent));
+                ancestors.extend(found.ok().map(|at| (row, span.start + at)));
+                node = parent;
             }
+            ancestors[first..].reverse();
         }
-        Ok(match axis {
-            Axis::Preceding => without_ancestors.finish(rows.len()),
-            _ => Column::nested(inputs[1].values.clone(), spans),
-        })
+        if ancestors.is_empty() {
+            return Ok(Column::nested(inputs[1].values.clone(), spans));
+        }
+        // An ancestor comes before the context, but does not precede it.
+        let (mut kept, mut ancestors) = (Collector::default(), ancestors.into_iter().peekable());
+        for (row, &Span { mut start, end }) in spans.iter().enumerate() {
+            while let Some((_, ancestor)) = ancestors.next_if(|(own, _)| *own == row) {
+                kept.push(row, &inputs[1].values, Span { start, end: ancestor });
+                start = ancestor + 1;
+            }
+            kept.push(row, &inputs[1].values, Span { start, end });
+        }
+        Ok(kept.finish(rows.len()))
     }
 }

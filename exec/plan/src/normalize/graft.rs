@@ -214,8 +214,8 @@ impl Builder<'_> {
                     let named =
                         own.test.kind == Some(NodeKind::Attribute) && own.test.uri.is_some();
                     let certain = own.axis == EdgeAxis::Child && named && own.test.local.is_some();
-                    if !certain
-                        && !(site.stored
+                    if !(certain
+                        || site.stored
                             && self.setting.statistics.is_single(site.pattern, node, false))
                     {
                         return None;

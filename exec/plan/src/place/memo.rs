@@ -17,15 +17,11 @@ fn is_upward(op: &Op) -> bool {
 
 /// Whether the operator continues the path that is its first argument.
 fn continues_path(op: &Op) -> bool {
-    match op.kind {
-        Kind::Match(_)
-        | Kind::Step(..)
-        | Kind::Root { .. }
-        | Kind::Filter { .. }
-        | Kind::Slice(_) => true,
-        Kind::Data | Kind::Count | Kind::Exists => true,
-        _ => false,
-    }
+    use Kind::*;
+    matches!(
+        op.kind,
+        Match(_) | Step(..) | Root { .. } | Filter { .. } | Slice(_) | Data | Count | Exists
+    )
 }
 
 /// How many first arguments down lies the last of the upward steps with which a path leaves a single node, if the
