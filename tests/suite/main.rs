@@ -15,3 +15,4 @@ mod support;
 mod tables;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod xmllint;
