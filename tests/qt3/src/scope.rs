@@ -26,6 +26,7 @@ fn is_provided(Dependency { kind, value, .. }: &Dependency) -> bool {
             "infoset-dtd",
             "moduleImport",
             "non_empty_sequence_collection",
+            "olson-timezone",
             "serialization",
         ]),
         "xml-version" => any_of(&["1.0", "1.0:5+"]),

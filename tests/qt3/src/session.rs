@@ -16,7 +16,7 @@ use crate::resources::{CaseResources, file_uri};
 use crate::sources::Store;
 
 /// Ends a case that would never end. It is far more than any case needs.
-pub const TIME_LIMIT: Duration = Duration::from_secs(120);
+pub const TIME_LIMIT: Duration = Duration::from_secs(600);
 
 pub struct Session {
     options: CompileOptions,

@@ -99,7 +99,7 @@ pub enum ExprKind {
         name: NameExpr,
         namespaces: Vec<(Str, Str)>,
         content: Vec<Expr>,
-        /// Written directly inside its parent, so `copy-namespaces` does not apply to it.
+        /// Written directly inside its parent, so it keeps its declarations under `no-preserve`.
         is_nested: bool,
     },
     /// Each part is atomised and joined with spaces; the parts are then concatenated.

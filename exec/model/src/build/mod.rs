@@ -76,7 +76,8 @@ impl TreeBuilder {
     }
 
     pub fn start_element(&mut self, name: QName, declarations: &[Namespace]) -> Result<()> {
-        self.start_tag(name, declarations.to_vec(), true, self.mode.preserve_types)
+        let Construction { inherit_namespaces, preserve_types, .. } = self.mode;
+        self.start_tag(name, declarations.to_vec(), inherit_namespaces, preserve_types)
     }
 
     pub fn attribute(&mut self, name: QName, value: &str) -> Result<()> {
