@@ -135,7 +135,8 @@ impl<'a> Estimates<'a> {
     pub fn filter_cost(&self, node: usize, mut rows: f64, driver: Driver) -> f64 {
         let values = self.nodes[node].values;
         let mut total = 0.0;
-        if !matches!(driver, Driver::Index(_)) || self.matched.pattern.nodes[node].values.len() > 1
+        if !matches!(driver, Driver::Index(_))
+            || !values.index.is_some_and(|index| index.covers_all)
         {
             total += rows * values.cost;
             rows *= values.selectivity;

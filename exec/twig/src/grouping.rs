@@ -7,9 +7,11 @@ use crate::path_set::sorted;
 use crate::run::{Run, rank_near};
 use crate::{EdgeAxis, NestedList, Pattern};
 
-/// How to tell whose match a node is when contexts nest.
+/// How to tell whose match a node is.
 #[derive(Clone, Copy)]
 pub(crate) enum Ownership {
+    /// Contexts never nest, so it belongs to the last one that does not follow it.
+    Latest,
     /// It belongs to its ancestor this many levels up.
     Ancestor(usize),
     /// It belongs to every context above it.
@@ -19,7 +21,10 @@ pub(crate) enum Ownership {
 }
 
 impl Ownership {
-    pub fn of(pattern: &Pattern) -> Self {
+    pub fn of(pattern: &Pattern, never_nest: bool) -> Self {
+        if never_nest {
+            return Self::Latest;
+        }
         let (mut levels, mut node) = (0, pattern.output);
         while node != 0 {
             let step = &pattern.nodes[node];
@@ -50,11 +55,13 @@ pub(crate) fn each_match(
     contexts: &[Pre],
     mut visit: impl FnMut(usize, &[Pre]),
 ) -> Result<()> {
-    let ends = contexts.iter().map(|&context| run.end(context)).collect::<Result<Vec<Pre>>>()?;
-    if ends.iter().zip(contexts.iter().skip(1)).all(|(end, next)| end <= next) {
-        return each_match_apart(engine, run, contexts, &ends, visit);
+    let mut ends = Vec::new();
+    if !matches!(ownership, Ownership::Latest) {
+        ends = contexts.iter().map(|&context| run.end(context)).collect::<Result<_>>()?;
     }
-    match ownership {
+    let are_apart = ends.iter().zip(contexts.iter().skip(1)).all(|(end, next)| end <= next);
+    match if are_apart { Ownership::Latest } else { ownership } {
+        Ownership::Latest => each_match_apart(engine, run, contexts, visit),
         Ownership::Ancestor(levels) => {
             let mut owner = 0;
             engine.select(run, contexts, &mut |run, nodes| {
@@ -87,32 +94,28 @@ pub(crate) fn each_match(
         }
         Ownership::Unknown => {
             for layer in layers(contexts, &ends) {
-                let pick =
-                    |column: &[Pre]| layer.iter().map(|&index| column[index]).collect::<Vec<Pre>>();
-                each_match_apart(engine, run, &pick(contexts), &pick(&ends), |index, nodes| {
-                    visit(layer[index], nodes)
-                })?;
+                let apart: Vec<Pre> = layer.iter().map(|&index| contexts[index]).collect();
+                each_match_apart(engine, run, &apart, |index, nodes| visit(layer[index], nodes))?;
             }
             Ok(())
         }
     }
 }
 
-/// For contexts that do not nest, a match belongs to the one whose subtree holds it.
 fn each_match_apart(
     engine: &mut dyn Engine,
     run: &mut Run,
     contexts: &[Pre],
-    ends: &[Pre],
     mut visit: impl FnMut(usize, &[Pre]),
 ) -> Result<()> {
-    let mut owner = 0;
+    let mut next = 0;
     engine.select(run, contexts, &mut |_, mut nodes| {
         while let Some(&first) = nodes.first() {
-            owner = rank_near(ends, owner, first + 1);
-            let Some(&end) = ends.get(owner) else { return Ok(false) };
-            let (own, rest) = nodes.split_at(rank_near(nodes, 1, end).max(1));
-            visit(owner, own);
+            next = rank_near(contexts, next, first + 1);
+            let own =
+                contexts.get(next).map_or(nodes.len(), |&end| rank_near(nodes, 1, end).max(1));
+            let (own, rest) = nodes.split_at(own);
+            visit(next.saturating_sub(1), own);
             nodes = rest;
         }
         Ok(true)

@@ -1,15 +1,16 @@
-//! The seeking structural join of the default plan, in its inner, outer and semi forms.
+//! The seeking structural join of the default plan, in its inner and semi forms.
 //!
 //! A join reads its source only within the subtrees of its contexts. Contexts arrive in document
 //! order, may nest, and may be split over batches; the output is in document order and distinct.
 
 use twigdb_storage::{Pre, Result};
 
+use crate::OperatorKind;
 use crate::filter::Filter;
 use crate::node_test::PathFilter;
 use crate::run::{BATCH, Run, Sink, rank_near, retain_from};
 use crate::source::Source;
-use crate::{NestedList, OperatorKind};
+use crate::window::Window;
 
 /// Which nodes match a context.
 pub(crate) enum Reach {
@@ -37,6 +38,7 @@ struct Open {
 pub(crate) struct Join {
     pub reach: Reach,
     pub filter: Filter,
+    pub window: Window,
     /// The pattern nodes that the join leads from and to.
     pub nodes: (usize, usize),
     pub estimate: f64,
@@ -47,10 +49,17 @@ pub(crate) struct Join {
 }
 
 impl Join {
-    pub fn new(reach: Reach, filter: Filter, nodes: (usize, usize), estimate: f64) -> Self {
+    pub fn new(
+        reach: Reach,
+        filter: Filter,
+        window: Window,
+        nodes: (usize, usize),
+        estimate: f64,
+    ) -> Self {
         Self {
             reach,
             filter,
+            window,
             nodes,
             estimate,
             found: Vec::new(),
@@ -59,7 +68,7 @@ impl Join {
         }
     }
 
-    fn start(&mut self, run: &mut Run) -> Result<()> {
+    pub fn start(&mut self, run: &mut Run) -> Result<()> {
         self.found.clear();
         self.open.clear();
         self.position = Pre(0);
@@ -88,20 +97,34 @@ impl Join {
             }
             Reach::Next(source) => {
                 for batch in contexts.chunks(BATCH) {
-                    source.append_next_of_each(run, batch, output.found)?;
+                    self.window.append_next_of_each(run, source, batch, output.found)?;
                     if !output.flush_if_full(run)? {
                         return Ok(false);
                     }
                 }
             }
             Reach::Subtree { source, or_self, attached: None } => {
-                for &context in contexts {
-                    if context < self.position {
+                for batch in contexts.chunks(BATCH) {
+                    if self.window.never_nest && self.window.load(run, source, batch)? {
+                        self.window.append_matches(run, batch, *or_self, output.found)?;
+                        if !output.flush_if_full(run)? {
+                            return Ok(false);
+                        }
                         continue;
                     }
-                    self.position = run.end(context)?;
-                    if !output.copy(run, source, context + u64::from(!*or_self), self.position)? {
-                        return Ok(false);
+                    for &context in batch {
+                        if context < self.position {
+                            continue;
+                        }
+                        self.position = run.end(context)?;
+                        if !output.copy(
+                            run,
+                            source,
+                            context + u64::from(!*or_self),
+                            self.position,
+                        )? {
+                            return Ok(false);
+                        }
                     }
                 }
             }
@@ -142,13 +165,15 @@ impl Join {
             match &mut self.reach {
                 Reach::Walk(test) => {
                     while top.next_child < to {
-                        if run.passes(test, top.next_child)? {
-                            output.found.push(top.next_child);
+                        let child = top.next_child;
+                        let passes;
+                        (passes, top.next_child) = run.visit(test, child)?;
+                        if passes {
+                            output.found.push(child);
                             if !output.flush_if_full(run)? {
                                 return Ok(false);
                             }
                         }
-                        top.next_child = run.end(top.next_child)?;
                     }
                 }
                 Reach::Children(source) => {
@@ -184,125 +209,6 @@ impl Join {
     fn finish(&mut self, run: &mut Run, sink: &mut Sink<'_>) -> Result<bool> {
         Ok(self.read_until(run, None, sink)?
             && Output { found: &mut self.found, filter: &mut self.filter, sink }.flush(run)?)
-    }
-
-    /// Whether `nest`, `count` and `semi` can take each context on its own, in any order.
-    pub fn is_direct(&self) -> bool {
-        self.filter.is_empty()
-            && !matches!(self.reach, Reach::Children(_) | Reach::Subtree { attached: Some(_), .. })
-    }
-
-    /// The outer join, if `is_direct`: the first `limit` matches of each context.
-    pub fn nest(
-        &mut self,
-        run: &mut Run,
-        contexts: &[Pre],
-        limit: usize,
-        out: &mut NestedList,
-    ) -> Result<()> {
-        self.start(run)?;
-        out.offsets.reserve(contexts.len());
-        match &mut self.reach {
-            Reach::Next(source) if limit > 0 => {
-                source.append_next_of_each(run, contexts, &mut out.nodes)?;
-                let last =
-                    u32::try_from(out.nodes.len()).map_err(|_| crate::run::too_many_matches())?;
-                out.offsets.extend((1..=contexts.len() as u32).map(|offset| offset.min(last)));
-            }
-            Reach::Subtree { source, or_self, .. } => {
-                for &context in contexts {
-                    let end = run.end(context)?;
-                    source.append_first(
-                        run,
-                        context + u64::from(!*or_self),
-                        end,
-                        limit,
-                        &mut out.nodes,
-                    )?;
-                    out.close_group()?;
-                }
-            }
-            _ => {
-                for &context in contexts {
-                    self.navigate(run, context, limit, |node| out.nodes.push(node))?;
-                    out.close_group()?;
-                }
-            }
-        }
-        run.counters.record(OperatorKind::SummaryJoin, out.nodes.len());
-        Ok(())
-    }
-
-    /// The number of matches of each context, if `is_direct`.
-    pub fn count(&mut self, run: &mut Run, contexts: &[Pre], out: &mut Vec<u64>) -> Result<()> {
-        if matches!(self.reach, Reach::Next(_)) {
-            run.counters.record(OperatorKind::SummaryCount, contexts.len());
-            out.resize(contexts.len(), 1);
-            return Ok(());
-        }
-        self.start(run)?;
-        if let Reach::Subtree { source, or_self, .. } = &mut self.reach {
-            for &context in contexts {
-                let end = run.end(context)?;
-                out.push(source.count(run, context + u64::from(!*or_self), end)?);
-            }
-            if source.has_ranks() {
-                run.counters.record(OperatorKind::RankCount, contexts.len());
-            }
-            return Ok(());
-        }
-        for &context in contexts {
-            let mut count = 0;
-            self.navigate(run, context, usize::MAX, |_| count += 1)?;
-            out.push(count);
-        }
-        Ok(())
-    }
-
-    /// Visits the first `limit` matches of a join that has no source.
-    #[inline]
-    fn navigate(
-        &self,
-        run: &mut Run,
-        context: Pre,
-        mut limit: usize,
-        mut visit: impl FnMut(Pre),
-    ) -> Result<()> {
-        match &self.reach {
-            Reach::Itself(test) if limit > 0 && run.passes(test, context)? => visit(context),
-            Reach::Walk(test) => {
-                let (mut child, end) = (context + 1, run.end(context)?);
-                while child < end && limit > 0 {
-                    if run.passes(test, child)? {
-                        visit(child);
-                        limit -= 1;
-                    }
-                    child = run.end(child)?;
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    /// Whether each context has a match, if `is_direct`.
-    pub fn exists(&mut self, run: &mut Run, contexts: &[Pre], marks: &mut [bool]) -> Result<()> {
-        self.start(run)?;
-        match &mut self.reach {
-            Reach::Next(_) => marks.fill(true),
-            Reach::Subtree { source, or_self, .. } => {
-                for (&context, mark) in contexts.iter().zip(marks) {
-                    let end = run.end(context)?;
-                    *mark = source.first(run, context + u64::from(!*or_self), end)?.is_some();
-                }
-            }
-            _ => {
-                for (&context, mark) in contexts.iter().zip(marks) {
-                    self.navigate(run, context, 1, |_| *mark = true)?;
-                }
-            }
-        }
-        Ok(())
     }
 }
 
@@ -386,7 +292,8 @@ pub(crate) fn semi(
     {
         return first.exists(run, contexts, marks);
     }
-    let by_parent = matches!(first.reach, Reach::Children(_) | Reach::Walk(_));
+    let never_nest = first.window.never_nest;
+    let by_parent = !never_nest && matches!(first.reach, Reach::Children(_) | Reach::Walk(_));
     let by_identity = matches!(first.reach, Reach::Itself(_));
     let (or_self, has_attached) = match &first.reach {
         Reach::Subtree { or_self, attached, .. } => (*or_self, attached.is_some()),
@@ -397,7 +304,10 @@ pub(crate) fn semi(
     select(std::slice::from_mut(first), run, contexts, &mut |run, nodes| {
         semi(rest, run, nodes, &mut continues)?;
         for (&node, _) in nodes.iter().zip(&continues).filter(|(_, continues)| **continues) {
-            if by_parent || by_identity {
+            if never_nest {
+                next = rank_near(contexts, next, node + 1);
+                mark(marks, next.wrapping_sub(1));
+            } else if by_parent || by_identity {
                 let owner = if by_parent { run.parent(node)?.unwrap_or(node) } else { node };
                 next = rank_near(contexts, next, owner);
                 mark(marks, next);

@@ -4,6 +4,7 @@
 
 pub mod axes;
 mod cost;
+mod counting;
 mod describe;
 mod diagram;
 mod engine;
@@ -16,6 +17,7 @@ mod matcher;
 mod nested_list;
 mod node_test;
 mod optimizer;
+mod outer_join;
 mod papers;
 mod path_set;
 mod pattern;
@@ -30,6 +32,7 @@ mod summary_match;
 mod summary_plan;
 mod summary_steps;
 mod values;
+mod window;
 
 pub use describe::{Counters, Description, Operator, OperatorKind};
 pub use diagram::Diagram;

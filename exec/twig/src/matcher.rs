@@ -7,8 +7,9 @@ use twigdb_storage::{Pre, Result};
 
 use crate::grouping::{Ownership, Reordered, each_match};
 use crate::optimizer::{self, Plan};
-use crate::papers::Task;
+use crate::papers::{self, Task};
 use crate::run::Run;
+use crate::summary_steps::never_nest;
 use crate::{Counters, Description, NestedList, PathSet, Pattern, Strategy};
 
 /// With more matches than this to a context, it pays to stop each context at its limit.
@@ -35,13 +36,16 @@ impl Matcher {
         estimated_contexts: f64,
     ) -> Result<Self> {
         let contexts = estimated_contexts.max(1.0);
+        let task = Task { segment, pattern, context, contexts, assumed: &[] };
+        let unified = if strategy == Strategy::Auto { papers::unified(task) } else { None };
+        let (pattern, rewrites) = unified.unwrap_or_else(|| (pattern.clone(), Vec::new()));
+        let mut plan = optimizer::plan(Task { pattern: &pattern, ..task }, strategy)?;
+        plan.rewrites.splice(0..0, rewrites);
+        let are_apart = context.paths().is_some_and(|paths| never_nest(segment.summary(), paths));
         Ok(Self {
-            plan: optimizer::plan(
-                Task { segment, pattern, context, contexts, assumed: &[] },
-                strategy,
-            )?,
-            pattern: pattern.clone(),
-            ownership: Ownership::of(pattern),
+            ownership: Ownership::of(&pattern, are_apart),
+            plan,
+            pattern,
             contexts,
             run: Run::new(segment),
             rows: Vec::new(),

@@ -21,7 +21,7 @@ pub(crate) struct Plan {
 }
 
 /// A default plan cheaper than this, in nanoseconds, is not worth the time to cost the others.
-const WORTH_COMPARING: f64 = 200_000.0;
+const WORTH_COMPARING: f64 = 2e6;
 /// The others hold their inputs in memory and cannot stop early, so they must be clearly cheaper,
 /// and small enough.
 const MARGIN: f64 = 0.7;

@@ -48,6 +48,13 @@ impl Run {
         Ok(matches!(self.kind(node)?, NodeKind::Attribute | NodeKind::Namespace))
     }
 
+    /// Whether the node passes, and the first node after its subtree.
+    #[inline(always)]
+    pub fn visit(&mut self, filter: &PathFilter, node: Pre) -> Result<(bool, Pre)> {
+        let (path, size) = self.reader.path_and_size(node)?;
+        Ok((filter.passes(self.segment.summary(), path), node + size + 1))
+    }
+
     #[inline(always)]
     pub fn passes(&mut self, filter: &PathFilter, node: Pre) -> Result<bool> {
         Ok(filter.passes(self.segment.summary(), self.reader.path(node)?))

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use twigdb_index::Segment;
-use twigdb_storage::{Pre, Result};
+use twigdb_storage::{PathId, Pre, Result};
 
 use crate::list::{List, ListKey};
 use crate::node_test::{NodeTest, PathFilter};
@@ -41,7 +41,7 @@ impl Seeded {
 }
 
 impl Source {
-    pub fn lists(keys: impl IntoIterator<Item = ListKey>) -> Self {
+    fn lists(keys: impl IntoIterator<Item = ListKey>) -> Self {
         let mut lists: Vec<List> = keys.into_iter().map(List::new).collect();
         if lists.len() == 1 {
             return Self::List(lists.swap_remove(0));
@@ -52,6 +52,24 @@ impl Source {
             position: Pre(0),
             bitmap: Vec::new(),
         })
+    }
+
+    pub fn of_paths(paths: &[PathId]) -> Self {
+        Self::lists(paths.iter().map(|&path| ListKey::Path(path)))
+    }
+
+    pub fn reads_tags(&self) -> bool {
+        match self {
+            Self::List(list) => matches!(list.key, ListKey::Tag(..)),
+            Self::Merged(merged) => {
+                merged.lists.iter().any(|list| matches!(list.key, ListKey::Tag(..)))
+            }
+            Self::Filtered(..) | Self::Scan(_) | Self::Seeded(_) => false,
+        }
+    }
+
+    pub fn list_count(&self) -> usize {
+        if let Self::Merged(merged) = self { merged.lists.len() } else { 1 }
     }
 
     /// Every node that passes a test: its tag lists, or else a scan.
@@ -165,20 +183,6 @@ impl Source {
             }
         }
         out.truncate(full);
-        Ok(())
-    }
-
-    /// Appends the first node after each context.
-    pub fn append_next_of_each(
-        &mut self,
-        run: &mut Run,
-        contexts: &[Pre],
-        out: &mut Vec<Pre>,
-    ) -> Result<()> {
-        out.reserve(contexts.len());
-        for &context in contexts {
-            out.extend(self.first(run, context + 1, Pre(u64::MAX))?);
-        }
         Ok(())
     }
 

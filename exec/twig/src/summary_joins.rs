@@ -162,7 +162,7 @@ fn describe_seed(seed: &Seed, pattern: &Pattern) -> Operator {
     let test = &pattern.nodes[seed.node].test;
     let mut inputs = describe_filter(&seed.filter, pattern);
     let label = match &seed.origin {
-        Origin::Index(probe) => format!("value index {test}[{}]", probe.test),
+        Origin::Index(probe) => format!("value index {test}{probe}"),
         Origin::Whole(source) => format!("read {test} from {source}"),
         Origin::Above { below, axis, .. } => {
             inputs.insert(0, describe_seed(below, pattern));

@@ -10,7 +10,7 @@ use twigdb_storage::{NodeKind, PathId};
 use crate::estimate::{Driver, Estimates};
 use crate::filter::{Condition, Filter};
 use crate::join::{Join, Reach};
-use crate::list::ListKey;
+
 use crate::node_test::{NodeTest, PathFilter};
 use crate::seed::{Origin, Seed};
 use crate::source::Source;
@@ -18,11 +18,14 @@ use crate::summary_joins::SummaryJoins;
 use crate::summary_match::SummaryMatch;
 use crate::summary_steps::{self as steps, contains};
 use crate::values::{IndexProbe, ValueFilter};
-use crate::{Edge, EdgeAxis, PathSet, cost};
+use crate::window::Window;
+use crate::{Edge, EdgeAxis, PathSet, cost, counting, values};
 
 /// What a node is taken to have where the summary is too large to ask.
 const TYPICAL_CHILDREN: f64 = 6.0;
 const TYPICAL_SUBTREE: f64 = 50.0;
+/// Counting a batch in more lists than this is dearer than reading its sizes.
+const MOST_OWNER_LISTS: usize = 32;
 
 pub(crate) fn plan(
     segment: &Segment,
@@ -45,23 +48,7 @@ pub(crate) fn plan(
         (node, rows) = (join.nodes.1, join.estimate);
         spine.push(join);
     }
-    // With one context in all the segment, the summary or a value index knows the count.
-    let is_sole_context = matched.paths(0).is_some() && estimates.nodes[0].population == 1.0;
-    let is_counted = is_sole_context
-        && root.is_empty()
-        && spine.len() == 1
-        && matched.branches(node).next().is_none()
-        && matched
-            .nodes
-            .iter()
-            .all(|node| !node.on_spine || (node.is_reached && node.paths.is_some()));
-    let output = &estimates.nodes[node];
-    let total = if matched.has_conditions(node) {
-        output.values.exact_count
-    } else {
-        Some(output.population as u64)
-    };
-    let total = total.filter(|_| is_counted);
+    let total = counting::total(segment.summary(), matched, estimates);
     (SummaryJoins::new(guard, root, spine, total), planner.cost)
 }
 
@@ -90,7 +77,8 @@ impl Planner<'_> {
         let (matched, estimates) = (self.matched, self.estimates);
         let is_exact =
             |node: usize| matched.nodes[node].is_reached && matched.paths(node).is_some();
-        let is_chain = is_exact(first) && matched.never_nests(self.summary, from);
+        let never_nest = matched.never_nests(self.summary, from);
+        let is_chain = never_nest && is_exact(first);
         let mut to = first;
         while let Some(next) = estimates.link(to).filter(|&next| is_chain && is_exact(next)) {
             to = next;
@@ -124,9 +112,11 @@ impl Planner<'_> {
                 }
                 _ => Reach::Subtree { source, or_self: false, attached: None },
             };
+            let window = self.window(&reach, from, to, never_nest, is_chain, rows);
             return Join::new(
                 reach,
                 Filter::default(),
+                window,
                 (from, to),
                 candidates * seed.rows / this.population.max(1.0),
             );
@@ -134,7 +124,34 @@ impl Planner<'_> {
         self.cost += read_cost;
         let filter = self.filter(to, candidates, Driver::Whole);
         let filter = if is_every { Filter::new(vec![Condition::Not(filter)]) } else { filter };
-        Join::new(reach, filter, (from, to), survivors)
+        let window = self.window(&reach, from, to, never_nest, is_chain, rows);
+        Join::new(reach, filter, window, (from, to), survivors)
+    }
+
+    fn window(
+        &self,
+        reach: &Reach,
+        from: usize,
+        to: usize,
+        never_nest: bool,
+        is_chain: bool,
+        rows: f64,
+    ) -> Window {
+        let Reach::Subtree { source, or_self: false, .. } = reach else {
+            return Window::new(never_nest, None);
+        };
+        // A tag list may hold nodes that lie under no context.
+        let is_owned = || {
+            !source.reads_tags()
+                || steps::passing(self.summary, &self.matched.nodes[to].test).as_deref()
+                    == self.matched.paths(to)
+        };
+        let may_be_gapless = is_chain && rows > 1.0 && source.has_ranks();
+        let owners = self
+            .matched
+            .paths(from)
+            .filter(|paths| may_be_gapless && paths.len() <= MOST_OWNER_LISTS && is_owned());
+        Window::new(never_nest, owners.map(Source::of_paths))
     }
 
     /// Any number of steps from contexts that never nest.
@@ -161,8 +178,8 @@ impl Planner<'_> {
             candidates,
         };
         let (source, read_cost) = self.source(&span);
-        if steps::has_exactly_one(self.summary, above, below) {
-            return (Reach::Next(source), read_cost - rows * cost::COLUMN);
+        if selves == 0 && steps::has_exactly_one(self.summary, above, below) {
+            return (Reach::Next(source), read_cost - rows * (cost::SEEK - cost::ROW));
         }
         let step = &self.matched.pattern.nodes[to];
         if below.len() > 1
@@ -189,8 +206,9 @@ impl Planner<'_> {
         let span =
             Span { from, axis, paths: paths.as_deref(), test: &test, contexts: rows, candidates };
         let (source, read_cost) = self.source(&span);
+        let read_cost = read_cost + rows * cost::COLUMN;
         if axis == EdgeAxis::Child {
-            let join_cost = read_cost + rows * cost::SEEK + candidates * cost::COLUMN;
+            let join_cost = read_cost + rows * cost::STACK_TREE + candidates * cost::COLUMN;
             let walk_cost = self.walk_cost(from, rows);
             return match source {
                 Source::Scan(_) => (Reach::Walk(matched.path_filter(to)), walk_cost),
@@ -216,7 +234,7 @@ impl Planner<'_> {
             children.map(|&path| self.summary.count(path)).sum::<u64>() as f64
                 / self.estimates.nodes[from].population.max(1.0)
         });
-        rows * (cost::SEEK + children * cost::WALK)
+        rows * (cost::SEEK + cost::COLUMN + children * cost::WALK)
     }
 
     /// The cheapest of the path lists, the tag lists and the path column.
@@ -227,8 +245,7 @@ impl Planner<'_> {
                 + span.contexts * cost::SEEK
                 + rows * per_row
         };
-        let path_lists =
-            |paths: &[PathId]| Source::lists(paths.iter().map(|&path| ListKey::Path(path)));
+
         let tags = span
             .test
             .tags()
@@ -253,7 +270,7 @@ impl Planner<'_> {
                 );
             }
             (Some(paths), _) if paths.len() <= 1 => {
-                return (path_lists(paths), lists_cost(1, span.candidates));
+                return (Source::of_paths(paths), lists_cost(1, span.candidates));
             }
             (Some(paths), _) => paths,
         };
@@ -264,7 +281,7 @@ impl Planner<'_> {
             return if scan_cost < merged_cost {
                 (Source::Scan(filter()), scan_cost)
             } else {
-                (path_lists(paths), merged_cost)
+                (Source::of_paths(paths), merged_cost)
             };
         };
         let tagged = match above {
@@ -280,18 +297,16 @@ impl Planner<'_> {
         if filtered_cost < merged_cost {
             (Source::Filtered(Box::new(Source::of_test(span.test)), filter()), filtered_cost)
         } else {
-            (path_lists(paths), merged_cost)
+            (Source::of_paths(paths), merged_cost)
         }
     }
 
     /// The conditions of `node` that `driver` has not already seen to, for `rows` candidates.
     fn filter(&mut self, node: usize, mut rows: f64, driver: Driver) -> Filter {
         let mut conditions = Vec::new();
-        let tests = self.matched.pattern.nodes[node].values.iter().enumerate();
-        let tests: Vec<_> = tests
-            .filter(|&(test, _)| driver != Driver::Index(test))
-            .map(|(_, test)| test.clone())
-            .collect();
+        let all = &self.matched.pattern.nodes[node].values;
+        let tests =
+            if let Driver::Index(test) = driver { values::split(all, test).1 } else { all.clone() };
         if !tests.is_empty() {
             let values = self.estimates.nodes[node].values;
             self.cost += rows * values.cost;
@@ -329,13 +344,13 @@ impl Planner<'_> {
             }
             (Driver::Index(test), paths) => {
                 self.cost += this.values.index.map_or(0.0, |index| index.cost);
-                let test = matched.pattern.nodes[node].values[test].clone();
-                Origin::Index(IndexProbe::new(paths.unwrap_or_default().to_vec(), test))
+                let tests = values::split(&matched.pattern.nodes[node].values, test).0;
+                Origin::Index(IndexProbe::new(paths.unwrap_or_default().to_vec(), tests))
             }
             (Driver::Whole, paths) => {
                 self.cost += cost::OPEN + driven * cost::ROW;
                 Origin::Whole(match paths {
-                    Some(paths) => Source::lists(paths.iter().map(|&path| ListKey::Path(path))),
+                    Some(paths) => Source::of_paths(paths),
                     None => Source::of_test(&matched.nodes[node].test),
                 })
             }

@@ -191,18 +191,11 @@ fn climb(
     Some(sorted(found))
 }
 
-/// Whether each node of `from`, which never nest, has exactly one node of `to` below it.
+/// Whether it is certain that each node of `from` has exactly one node of `to` below it, given that
+/// they never nest and that every node of `to` is below one of them.
 pub(crate) fn has_exactly_one(summary: &Summary, from: &[PathId], to: &[PathId]) -> bool {
-    let ([from], [to]) = (from, to) else { return false };
-    let mut path = *to;
-    while path > *from {
-        let occurrences = summary.occurs(path);
-        match summary.parent(path) {
-            Some(parent) if occurrences.least == 1 && occurrences.most == 1 => path = parent,
-            _ => return false,
-        }
-    }
-    path == *from && from != to
+    node_count(summary, from) == node_count(summary, to)
+        && at_most_one(summary, Some(from), EdgeAxis::Descendant, Some(to))
 }
 
 /// Whether it is certain that no node of `from` has two nodes of `to` along `axis`.

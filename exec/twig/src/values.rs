@@ -1,7 +1,7 @@
 //! Value tests: on the candidates that survive the joins, or through the value indexes.
 
 use std::fmt;
-use std::ops::Bound;
+use std::ops::RangeInclusive;
 
 use memchr::memmem::Finder;
 use twigdb_index::{Segment, parse_number};
@@ -96,47 +96,82 @@ impl fmt::Display for ValueFilter {
 /// What an index can look up.
 enum Key<'a> {
     Strings(&'a [String]),
-    Range((Bound<f64>, Bound<f64>)),
+    Range(RangeInclusive<f64>),
 }
 
-fn key(test: &ValueTest) -> Option<Key<'_>> {
-    use Bound::{Excluded, Included, Unbounded};
-    Some(match *test {
-        ValueTest::String(Comparison::Eq, ref text) => Key::Strings(std::slice::from_ref(text)),
-        ValueTest::OneOf(ref texts) => Key::Strings(texts),
-        ValueTest::Number(Comparison::Eq, number) => {
-            Key::Range((Included(number), Included(number)))
-        }
-        ValueTest::Number(Comparison::Lt, number) => Key::Range((Unbounded, Excluded(number))),
-        ValueTest::Number(Comparison::Le, number) => Key::Range((Unbounded, Included(number))),
-        ValueTest::Number(Comparison::Gt, number) => Key::Range((Excluded(number), Unbounded)),
-        ValueTest::Number(Comparison::Ge, number) => Key::Range((Included(number), Unbounded)),
-        _ => return None,
+fn range(test: &ValueTest) -> Option<RangeInclusive<f64>> {
+    let ValueTest::Number(comparison, number) = *test else { return None };
+    let (below, above) = (number.next_down(), number.next_up());
+    Some(match comparison {
+        Comparison::Ne => return None,
+        Comparison::Lt if below < number => f64::NEG_INFINITY..=below,
+        Comparison::Gt if above > number => above..=f64::INFINITY,
+        Comparison::Le if !number.is_nan() => f64::NEG_INFINITY..=number,
+        Comparison::Ge if !number.is_nan() => number..=f64::INFINITY,
+        Comparison::Eq if !number.is_nan() => number..=number,
+        _ => f64::INFINITY..=f64::NEG_INFINITY,
     })
 }
 
-/// A look-up of one test, which `estimate` has found an index for, on several paths.
+/// Whether looking up one test answers another too: all a node's ranges are looked up as one.
+fn covers(tests: &[ValueTest], probed: usize, other: usize) -> bool {
+    probed == other || (range(&tests[probed]).is_some() && range(&tests[other]).is_some())
+}
+
+/// The tests that looking up the one at `probed` answers, and the rest.
+pub(crate) fn split(tests: &[ValueTest], probed: usize) -> (Vec<ValueTest>, Vec<ValueTest>) {
+    let part = |covered| {
+        (0..tests.len())
+            .filter(|&other| covers(tests, probed, other) == covered)
+            .map(|other| tests[other].clone())
+            .collect()
+    };
+    (part(true), part(false))
+}
+
+fn key(tests: &[ValueTest], probed: usize) -> Option<Key<'_>> {
+    match tests.get(probed)? {
+        ValueTest::String(Comparison::Eq, text) => Some(Key::Strings(std::slice::from_ref(text))),
+        ValueTest::OneOf(texts) => Some(Key::Strings(texts)),
+        test => {
+            Some(Key::Range(tests.iter().filter_map(range).fold(range(test)?, |left, right| {
+                left.start().max(*right.start())..=left.end().min(*right.end())
+            })))
+        }
+    }
+}
+
+/// One look-up on several paths.
 pub(crate) struct IndexProbe {
     paths: Vec<PathId>,
-    pub test: ValueTest,
+    tests: Vec<ValueTest>,
+}
+
+impl fmt::Display for IndexProbe {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.tests.iter().try_for_each(|test| write!(f, "[{test}]"))
+    }
 }
 
 impl IndexProbe {
-    pub fn new(paths: Vec<PathId>, test: ValueTest) -> Self {
-        Self { paths, test }
+    /// `tests` are the first part of a `split` at a test that `estimate` found an index for.
+    pub fn new(paths: Vec<PathId>, tests: Vec<ValueTest>) -> Self {
+        Self { paths, tests }
     }
 
     pub fn evaluate(&self, run: &mut Run) -> Result<Vec<Pre>> {
         let mut parts = Vec::new();
         for &path in &self.paths {
-            match key(&self.test) {
+            match key(&self.tests, 0) {
                 Some(Key::Strings(texts)) => {
                     for text in texts {
                         parts.push(run.segment.equal(path, text)?);
                     }
                 }
-                Some(Key::Range(bounds)) => parts.push(run.segment.range(path, bounds)?),
-                None => {}
+                Some(Key::Range(bounds)) if !bounds.is_empty() => {
+                    parts.push(run.segment.range(path, bounds)?)
+                }
+                _ => {}
             }
         }
         let nodes = if parts.len() == 1 { parts.swap_remove(0) } else { sorted(parts.concat()) };
@@ -159,6 +194,7 @@ pub(crate) struct ValueEstimate {
 #[derive(Clone, Copy)]
 pub(crate) struct IndexEstimate {
     pub test: usize,
+    pub covers_all: bool,
     pub rows: f64,
     pub cost: f64,
 }
@@ -183,7 +219,7 @@ pub(crate) fn estimate(
     for (index, test) in tests.iter().enumerate() {
         let parse = if matches!(test, ValueTest::Number(..)) { cost::PARSE } else { 0.0 };
         estimate.cost += estimate.selectivity * (read + parse);
-        let (Some(paths), Some(key)) = (paths, key(test)) else {
+        let (Some(paths), Some(key)) = (paths, key(tests, index)) else {
             let is_inequality = matches!(
                 test,
                 ValueTest::String(Comparison::Ne, _) | ValueTest::Number(Comparison::Ne, _)
@@ -193,21 +229,26 @@ pub(crate) fn estimate(
             estimate.selectivity *= assumed(index).unwrap_or(typical);
             continue;
         };
+        let covered = || (0..tests.len()).filter(|&other| covers(tests, index, other));
+        if covered().next() != Some(index) {
+            continue;
+        }
+        let covers_all = covered().count() == tests.len();
         let (mut rows, mut total) = (0.0, 0.0);
         for &path in paths {
             let (found, cost) = probe(segment, path, &key)?;
             (rows, total) = (rows + found, total + cost);
         }
-        if let Some(share) = assumed(index) {
+        if let Some(share) = covered().filter_map(&assumed).reduce(|left, right| left * right) {
             let verify = if matches!(key, Key::Strings(_)) { cost::VALUE } else { 0.0 };
             total += (share * population - rows) * (cost::INDEX_ROW + verify);
             rows = share * population;
         }
         estimate.selectivity *= (rows / population.max(1.0)).min(1.0);
         if estimate.index.is_none_or(|best| total < best.cost) {
-            estimate.index = Some(IndexEstimate { test: index, rows, cost: total });
+            estimate.index = Some(IndexEstimate { test: index, covers_all, rows, cost: total });
         }
-        if tests.len() == 1 && uncovered == 0 && matches!(key, Key::Range(_)) {
+        if covers_all && uncovered == 0 && matches!(key, Key::Range(_)) {
             estimate.exact_count = Some(rows as u64);
         }
     }
@@ -221,8 +262,9 @@ fn probe(segment: &Segment, path: PathId, key: &Key<'_>) -> Result<(f64, f64)> {
     let each_probe = cost::PROBE + uncovered * cost::VALUE * 2.0;
     let texts = match key {
         Key::Strings(texts) => texts,
+        Key::Range(bounds) if bounds.is_empty() => return Ok((0.0, 0.0)),
         Key::Range(bounds) => {
-            let covered = (segment.count_range(path, *bounds)? as f64 - uncovered).max(0.0);
+            let covered = (segment.count_range(path, bounds.clone())? as f64 - uncovered).max(0.0);
             return Ok((
                 covered + uncovered * UNKNOWN_SELECTIVITY,
                 each_probe + covered * cost::INDEX_ROW,

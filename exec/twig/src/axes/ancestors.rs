@@ -1,12 +1,23 @@
-//! The ancestors of one context after another, climbing only as far as the previous context's.
+//! The ancestors of one context after another.
 
-use twigdb_storage::{Pre, Result};
+use twigdb_index::Summary;
+use twigdb_storage::{PathId, Pre, Result};
 
-use crate::node_test::PathFilter;
-use crate::run::Run;
+use super::{Axis, Wanted};
+use crate::node_test::{NodeTest, PathFilter};
+use crate::run::{BATCH, Run, retain_from};
+use crate::source::Source;
+use crate::window::Window;
+use crate::{PathSet, seed, summary_steps as steps};
 
+/// Merging more path lists than this is dearer than climbing.
+const MOST_LISTS: usize = 128;
+/// How far up a path is searched for an ancestor that is certain.
+const MOST_LEVELS: usize = 32;
+
+/// Climbs from each context only as far as the previous one's ancestors.
 pub(super) struct Lineage {
-    pub test: PathFilter,
+    test: PathFilter,
     /// The latest context and its ancestors, from the top down.
     chain: Vec<Pre>,
     /// Those of them that pass the test.
@@ -43,5 +54,173 @@ impl Lineage {
         }
         let is_surplus = !or_self && self.passing.last() == Some(&context);
         Ok(&self.passing[..self.passing.len() - usize::from(is_surplus)])
+    }
+}
+
+/// The upward axes, with two shortcuts that read fewer nodes than climbing does.
+pub(super) struct Ancestors {
+    axis: Axis,
+    lineage: Lineage,
+    /// How many ancestors pass, which a node's path decides; by path, for those met so far.
+    counts: Vec<Option<u32>>,
+    /// Every node that may be found, if these never nest: a context can then have only the last before it.
+    candidates: Option<Source>,
+    /// Whether every context has one.
+    is_certain: bool,
+    window: Window,
+}
+
+impl Ancestors {
+    /// `paths` are those that may be found from `context`.
+    pub fn new(
+        summary: &Summary,
+        axis: Axis,
+        test: &NodeTest,
+        context: &PathSet,
+        paths: Option<&[PathId]>,
+    ) -> Self {
+        let listed = paths.filter(|paths| {
+            axis != Axis::AncestorOrSelf
+                && paths.len() <= MOST_LISTS
+                && steps::never_nest(summary, paths)
+        });
+        let levels = if axis == Axis::Parent { 1 } else { MOST_LEVELS };
+        let is_certain = listed.zip(context.paths()).is_some_and(|(listed, contexts)| {
+            let above = |path| {
+                std::iter::successors(summary.parent(path), |&path| summary.parent(path))
+                    .take(levels)
+            };
+            contexts.iter().all(|&path| above(path).any(|path| steps::contains(listed, path)))
+        });
+        let lineage = Lineage::new(PathFilter::new(paths, test));
+        Self {
+            axis,
+            lineage,
+            counts: Vec::new(),
+            candidates: listed.map(Source::of_paths),
+            is_certain,
+            window: Window::default(),
+        }
+    }
+
+    pub fn select(&mut self, run: &mut Run, contexts: &[Pre], found: &mut Vec<Pre>) -> Result<()> {
+        if self.candidates.is_none() {
+            match self.axis {
+                Axis::Parent => seed::parents(run, contexts, found)?,
+                axis => seed::ancestors(run, contexts, axis == Axis::AncestorOrSelf, found)?,
+            }
+            return retain_from(found, 0, |node| run.passes(&self.lineage.test, node));
+        }
+        let mut keep = |ancestors: &[Pre]| {
+            found.extend(ancestors.last().filter(|&ancestor| found.last() != Some(ancestor)));
+            Ok(())
+        };
+        for batch in contexts.chunks(BATCH) {
+            if !self.merge(run, batch, &mut keep)? {
+                self.climb(run, batch, &mut keep)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {
+        for batch in contexts.chunks(BATCH) {
+            if self.merge(run, batch, |ancestors| wanted.record(ancestors, true))? {
+                continue;
+            }
+            let (Wanted::Counts(out) | Wanted::Existence(out)) = wanted else {
+                self.climb(run, batch, |ancestors| wanted.record(ancestors, true))?;
+                continue;
+            };
+            let summary = run.segment.summary();
+            for &context in batch {
+                let path = run.reader.path(context)?;
+                out.push(match self.axis {
+                    Axis::Parent => self.parent_passes(summary, path).into(),
+                    Axis::Ancestor => {
+                        summary.parent(path).map_or(0, |path| self.count_from(summary, path).into())
+                    }
+                    _ => self.count_from(summary, path).into(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn parent_passes(&self, summary: &Summary, path: PathId) -> bool {
+        summary.parent(path).is_some_and(|parent| self.lineage.test.passes(summary, parent))
+    }
+
+    /// How many of `path` and its ancestors pass.
+    #[inline]
+    fn count_from(&mut self, summary: &Summary, path: PathId) -> u32 {
+        if let Some(&Some(count)) = self.counts.get(path.index()) {
+            return count;
+        }
+        self.counts.resize(self.counts.len().max(path.index() + 1), None);
+        let lineage = std::iter::successors(Some(path), |&path| summary.parent(path));
+        let unknown: Vec<PathId> =
+            lineage.take_while(|path| self.counts[path.index()].is_none()).collect();
+        let above = unknown.last().and_then(|&top| self.counts[summary.parent(top)?.index()]);
+        unknown.iter().rev().fold(above.unwrap_or(0), |count, &path| {
+            *self.counts[path.index()]
+                .insert(count + u32::from(self.lineage.test.passes(summary, path)))
+        })
+    }
+
+    /// Merges the contexts with the candidates' lists. Returns false if the batch is not suited.
+    fn merge(
+        &mut self,
+        run: &mut Run,
+        contexts: &[Pre],
+        mut visit: impl FnMut(&[Pre]) -> Result<()>,
+    ) -> Result<bool> {
+        let (Some(source), &[first, .., last]) = (&mut self.candidates, contexts) else {
+            return Ok(false);
+        };
+        if contexts.len() < source.list_count() || !self.window.is_worth_trying(contexts) {
+            return Ok(false);
+        }
+        source.open(run)?;
+        let from = self.lineage.of(run, first, false)?.first().copied().unwrap_or(first);
+        if !self.window.fill(run, source, from, last, contexts.len())? {
+            return Ok(false);
+        }
+        let (mut rank, mut end) = (0, Pre(0));
+        for &context in contexts {
+            let before = rank;
+            rank = self.window.rank(before, context);
+            let nearest = &self.window.nodes()[rank.saturating_sub(1)..rank];
+            let is_above = if self.is_certain {
+                true
+            } else if self.axis == Axis::Parent {
+                self.parent_passes(run.segment.summary(), run.reader.path(context)?)
+            } else {
+                if rank != before {
+                    end = run.end(nearest[0])?;
+                }
+                context < end
+            };
+            visit(if is_above { nearest } else { &[] })?;
+        }
+        Ok(true)
+    }
+
+    fn climb(
+        &mut self,
+        run: &mut Run,
+        contexts: &[Pre],
+        mut visit: impl FnMut(&[Pre]) -> Result<()>,
+    ) -> Result<()> {
+        contexts.iter().try_for_each(|&context| match self.axis {
+            Axis::Parent => match run.parent(context)? {
+                Some(parent) if self.is_certain || run.passes(&self.lineage.test, parent)? => {
+                    visit(&[parent])
+                }
+                _ => visit(&[]),
+            },
+            axis => visit(self.lineage.of(run, context, axis == Axis::AncestorOrSelf)?),
+        })
     }
 }

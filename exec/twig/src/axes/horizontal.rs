@@ -7,7 +7,7 @@ use twigdb_storage::{Pre, Result};
 use super::Wanted;
 use super::ancestors::Lineage;
 use super::ranks::Ranks;
-use crate::list::ListKey;
+
 use crate::node_test::{NodeTest, PathFilter};
 use crate::run::{BATCH, Run, Sink, rank_near, retain_from};
 use crate::source::Source;
@@ -35,7 +35,7 @@ impl Horizontal {
         let test = test.in_content();
         let source = match steps::passing(summary, &test) {
             Some(paths) if test.tags().is_none() && paths.len() <= MOST_LISTS => {
-                Source::lists(paths.into_iter().map(ListKey::Path))
+                Source::of_paths(&paths)
             }
             _ => Source::of_test(&test),
         };

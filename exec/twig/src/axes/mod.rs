@@ -11,15 +11,15 @@ use std::sync::Arc;
 use twigdb_index::Segment;
 use twigdb_storage::{NodeKind, Pre, Result};
 
-use self::ancestors::Lineage;
+use self::ancestors::Ancestors;
 use self::horizontal::Horizontal;
 use self::siblings::Siblings;
 use crate::grouping::Reordered;
-use crate::node_test::{NodeTest, PathFilter};
-use crate::run::{Run, Sink, emit, retain_from};
+use crate::node_test::NodeTest;
+use crate::run::{Run, Sink, emit};
 use crate::summary_steps as steps;
 use crate::{
-    Counters, EdgeAxis, Matcher, NestedList, OperatorKind, PathSet, Pattern, Strategy, Test, seed,
+    Counters, EdgeAxis, Matcher, NestedList, OperatorKind, PathSet, Pattern, Strategy, Test,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -40,8 +40,8 @@ pub enum Axis {
 
 enum Method {
     Downward(Box<Matcher>),
-    Parent(PathFilter),
-    Ancestors { lineage: Lineage, or_self: bool },
+
+    Ancestors(Box<Ancestors>),
     Siblings(Box<Siblings>),
     Horizontal(Box<Horizontal>),
 }
@@ -98,17 +98,24 @@ impl Step {
         let upward = |axis: EdgeAxis| {
             PathSet::known(above(axis).or_else(|| steps::passing(summary, &resolved)))
         };
-        let filter = |paths: &PathSet| PathFilter::new(paths.paths(), &resolved);
+
         let (method, output_paths) = match axis {
-            Axis::Parent => {
-                let paths = upward(EdgeAxis::Child);
-                (Method::Parent(filter(&paths)), paths)
-            }
-            Axis::Ancestor | Axis::AncestorOrSelf => {
-                let or_self = axis == Axis::AncestorOrSelf;
-                let paths =
-                    upward(if or_self { EdgeAxis::DescendantOrSelf } else { EdgeAxis::Descendant });
-                (Method::Ancestors { lineage: Lineage::new(filter(&paths)), or_self }, paths)
+            Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf => {
+                let paths = upward(match axis {
+                    Axis::Parent => EdgeAxis::Child,
+                    Axis::Ancestor => EdgeAxis::Descendant,
+                    _ => EdgeAxis::DescendantOrSelf,
+                });
+                (
+                    Method::Ancestors(Box::new(Ancestors::new(
+                        summary,
+                        axis,
+                        &resolved,
+                        context,
+                        paths.paths(),
+                    ))),
+                    paths,
+                )
             }
             Axis::FollowingSibling | Axis::PrecedingSibling => {
                 let parents = PathSet::known(
@@ -164,14 +171,7 @@ impl Step {
         match &mut self.method {
             _ if self.output_paths.is_empty() => {}
             Method::Downward(_) => {}
-            Method::Parent(test) => {
-                seed::parents(run, contexts, &mut found)?;
-                retain_from(&mut found, 0, |node| run.passes(test, node))?;
-            }
-            Method::Ancestors { lineage, or_self } => {
-                seed::ancestors(run, contexts, *or_self, &mut found)?;
-                retain_from(&mut found, 0, |node| run.passes(&lineage.test, node))?;
-            }
+            Method::Ancestors(ancestors) => ancestors.select(run, contexts, &mut found)?,
             Method::Siblings(siblings) => found = siblings.select(run, contexts)?,
             Method::Horizontal(horizontal) => return horizontal.select(run, contexts, sink),
         }
@@ -190,7 +190,7 @@ impl Step {
             return matcher.nest_first(contexts, limit, out);
         }
         out.clear();
-        let reordered = self.reorder(contexts);
+        let reordered = Reordered::of(contexts);
         self.each(
             reordered.as_ref().map_or(contexts, |reordered| &reordered.distinct),
             Wanted::Groups { limit, out },
@@ -204,7 +204,7 @@ impl Step {
             return matcher.semi(contexts, out);
         }
         let mut counts = Vec::with_capacity(contexts.len());
-        let reordered = self.reorder(contexts);
+        let reordered = Reordered::of(contexts);
         self.each(
             reordered.as_ref().map_or(contexts, |reordered| &reordered.distinct),
             Wanted::Existence(&mut counts),
@@ -222,7 +222,7 @@ impl Step {
             return matcher.count(contexts, out);
         }
         out.clear();
-        let reordered = self.reorder(contexts);
+        let reordered = Reordered::of(contexts);
         self.each(
             reordered.as_ref().map_or(contexts, |reordered| &reordered.distinct),
             Wanted::Counts(out),
@@ -233,10 +233,6 @@ impl Step {
         Ok(())
     }
 
-    fn reorder(&self, contexts: &[Pre]) -> Option<Reordered> {
-        if matches!(self.method, Method::Parent(_)) { None } else { Reordered::of(contexts) }
-    }
-
     fn each(&mut self, contexts: &[Pre], mut wanted: Wanted<'_>) -> Result<()> {
         let run = &mut self.run;
         run.counters.record(OperatorKind::Axis, 0);
@@ -245,15 +241,7 @@ impl Step {
                 contexts.iter().try_for_each(|_| wanted.record(&[], false))
             }
             Method::Downward(_) => Ok(()),
-            Method::Parent(test) => {
-                contexts.iter().try_for_each(|&context| match run.parent(context)? {
-                    Some(parent) if run.passes(test, parent)? => wanted.record(&[parent], true),
-                    _ => wanted.record(&[], true),
-                })
-            }
-            Method::Ancestors { lineage, or_self } => contexts
-                .iter()
-                .try_for_each(|&context| wanted.record(lineage.of(run, context, *or_self)?, true)),
+            Method::Ancestors(ancestors) => ancestors.each(run, contexts, &mut wanted),
             Method::Siblings(siblings) => siblings.each(run, contexts, &mut wanted),
             Method::Horizontal(horizontal) => horizontal.each(run, contexts, &mut wanted),
         }

@@ -66,6 +66,7 @@ impl Diagram {
 
     /// Returns the height.
     fn draw(&self, out: &mut String) -> Result<usize, fmt::Error> {
+        writeln!(out, "<desc>{}</desc>", self.summary())?;
         text(out, 20, 28, r#"font-size="14" font-weight="bold""#, &clipped(&self.title, 115))?;
         text(out, 20, 52, r#"font-size="13""#, &self.summary())?;
         let (least, most) =

@@ -49,7 +49,7 @@ pub(super) fn plan(
         let mut outer = pattern.nodes[inner.node].parent;
         if !is_pipelined {
             total += below(outer)
-                * cost::SCAN
+                * cost::NOK_SCAN
                 * if matched.never_nests(summary, outer) { 1.0 } else { TYPICAL_NESTING };
             continue;
         }
@@ -67,7 +67,7 @@ pub(super) fn plan(
                 pattern.label(outer)
             )));
         }
-        total += below(0) * cost::SCAN;
+        total += below(0) * cost::NOK_SCAN;
     }
     for node in relevant_nodes(matched)
         .into_iter()

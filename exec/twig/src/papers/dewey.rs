@@ -10,7 +10,7 @@ use twigdb_storage::{Pre, Result};
 use super::input::{ContextFilter, share};
 use super::{Attempt, Candidate, Task, relevant_children, relevant_nodes, unsupported};
 use crate::engine::Engine;
-use crate::list::ListKey;
+
 use crate::run::{Run, Sink, emit};
 use crate::source::Source;
 use crate::summary_match::SummaryMatch;
@@ -125,7 +125,7 @@ impl Builder<'_> {
         self.cost += cost::OPEN
             + self.task.contexts * cost::SEEK
             + rows * if tests.is_empty() { cost::DEWEY_SUM } else { cost::VALUE };
-        let source = Source::lists(paths.iter().map(|&path| ListKey::Path(path)));
+        let source = Source::of_paths(paths);
         Ok(Witnesses::Leaves {
             node,
             depth: self.depths[node],

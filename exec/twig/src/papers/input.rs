@@ -49,12 +49,10 @@ impl Input {
         );
         let is_plain = matched.edge(node) != Edge::Every && step.axis.is_downward();
         if let Some(index) = estimate.index.filter(|index| is_plain && index.cost < input.1) {
-            let probe = IndexProbe::new(paths.unwrap_or_default(), tests.remove(index.test));
-            input = (
-                index.rows * share,
-                index.cost,
-                format!("value index {}[{}]", step.test, probe.test),
-            );
+            let probed;
+            (probed, tests) = values::split(&tests, index.test);
+            let probe = IndexProbe::new(paths.unwrap_or_default(), probed);
+            input = (index.rows * share, index.cost, format!("value index {}{probe}", step.test));
             source = Source::seeded(Seed {
                 origin: Origin::Index(probe),
                 filter: Filter::default(),

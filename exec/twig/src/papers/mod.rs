@@ -13,6 +13,7 @@ use twigdb_index::Segment;
 use twigdb_storage::Result;
 
 pub(crate) use self::dewey::r_values;
+pub(crate) use self::prune::unified;
 use crate::engine::Engine;
 use crate::rewrite::Rewrite;
 use crate::summary_match::{Assumption, SummaryMatch};

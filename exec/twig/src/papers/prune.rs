@@ -47,6 +47,27 @@ pub(super) fn plan(task: Task<'_>) -> Result<Candidate> {
     }
 }
 
+/// Unification alone, which also serves the default plan: it saves a join, and lets one look-up or
+/// count answer several tests. `None` if nothing unifies.
+pub(crate) fn unified(task: Task<'_>) -> Option<(Pattern, Vec<Rewrite>)> {
+    let nodes = &task.pattern.nodes;
+    if !(2..nodes.len())
+        .any(|node| nodes[1..node].iter().any(|other| other.test == nodes[node].test))
+    {
+        return None;
+    }
+    let step = |pattern: &Pattern| {
+        unify(task.segment.summary(), &SummaryMatch::reach(task.segment, pattern, task.context))
+    };
+    let (mut pattern, why) = step(task.pattern)?;
+    let mut rewrites = vec![Rewrite::Worded(why)];
+    while let Some((smaller, why)) = step(&pattern) {
+        pattern = smaller;
+        rewrites.push(Rewrite::Worded(why));
+    }
+    Some((pattern, rewrites))
+}
+
 fn drop_absent(_: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
     let pattern = matched.pattern;
     (1..pattern.nodes.len()).find_map(|node| {

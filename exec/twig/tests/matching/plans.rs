@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use twigdb_index::Segment;
 use twigdb_storage::Pre;
-use twigdb_twig::Edge::{Mandatory, Optional};
+use twigdb_twig::Edge::{Forbidden, Mandatory, Optional};
 use twigdb_twig::EdgeAxis::{Child, Descendant};
 use twigdb_twig::{
     Comparison, Matcher, OperatorKind, PathSet, Pattern, Strategy, Test, ValueTest, all_numbers,
@@ -68,6 +68,22 @@ fn counts_come_from_the_summary_and_the_value_index() {
     pattern.nodes[1].values.push(ValueTest::Number(Comparison::Ge, 90.0));
     let (matcher, count) = run(&segment, &pattern, Strategy::Auto);
     assert_eq!((count, matcher.counters().to_string().as_str()), (200, "summary count 1"));
+}
+
+#[test]
+fn counts_pass_through_steps_that_are_one_to_one() {
+    let segment = library();
+    let mut in_range = path(&["/book", "by", "name"]);
+    for (comparison, bound) in [(Comparison::Ge, 10.0), (Comparison::Lt, 25.0)] {
+        let price = in_range.add(1, Child, Test::element("price"), Mandatory);
+        in_range.nodes[price].values.push(ValueTest::Number(comparison, bound));
+    }
+    let mut without_note = path(&["/book"]);
+    without_note.add(1, Child, Test::element("note"), Forbidden);
+    for (pattern, expected) in [(in_range, 300), (without_note, 1800)] {
+        let (matcher, count) = run(&segment, &pattern, Strategy::Auto);
+        assert_eq!((count, matcher.counters().to_string().as_str()), (expected, "summary count 1"));
+    }
 }
 
 #[test]
