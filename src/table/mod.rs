@@ -110,6 +110,15 @@ impl Table {
         engine::explain(&self.start()?, options)
     }
 
+    /// As [`Execution::hints`], for the names in the rows and in the columns.
+    pub fn hints(&self) -> Vec<String> {
+        let find = || {
+            let program = self.rows.program(&self.query().ok()?).ok()?;
+            Some(crate::namespaces::hints(&program, self.rows.snapshot.as_ref()?))
+        };
+        find().unwrap_or_default()
+    }
+
     fn start(&self) -> Result<Run> {
         self.rows.start(&self.query()?)
     }

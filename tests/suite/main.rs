@@ -5,6 +5,7 @@ mod command_line;
 mod documentation;
 mod documents;
 mod durability;
+mod functions;
 mod input;
 mod library;
 mod namespaces;

@@ -31,6 +31,21 @@ fn export_writes_the_file_and_reports_the_rows() {
 }
 
 #[test]
+fn a_column_in_the_wrong_namespace_gets_a_hint() {
+    let outcome = Sandbox::new().run(&[
+        "export",
+        "library.xml",
+        "--rows",
+        "//book",
+        "--column",
+        "l=language",
+        "-o",
+        "-",
+    ]);
+    assert!(outcome.stderr.contains("http://purl.org/dc/elements/1.1/"), "{outcome:?}");
+}
+
+#[test]
 fn the_formula_guard_can_be_turned_off() {
     let arguments = ["export", "library.xml", "--rows", "'=A1'", "-o", "-", "--no-formula-guard"];
     assert_eq!(Sandbox::new().ok(&arguments[..6]), "value\n'=A1\n");

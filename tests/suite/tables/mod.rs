@@ -85,6 +85,17 @@ fn cells_hold_whole_strings_casts_nulls_and_lists_under_every_strategy() {
 }
 
 #[test]
+fn the_table_is_one_pattern_with_an_optional_edge_for_each_column() {
+    let plan = table(&papers(), "//paper", &COLUMNS).explain(&Default::default()).unwrap();
+    let pattern = plan.split("\nplan").next().unwrap();
+    assert_eq!(
+        (pattern.matches("//paper").count(), pattern.matches("(optional").count()),
+        (1, COLUMNS.len()),
+        "{plan}"
+    );
+}
+
+#[test]
 fn csv_quotes_and_tells_the_empty_string_from_null() {
     let expected = r#"id,year,title,by
 007,2001,"On twigs, ""briefly""","[""Ann"",""Bo""]"

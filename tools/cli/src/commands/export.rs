@@ -58,13 +58,13 @@ impl Export {
         let rows = Query::compile_with(&self.rows, &self.evaluation.compile_options(None))?;
         let database = self.source.open(&self.evaluation.budget)?;
         let execution = self.evaluation.prepare(Some(&database), &rows);
-        execution.hints().iter().for_each(report::hint);
 
         let mut options = TableOptions::default();
         options.columns = self.columns;
         options.repeated = self.repeated;
         options.separator = self.separator.unwrap_or(options.separator);
         let table = execution.table(&options)?;
+        table.hints().iter().for_each(report::hint);
 
         let mut options = ExportOptions::default();
         options.guard_formulas = !self.no_formula_guard;
