@@ -1,4 +1,5 @@
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::transmute;
@@ -14,8 +15,9 @@ pub struct NodeColumns {
     directory: Section,
     node_count: u64,
     path_count: u32,
-    /// The offset of each page that has been verified and found well-formed; zero until then.
-    offsets: Box<[AtomicU64]>,
+    /// Three words for each page: its offset, which is zero until the page has been verified and
+    /// found well-formed, and a copy of its header, which saves a cache miss on turning to it.
+    known: Box<[AtomicU64]>,
 }
 
 impl NodeColumns {
@@ -30,8 +32,8 @@ impl NodeColumns {
         if pages != directory.len.get() || node_count / 8 > file.body_len() {
             return Err(file.corrupt("its count of nodes is wrong"));
         }
-        let offsets = file.zeroed_atomics(pages as usize)?;
-        Ok(Self { directory, node_count, path_count, offsets })
+        let known = file.zeroed_atomics(3 * pages as usize)?;
+        Ok(Self { directory, node_count, path_count, known })
     }
 
     #[inline]
@@ -46,12 +48,19 @@ impl NodeColumns {
             return Err(no_such_node(file, pre));
         }
         let number = pre.0 / PAGE_NODES;
-        let offset = match self.offsets[number as usize].load(Relaxed) {
+        let known = self.known(number);
+        let offset = match known[0].load(Acquire) {
             0 => self.admit(file, number)?,
             offset => offset,
-        } as usize;
-        let header = transmute!(array_at::<12>(file.unverified(), offset));
-        Ok(self.lay_out(number, offset, &header))
+        };
+        let [low, high]: [u32; 2] = transmute!(known[2].load(Relaxed));
+        let header = transmute!([known[1].load(Relaxed) as u32, low, high]);
+        Ok(self.lay_out(number, offset as usize, &header))
+    }
+
+    #[inline(always)]
+    fn known(&self, number: u64) -> &[AtomicU64; 3] {
+        &self.known.as_chunks().0[number as usize]
     }
 
     #[inline(always)]
@@ -103,7 +112,11 @@ impl NodeColumns {
         {
             return Err(file.corrupt(format!("the node page at byte {offset} is malformed")));
         }
-        self.offsets[number as usize].store(offset, Relaxed);
+        let [widths, low, high]: [u32; 3] = transmute!(*header);
+        let known = self.known(number);
+        known[1].store(widths.into(), Relaxed);
+        known[2].store(transmute!([low, high]), Relaxed);
+        known[0].store(offset, Release);
         Ok(offset)
     }
 }
