@@ -105,6 +105,12 @@ impl Table {
         &self.options.columns
     }
 
+    /// The same table, whose reading `token` can stop.
+    pub fn cancel_with(mut self, token: &crate::CancelToken) -> Self {
+        self.rows.execution = self.rows.execution.cancel_with(token);
+        self
+    }
+
     /// The pattern and plan of the query that reads the rows.
     pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
         engine::explain(&self.start()?, options)

@@ -53,6 +53,9 @@ impl Lowering<'_> {
     /// `input ! body`.
     pub(super) fn map(&mut self, mut input: Op, body: &Expr, scope: &mut Scope<'_>) -> Op {
         let (var, at, size) = self.focus_over(&input, body);
+        if let (Kind::Var(only), true, None, None) = (&input.kind, input.shape.is_one(), at, size) {
+            return self.lower(body, scope, &Focus::Loop([Some(*only), None, None]));
+        }
         let result = self.lower(body, scope, &Focus::Loop([Some(var), at, size]));
         let mut clauses = Vec::new();
         if let Some(size) = size {

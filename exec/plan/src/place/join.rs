@@ -8,6 +8,8 @@ use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
 
 /// A larger test is not copied in order to join on it.
 const MAX_TEST_SIZE: u32 = 300;
+/// How many later clauses are searched for a join, which keeps planning linear in their number.
+const MAX_LOOKAHEAD: usize = 12;
 
 /// A test read as `key comparison probe`, where only the key depends on the filter's variable.
 struct Sides {
@@ -128,7 +130,7 @@ impl Placer<'_, '_> {
         if self.level(input) >= self.current || self.find_join(input, own, tests).is_some() {
             return;
         }
-        let rowwise = later.iter().take_while(|clause| clause.is_rowwise());
+        let rowwise = later.iter().take(MAX_LOOKAHEAD).take_while(|clause| clause.is_rowwise());
         let sources = rowwise.clone().filter_map(|clause| match clause {
             Clause::For { allowing_empty: false, source, .. } => Some(source),
             _ => None,

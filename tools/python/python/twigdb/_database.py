@@ -1,0 +1,148 @@
+"""Databases and tables."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike, fspath
+from typing import Any, Literal
+
+from twigdb import _native
+
+StrPath = str | PathLike[str]
+Repeated = Literal["list", "first", "join", "error"]
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    """What one commit did."""
+
+    documents: int
+    nodes: int
+    replaced: int
+    skipped: list[str]
+    """Why each document that `skip_bad` left out failed."""
+    warnings: list[str]
+
+
+class Table:
+    """Rows of one snapshot, for anything that reads the Arrow PyCapsule interface. Each reading streams them anew."""
+
+    def __init__(self, native: _native.Table) -> None:
+        self._native = native
+
+    @property
+    def column_names(self) -> list[str]:
+        return [name for name, *_ in self._native.columns()]
+
+    def __arrow_c_schema__(self) -> object:
+        return self._native.schema()
+
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object:
+        return self._native.stream()
+
+    def __repr__(self) -> str:
+        return f"<twigdb.Table {', '.join(self.column_names)}>"
+
+
+def _as_sequence(value: object) -> list[object]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set | frozenset | range) else [value]
+
+
+class Database:
+    """A database directory, which any number of threads may use. Each call sees the latest commit."""
+
+    def __init__(self, path: StrPath, *, create: bool = True, memory: int | None = None) -> None:
+        self.path = fspath(path)
+        self._native = _native.Database(path, create, memory)
+
+    def load(
+        self,
+        *inputs: StrPath | Iterable[StrPath],
+        memory: int | None = None,
+        threads: int | None = None,
+        strip_whitespace: bool = False,
+        include: str | Iterable[str] = (),
+        dtd: StrPath | None = None,
+        external_entities: bool = False,
+        skip_bad: bool = False,
+        repair: bool = False,
+    ) -> LoadReport:
+        """Adds files, folders and archives as one commit. A document of the same name is replaced."""
+        paths = [path for given in inputs for path in ([given] if isinstance(given, str | PathLike) else given)]
+        options = {
+            "memory": memory,
+            "threads": threads,
+            "strip_whitespace": strip_whitespace,
+            "include": [include] if isinstance(include, str) else list(include),
+            "dtd": dtd,
+            "external_entities": external_entities,
+            "skip_bad": skip_bad,
+            "repair": repair,
+        }
+        return LoadReport(*self._native.load(paths, options))
+
+    def remove(self, *names: str) -> int:
+        """Removes documents as one commit, and returns how many."""
+        return self._native.remove(names)
+
+    def documents(self) -> list[str]:
+        """The names of the documents, in load order."""
+        return self._native.documents()
+
+    def query(
+        self,
+        query: str,
+        /,
+        *,
+        variables: Mapping[str, object] | None = None,
+        namespaces: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+        **more_variables: object,
+    ) -> Iterator[Any]:
+        """Runs XQuery, and so XPath. Items are found as they are asked for."""
+        return self._prepare(query, {**(variables or {}), **more_variables}, namespaces, timeout).run()
+
+    def explain(
+        self,
+        query: str,
+        /,
+        *,
+        analyze: bool = False,
+        variables: Mapping[str, object] | None = None,
+        namespaces: Mapping[str, str] | None = None,
+        **more_variables: object,
+    ) -> str:
+        """The query's pattern and plan; with `analyze`, after running it."""
+        return self._prepare(query, {**(variables or {}), **more_variables}, namespaces, None).explain(analyze)
+
+    def table(
+        self,
+        rows: str,
+        columns: Mapping[str, str] | None = None,
+        *,
+        repeated: Repeated = "list",
+        separator: str = "; ",
+        variables: Mapping[str, object] | None = None,
+        namespaces: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+        **more_variables: object,
+    ) -> Table:
+        """A row for each item of `rows`, and for each column an expression from it. No columns means all there are."""
+        execution = self._prepare(rows, {**(variables or {}), **more_variables}, namespaces, timeout)
+        untyped = [(name, expression, None, None) for name, expression in (columns or {}).items()]
+        return Table(execution.table(untyped, repeated, separator))
+
+    def _prepare(
+        self, query: str, variables: Mapping[str, object], namespaces: Mapping[str, str] | None, timeout: float | None
+    ) -> _native.Execution:
+        sequences = {name: _as_sequence(value) for name, value in variables.items()}
+        return self._native.prepare(query, sequences, list((namespaces or {}).items()), timeout)
+
+    def __repr__(self) -> str:
+        return f"<twigdb.Database {self.path!r}>"
+
+
+def open(path: StrPath, *, create: bool = True, memory: int | None = None) -> Database:
+    """Opens a database directory, and by default creates it if it is absent. `memory` is in bytes."""
+    return Database(path, create=create, memory=memory)

@@ -1,0 +1,114 @@
+//! A database, and a query that is ready to run on it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use twigdb::{CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query};
+
+use crate::exception;
+use crate::pump::{Pump, interruptible};
+use crate::table::{ColumnTuple, Table};
+use crate::values::{Results, from_python};
+
+const ITEMS_AHEAD: usize = 1024;
+
+#[pyclass(module = "twigdb._native", frozen)]
+pub struct Database(twigdb::Database);
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Loading {
+    memory: Option<usize>,
+    threads: Option<usize>,
+    strip_whitespace: bool,
+    include: Vec<String>,
+    dtd: Option<PathBuf>,
+    external_entities: bool,
+    skip_bad: bool,
+    repair: bool,
+}
+
+/// Documents, nodes, replaced documents, the errors of skipped documents, and warnings.
+type Report = (u64, u64, u64, Vec<String>, Vec<String>);
+
+#[pymethods]
+impl Database {
+    #[new]
+    fn open(py: Python<'_>, path: PathBuf, create: bool, memory: Option<usize>) -> PyResult<Self> {
+        let mut options = OpenOptions::default();
+        (options.create, options.memory) = (create, memory.unwrap_or(options.memory));
+        py.detach(|| twigdb::Database::open_with(path, &options)).map(Self).map_err(exception)
+    }
+
+    fn load(&self, py: Python<'_>, inputs: Vec<PathBuf>, given: Loading) -> PyResult<Report> {
+        let (database, mut options) = (self.0.clone(), LoadOptions::default());
+        options.memory = given.memory.unwrap_or(options.memory);
+        options.threads = given.threads;
+        options.strip_whitespace = given.strip_whitespace;
+        options.include = given.include;
+        options.dtd = given.dtd;
+        options.external_entities = given.external_entities;
+        options.skip_bad = given.skip_bad;
+        options.repair = given.repair;
+        let report = interruptible(py, move |token| {
+            options.cancel = Some(token.clone());
+            database.load(inputs, &options)
+        })?;
+        let skipped = report.skipped.iter().map(ToString::to_string).collect();
+        Ok((report.documents, report.nodes, report.replaced, skipped, report.warnings))
+    }
+
+    fn remove(&self, py: Python<'_>, names: Vec<String>) -> PyResult<u64> {
+        py.detach(|| self.0.remove(names)).map_err(exception)
+    }
+
+    fn documents(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        py.detach(|| self.0.document_names()?.collect::<twigdb::Result<_>>()).map_err(exception)
+    }
+
+    fn prepare(
+        &self,
+        py: Python<'_>,
+        text: &str,
+        variables: BTreeMap<String, Vec<Bound<'_, PyAny>>>,
+        namespaces: Vec<(String, String)>,
+        timeout: Option<f64>,
+    ) -> PyResult<Execution> {
+        let mut options = CompileOptions::default();
+        (options.namespaces, options.variables) = (namespaces, variables.keys().cloned().collect());
+        let mut execution = self.0.query(&py.detach(|| Query::compile_with(text, &options)).map_err(exception)?);
+        for (name, values) in &variables {
+            execution = execution.bind_all(name, values.iter().map(from_python).collect::<PyResult<Vec<_>>>()?);
+        }
+        if let Some(seconds) = timeout {
+            let limit = Duration::try_from_secs_f64(seconds).map_err(|cause| PyValueError::new_err(format!("timeout: {cause}")))?;
+            execution = execution.timeout(limit);
+        }
+        Ok(Execution(execution))
+    }
+}
+
+#[pyclass(module = "twigdb._native", frozen)]
+pub struct Execution(twigdb::Execution);
+
+#[pymethods]
+impl Execution {
+    fn run(&self, py: Python<'_>) -> PyResult<Results> {
+        let token = CancelToken::new();
+        let results = py.detach(|| self.0.clone().cancel_with(&token).run()).map_err(exception)?;
+        Pump::start(results, ITEMS_AHEAD, token).map(Results)
+    }
+
+    fn explain(&self, py: Python<'_>, analyze: bool) -> PyResult<String> {
+        let (execution, mut options) = (self.0.clone(), ExplainOptions::default());
+        options.analyze = analyze;
+        interruptible(py, move |token| execution.cancel_with(token).explain(&options))
+    }
+
+    fn table(&self, py: Python<'_>, columns: Vec<ColumnTuple>, repeated: &str, separator: String) -> PyResult<Table> {
+        Table::of(py, self.0.clone(), columns, repeated, separator)
+    }
+}

@@ -1,0 +1,115 @@
+import datetime
+import itertools
+import os
+import signal
+import threading
+import time
+from decimal import Decimal
+
+import duckdb
+import pandas
+import polars
+import pyarrow
+import pytest
+
+import twigdb
+
+ENDLESS = "count((1 to 100000000000)[. mod 7 = 9])"
+
+
+def test_the_manual_is_true(run_page):
+    run_page("python.md")
+
+
+def test_atomic_values_are_python_values(db):
+    query = """1, 2.50, 1e0, 'a', true(), xs:date('2020-02-29Z'), xs:dateTime('2020-01-01T10:00:00Z'),
+        xs:hexBinary('00FF'), xs:unsignedLong('18446744073709551615'), xs:date('12020-01-01'), xs:gYear('1999'),
+        map {'k': (1, 2), 'e': ()}, [1, [2]]"""
+    found = list(db.query(query))
+    expected = [1, Decimal("2.5"), 1.0, "a", True, datetime.date(2020, 2, 29)]
+    expected += [datetime.datetime(2020, 1, 1, 10, tzinfo=datetime.UTC), b"\0\xff", 2**64 - 1, "12020-01-01", "1999"]
+    expected += [{"k": [1, 2], "e": None}, [1, [2]]]
+    assert found == expected
+    assert [type(value) for value in found] == [type(value) for value in expected]
+
+
+@pytest.mark.parametrize("value", [7, 2**70, 1.5, "x", True, Decimal("0.1"), datetime.date(2001, 2, 3), b"\1"])
+def test_a_variable_comes_back_as_it_went(db, value):
+    [found] = db.query("$v", v=value)
+    assert (found, type(found)) == (value, type(value))
+
+
+def test_sequences_and_nodes_can_be_variables(db):
+    assert list(db.query("count($a), count($b)", a=[1, 2, 3], b=None)) == [3, 0]
+    [book] = db.query("//book[@id = 'b2']")
+    assert list(db.query("$book/year/string()", book=book)) == ["1885"]
+    with pytest.raises(TypeError, match="object"):
+        db.query("$v", v=object())
+
+
+def test_a_node_has_its_whole_text(db):
+    [note] = db.query("//book[@id = 'b2']/note")
+    assert note.text == "The spine is loose & the cover is stained."
+    assert (note.kind, note.name, note.document) == ("element", "note", "library.xml")
+    assert note.parent.attributes == {"id": "b2", "copies": "1"}
+    assert note.children[1].xml.endswith(">loose</em>")
+
+
+def test_errors_carry_their_code_and_place(db, tmp_path):
+    with pytest.raises(twigdb.QueryError) as caught:
+        db.query("1 +\n )")
+    assert (caught.value.code, caught.value.line) == ("XPST0003", 2)
+    with pytest.raises(twigdb.QueryError, match="FOAR0001"):
+        list(db.query("1 idiv 0"))
+    (tmp_path / "cut.xml").write_text("<a>\n<b>")
+    with pytest.raises(twigdb.InputError, match="cut.xml"):
+        db.load(tmp_path / "cut.xml")
+    assert db.documents() == ["library.xml"]
+    with pytest.raises(twigdb.Error) as caught:
+        list(db.query(ENDLESS, timeout=0.05))
+    assert caught.value.kind == "timed_out"
+
+
+def test_results_are_lazy_and_keep_their_snapshot(db):
+    assert list(itertools.islice(db.query("1 to 100000000000"), 2)) == [1, 2]
+    titles = db.query("//title/string()")
+    assert db.remove("library.xml") == 1
+    assert next(titles) == "Frankenstein"
+    assert list(db.query("//title")) == []
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda db: list(db.query(ENDLESS)),
+        lambda db: db.explain(ENDLESS, analyze=True),
+        lambda db: (pyarrow.table(db.table("//book", {"n": f"xs:integer({ENDLESS})"})), time.sleep(1)),
+    ],
+)
+def test_ctrl_c_stops_a_query(db, work):
+    # The timer's thread can run only if the query has released the GIL.
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        try:
+            work(db)
+        except pyarrow.ArrowException:
+            time.sleep(1)
+    assert list(db.query("count(//book)")) == [5]
+
+
+def test_every_table_library_reads_the_same_rows(tmp_path):
+    rows = "".join(f"<r z='{n:05}'><t>a<i>{n}</i>b</t>{'<k>x</k>' * (n % 3)}</r>" for n in range(20_000))
+    (tmp_path / "rows.xml").write_text(f"<all>{rows}</all>")
+    db = twigdb.open(tmp_path / "rows.db")
+    db.load(tmp_path / "rows.xml")
+    table = db.table("//r", {"z": "@z", "n": "xs:integer(@z)", "t": "t", "k": "k"})
+    expected = [(f"{n:05}", n, f"a{n}b", ["x"] * (n % 3) or None) for n in range(20_000)]
+    assert [tuple(row.values()) for row in pyarrow.table(table).to_pylist()] == expected
+    assert polars.DataFrame(table).rows() == expected
+    assert duckdb.from_arrow(table).fetchall() == expected
+    assert list(pandas.DataFrame.from_arrow(table)["z"]) == [row[0] for row in expected]
+
+
+def test_an_error_in_a_table_reaches_its_reader(db):
+    with pytest.raises((pyarrow.ArrowException, twigdb.QueryError), match="FORG0001"):
+        pyarrow.table(db.table("//book", {"n": "xs:integer(title)"}))
