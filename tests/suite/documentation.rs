@@ -52,6 +52,11 @@ fn the_command_line_page_is_true() {
 }
 
 #[test]
+fn the_readme_is_true() {
+    run_page("../README.md");
+}
+
+#[test]
 fn the_tables_page_is_true() {
     run_page("export.md");
 }

@@ -79,12 +79,15 @@ impl Database {
     ) -> PyResult<Execution> {
         let mut options = CompileOptions::default();
         (options.namespaces, options.variables) = (namespaces, variables.keys().cloned().collect());
-        let mut execution = self.0.query(&py.detach(|| Query::compile_with(text, &options)).map_err(exception)?);
+        let mut execution =
+            self.0.query(&py.detach(|| Query::compile_with(text, &options)).map_err(exception)?);
         for (name, values) in &variables {
-            execution = execution.bind_all(name, values.iter().map(from_python).collect::<PyResult<Vec<_>>>()?);
+            execution = execution
+                .bind_all(name, values.iter().map(from_python).collect::<PyResult<Vec<_>>>()?);
         }
         if let Some(seconds) = timeout {
-            let limit = Duration::try_from_secs_f64(seconds).map_err(|cause| PyValueError::new_err(format!("timeout: {cause}")))?;
+            let limit = Duration::try_from_secs_f64(seconds)
+                .map_err(|cause| PyValueError::new_err(format!("timeout: {cause}")))?;
             execution = execution.timeout(limit);
         }
         Ok(Execution(execution))
@@ -108,7 +111,13 @@ impl Execution {
         interruptible(py, move |token| execution.cancel_with(token).explain(&options))
     }
 
-    fn table(&self, py: Python<'_>, columns: Vec<ColumnTuple>, repeated: &str, separator: String) -> PyResult<Table> {
+    fn table(
+        &self,
+        py: Python<'_>,
+        columns: Vec<ColumnTuple>,
+        repeated: &str,
+        separator: String,
+    ) -> PyResult<Table> {
         Table::of(py, self.0.clone(), columns, repeated, separator)
     }
 }

@@ -13,7 +13,8 @@ fn exception(error: twigdb::Error) -> PyErr {
         let (kind, place) = (format!("{:?}", error.kind()), error.place());
         let place = place.map(|place| (place.line(), place.column()));
         let details = (kind, error.to_string(), error.code(), error.hint(), place);
-        let made = py.import("twigdb._errors").and_then(|module| module.call_method1("make", details));
+        let made =
+            py.import("twigdb._errors").and_then(|module| module.call_method1("make", details));
         made.map_or_else(|failure| failure, PyErr::from_value)
     })
 }

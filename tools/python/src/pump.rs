@@ -20,16 +20,26 @@ pub struct Pump<T> {
 
 impl<T: Send + 'static> Pump<T> {
     /// The thread stays at most `ahead` items ahead of the reader.
-    pub fn start(mut items: impl Iterator<Item = T> + Send + 'static, ahead: usize, token: CancelToken) -> PyResult<Self> {
+    pub fn start(
+        mut items: impl Iterator<Item = T> + Send + 'static,
+        ahead: usize,
+        token: CancelToken,
+    ) -> PyResult<Self> {
         let (sender, receiver) = mpsc::sync_channel(ahead);
-        let worker = thread::Builder::new().stack_size(8 << 20).spawn(move || _ = items.try_for_each(|item| sender.send(item)))?;
+        let worker = thread::Builder::new()
+            .stack_size(8 << 20)
+            .spawn(move || _ = items.try_for_each(|item| sender.send(item)))?;
         Ok(Self { items: Mutex::new(receiver), worker: Mutex::new(Some(worker)), token })
     }
 
     /// Waits for the next item, and calls `check` now and then. If that fails, the work is cancelled.
     pub fn wait(&self, check: impl Fn() -> PyResult<()>) -> PyResult<Option<T>> {
         loop {
-            let received = self.items.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(BETWEEN_SIGNAL_CHECKS);
+            let received = self
+                .items
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .recv_timeout(BETWEEN_SIGNAL_CHECKS);
             match received {
                 Ok(item) => return Ok(Some(item)),
                 Err(RecvTimeoutError::Timeout) => check().inspect_err(|_| self.token.cancel())?,
@@ -41,7 +51,9 @@ impl<T: Send + 'static> Pump<T> {
     /// A thread that died must not pass for the end of the items.
     fn join(&self) -> PyResult<()> {
         let worker = self.worker.lock().unwrap_or_else(PoisonError::into_inner).take();
-        worker.map_or(Ok(()), JoinHandle::join).map_err(|_| PyRuntimeError::new_err("twigdb's worker thread failed"))
+        worker
+            .map_or(Ok(()), JoinHandle::join)
+            .map_err(|_| PyRuntimeError::new_err("twigdb's worker thread failed"))
     }
 
     pub fn next(&self, py: Python<'_>) -> PyResult<Option<T>> {
@@ -72,5 +84,7 @@ pub fn interruptible<T: Send + 'static>(
     let pump = Pump::start(std::iter::once_with(move || work(&own)), 1, token)?;
     // A load holds the writer's lock until it has stopped.
     let outcome = pump.next(py).inspect_err(|_| _ = py.detach(|| pump.join()))?;
-    outcome.ok_or_else(|| PyRuntimeError::new_err("twigdb's worker thread gave no result"))?.map_err(crate::exception)
+    outcome
+        .ok_or_else(|| PyRuntimeError::new_err("twigdb's worker thread gave no result"))?
+        .map_err(crate::exception)
 }

@@ -28,8 +28,12 @@ const TYPES: [(&str, ColumnType); 7] = [
     ("timestamp", ColumnType::Timestamp),
 ];
 
-const POLICIES: [(&str, Repeated); 4] =
-    [("list", Repeated::List), ("first", Repeated::First), ("join", Repeated::Join), ("error", Repeated::Error)];
+const POLICIES: [(&str, Repeated); 4] = [
+    ("list", Repeated::List),
+    ("first", Repeated::First),
+    ("join", Repeated::Join),
+    ("error", Repeated::Error),
+];
 
 fn named<T: Copy>(choices: &[(&str, T)], name: &str) -> PyResult<T> {
     choices.iter().find(|(own, _)| *own == name).map(|(_, value)| *value).ok_or_else(|| {
@@ -42,12 +46,19 @@ fn named<T: Copy>(choices: &[(&str, T)], name: &str) -> PyResult<T> {
 pub struct Table(twigdb::Table);
 
 impl Table {
-    pub fn of(py: Python<'_>, rows: twigdb::Execution, columns: Vec<ColumnTuple>, repeated: &str, separator: String) -> PyResult<Self> {
+    pub fn of(
+        py: Python<'_>,
+        rows: twigdb::Execution,
+        columns: Vec<ColumnTuple>,
+        repeated: &str,
+        separator: String,
+    ) -> PyResult<Self> {
         let mut options = TableOptions::default();
         (options.repeated, options.separator) = (named(&POLICIES, repeated)?, separator);
         for (name, expression, ty, is_list) in columns {
             let mut column = Column::new(name, expression);
-            (column.data_type, column.is_list) = (ty.map(|ty| named(&TYPES, &ty)).transpose()?, is_list);
+            (column.data_type, column.is_list) =
+                (ty.map(|ty| named(&TYPES, &ty)).transpose()?, is_list);
             options.columns.push(column);
         }
         interruptible(py, move |token| rows.cancel_with(token).table(&options)).map(Self)
@@ -57,9 +68,18 @@ impl Table {
 #[pymethods]
 impl Table {
     fn columns(&self) -> Vec<ColumnTuple> {
-        let type_name = |column: &Column| TYPES.iter().find(|(_, ty)| Some(*ty) == column.data_type).map(|(name, _)| name.to_string());
+        let type_name = |column: &Column| {
+            TYPES
+                .iter()
+                .find(|(_, ty)| Some(*ty) == column.data_type)
+                .map(|(name, _)| name.to_string())
+        };
         let columns = self.0.columns().iter();
-        columns.map(|column| (column.name.clone(), column.expression.clone(), type_name(column), column.is_list)).collect()
+        columns
+            .map(|column| {
+                (column.name.clone(), column.expression.clone(), type_name(column), column.is_list)
+            })
+            .collect()
     }
 
     fn partitions(&self, py: Python<'_>, rows: NonZeroU64) -> PyResult<Vec<String>> {
@@ -69,17 +89,27 @@ impl Table {
     }
 
     fn partition(&self, partition: &str) -> PyResult<Self> {
-        partition.parse().and_then(|partition| self.0.partition(&partition)).map(Self).map_err(exception)
+        partition
+            .parse()
+            .and_then(|partition| self.0.partition(&partition))
+            .map(Self)
+            .map_err(exception)
     }
 
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        let schema = FFI_ArrowSchema::try_from(&*self.0.schema()).map_err(|cause| PyValueError::new_err(cause.to_string()))?;
+        let schema = FFI_ArrowSchema::try_from(&*self.0.schema())
+            .map_err(|cause| PyValueError::new_err(cause.to_string()))?;
         PyCapsule::new_with_value(py, schema, c"arrow_schema")
     }
 
     fn stream<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        let stream = Stream { table: self.0.clone(), batches: None, python_thread: thread::current().id() };
-        PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(Box::new(stream)), c"arrow_array_stream")
+        let stream =
+            Stream { table: self.0.clone(), batches: None, python_thread: thread::current().id() };
+        PyCapsule::new_with_value(
+            py,
+            FFI_ArrowArrayStream::new(Box::new(stream)),
+            c"arrow_array_stream",
+        )
     }
 }
 
@@ -110,7 +140,9 @@ impl Stream {
             py.check_signals().and_then(|()| batches.next(py)).inspect_err(|error| {
                 // The reader passes on only a message, so Python is told of the interrupt again.
                 if error.is_instance_of::<PyKeyboardInterrupt>(py) {
-                    _ = py.import("_thread").and_then(|module| module.call_method0("interrupt_main"));
+                    _ = py
+                        .import("_thread")
+                        .and_then(|module| module.call_method0("interrupt_main"));
                 }
             })
         })
@@ -121,7 +153,9 @@ impl Iterator for Stream {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.batch().unwrap_or_else(|_| Some(Err(ArrowError::ExternalError("the query was interrupted".into()))))
+        self.batch().unwrap_or_else(|_| {
+            Some(Err(ArrowError::ExternalError("the query was interrupted".into())))
+        })
     }
 }
 

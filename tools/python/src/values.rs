@@ -80,7 +80,14 @@ impl Node {
     }
 
     fn __repr__(&self) -> String {
-        format!("<twigdb.Node {}>", [Some(self.kind().to_owned()), self.name()].into_iter().flatten().collect::<Vec<_>>().join(" "))
+        format!(
+            "<twigdb.Node {}>",
+            [Some(self.kind().to_owned()), self.name()]
+                .into_iter()
+                .flatten()
+                .collect::<Vec<_>>()
+                .join(" ")
+        )
     }
 }
 
@@ -106,10 +113,16 @@ const MAX_NESTING: usize = 500;
 /// A member of a map or an array: `None`, one value, or a list.
 fn sequence<'py>(py: Python<'py>, items: &[Item], depth: usize) -> PyResult<Bound<'py, PyAny>> {
     match items {
-        _ if depth > MAX_NESTING => Err(pyo3::exceptions::PyRecursionError::new_err("the value is nested too deeply")),
+        _ if depth > MAX_NESTING => {
+            Err(pyo3::exceptions::PyRecursionError::new_err("the value is nested too deeply"))
+        }
         [] => py.None().into_bound_py_any(py),
         [item] => to_python(py, item, depth),
-        _ => items.iter().map(|item| to_python(py, item, depth)).collect::<PyResult<Vec<_>>>()?.into_bound_py_any(py),
+        _ => items
+            .iter()
+            .map(|item| to_python(py, item, depth))
+            .collect::<PyResult<Vec<_>>>()?
+            .into_bound_py_any(py),
     }
 }
 
@@ -127,13 +140,18 @@ fn to_python<'py>(py: Python<'py>, item: &Item, depth: usize) -> PyResult<Bound<
         }
         return Ok(map.into_any());
     } else if let Some(members) = item.members() {
-        let members: PyResult<Vec<_>> = members.iter().map(|member| sequence(py, member, depth + 1)).collect();
+        let members: PyResult<Vec<_>> =
+            members.iter().map(|member| sequence(py, member, depth + 1)).collect();
         return Ok(PyList::new(py, members?)?.into_any());
     }
     match item.type_name().as_str() {
         "xs:double" | "xs:float" => item.as_f64().into_bound_py_any(py),
-        "xs:string" | "xs:untypedAtomic" => item.string_value().map_err(exception)?.into_bound_py_any(py),
-        name => py.import("twigdb._values")?.call_method1("decode", (name, item.string_value().map_err(exception)?)),
+        "xs:string" | "xs:untypedAtomic" => {
+            item.string_value().map_err(exception)?.into_bound_py_any(py)
+        }
+        name => py
+            .import("twigdb._values")?
+            .call_method1("decode", (name, item.string_value().map_err(exception)?)),
     }
 }
 
@@ -151,10 +169,12 @@ pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Item> {
     {
         return Ok(integer.into());
     }
-    let (name, text): (String, String) = value.py().import("twigdb._values")?.call_method1("encode", (value,))?.extract()?;
+    let (name, text): (String, String) =
+        value.py().import("twigdb._values")?.call_method1("encode", (value,))?.extract()?;
     let mut options = CompileOptions::default();
     options.variables = vec!["text".into()];
-    let cast = Query::compile_with(&format!("{name}($text)"), &options).and_then(|query| query.eval().bind("text", text).run());
+    let cast = Query::compile_with(&format!("{name}($text)"), &options)
+        .and_then(|query| query.eval().bind("text", text).run());
     let item = cast.and_then(|mut results| results.next().transpose()).map_err(exception)?;
     item.ok_or_else(|| pyo3::exceptions::PyValueError::new_err("the value has no XQuery form"))
 }

@@ -60,9 +60,13 @@ def test_shards_give_the_single_process_answer(spark, files, tmp_path):
     assert [row.asDict() for row in frame.collect()] == expected
 
     # A filter of one query must not linger for the next query on the same frame.
-    assert [row.n for row in frame.filter((col("id") >= "0100") & col("n").isin(5, 101, 150)).collect()] == [101, 150]
     assert frame.filter(col("id") == "none").count() == 0
     assert frame.count() == 200
+
+    pushing = read(spark, tmp_path / "shards", partitionRows=60, pushFilters=True)
+    few = pushing.filter((col("id") >= "0100") & col("n").isin(5, 101, 150))
+    assert [row.n for row in few.collect()] == [101, 150]
+    assert few.rdd.getNumPartitions() == 1
 
 
 def test_simple_filters_become_predicates():

@@ -86,19 +86,14 @@ class TwigDataSource(DataSource):
         if not self._request.columns:
             self._survey()
         request = replace(self._request, columns=fitted(self._request.columns, schema))
-        return Reader(self._databases, request, schema, int(self.options.get("partitionRows", _PARTITION_ROWS)))
+        reader = FilteringReader if self.options.get("pushFilters", "").lower() == "true" else Reader
+        return reader(self._databases, request, schema, int(self.options.get("partitionRows", _PARTITION_ROWS)))
 
 
 class Reader(DataSourceReader):
     def __init__(self, databases: list[str], request: Request, schema: StructType, partition_rows: int) -> None:
         self._databases, self._schema, self._partition_rows = databases, schema, partition_rows
         self.request = request
-
-    def pushFilters(self, filters: list[Filter]) -> Iterable[Filter]:
-        if self.request.repeated != "join":
-            rows, variables = push(self.request.rows, self.request.columns, filters)
-            self.request = replace(self.request, rows=rows, variables={**self.request.variables, **variables})
-        return filters
 
     def partitions(self) -> list[InputPartition]:
         return [
@@ -115,3 +110,13 @@ class Reader(DataSourceReader):
             schema = to_arrow_schema(self._schema, timezone="UTC")
             for batch in pyarrow.RecordBatchReader.from_stream(table):
                 yield batch.cast(schema)
+
+
+class FilteringReader(Reader):
+    """Spark keeps this reader, filters and all, for a later query on the same frame that has no filter of its own."""
+
+    def pushFilters(self, filters: list[Filter]) -> Iterable[Filter]:
+        if self.request.repeated != "join":
+            rows, variables = push(self.request.rows, self.request.columns, filters)
+            self.request = replace(self.request, rows=rows, variables={**self.request.variables, **variables})
+        return filters
