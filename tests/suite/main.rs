@@ -1,6 +1,7 @@
 //! Tests that use twigdb from outside, a module a topic.
 
 mod command_line;
+mod compatibility;
 #[cfg(unix)]
 mod documentation;
 mod documents;

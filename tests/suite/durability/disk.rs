@@ -154,7 +154,8 @@ impl Model {
     }
 
     fn images(&self) -> BTreeSet<Image> {
-        let fates: [fn(&[u8]) -> Vec<u8>; 4] = [
+        type Fate = fn(&[u8]) -> Vec<u8>;
+        let fates: [Fate; 4] = [
             |unsynced| unsynced.to_vec(),
             |_| Vec::new(),
             |unsynced| unsynced[..unsynced.len() / 2].to_vec(),

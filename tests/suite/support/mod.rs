@@ -17,7 +17,6 @@ pub fn sample() -> PathBuf {
 }
 
 /// A file or folder of the public test data, or `None`, with a notice, where that is absent.
-#[allow(dead_code)]
 pub fn test_data(relative: &str) -> Option<PathBuf> {
     let root = std::env::var_os("TWIGDB_TEST_DATA").map(PathBuf::from);
     let path = root.unwrap_or_else(|| workspace_root().join("../shared/data")).join(relative);
