@@ -66,6 +66,11 @@ pub(crate) fn explain(run: &Run, options: &ExplainOptions) -> crate::Result<Stri
                 ExplainFormat::Dot => return Ok(explanation.dot()),
                 ExplainFormat::Svg => return Ok(explanation.svg()),
                 ExplainFormat::Sql => return sql(run, &explanation),
+                ExplainFormat::Diagram => {
+                    let message = "a diagram needs a pattern with two predicates, such as //a[b > 1][c = 'x']";
+                    let diagram = explanation.diagram(execution.strategy).map_err(failed)?;
+                    return diagram.ok_or_else(|| Error::new(ErrorKind::InvalidArgument, message));
+                }
             }
         }
         None if options.format == ExplainFormat::Text => {

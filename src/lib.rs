@@ -40,6 +40,8 @@ mod query;
 mod resources;
 mod results;
 mod run;
+#[cfg(feature = "sqlite")]
+mod shred;
 mod table;
 
 pub use cancel::CancelToken;

@@ -127,6 +127,9 @@ pub enum ExplainFormat {
     Svg,
     /// The SQL that answers the query from the SUCXENT++ tables.
     Sql,
+    /// An SVG drawing of the plan chosen, and its estimated cost, as the selectivities of a pattern's
+    /// first two predicates vary. Its `desc` element has the plan count, 80% coverage and Gini index.
+    Diagram,
 }
 
 /// The cores are counted only once, since that reads several files.

@@ -4,6 +4,7 @@ pub mod answer;
 pub mod compare;
 pub mod generate;
 pub mod measure;
+pub mod papers;
 mod peers;
 pub mod polynomial;
 mod process;

@@ -127,6 +127,14 @@ fn compare_checks_answers_and_writes_its_files() {
     assert!(Command::new("xmllint").arg("--noout").arg(svg).status().unwrap().success());
 }
 
+/// The command itself fails if two strategies disagree, or if a twig has other than K matches.
+#[test]
+fn the_papers_experiments_run_under_every_strategy() {
+    let rows = rows("papers --factor 0.002");
+    assert_eq!(rows.iter().filter(|row| row.len() == 11 && row[0] != "Query").count(), 9 + 24 + 24);
+    assert!(rows.iter().flatten().all(|cell| cell != "time-out"));
+}
+
 #[test]
 fn wrong_usage_is_refused() {
     assert_eq!(bench("generate --factor 0 -o -").status.code(), Some(2));

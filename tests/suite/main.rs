@@ -11,6 +11,7 @@ mod input;
 mod library;
 mod namespaces;
 mod planner;
+mod relational;
 mod serialization;
 mod shape;
 mod support;

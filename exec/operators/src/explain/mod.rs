@@ -1,5 +1,6 @@
 //! `explain`: the query's generalized tree pattern, the rewrites made to it, and the plan.
 
+mod diagram;
 mod draw;
 mod gtp;
 mod operators;
@@ -22,6 +23,7 @@ pub struct Explanation {
     totals: Vec<String>,
     /// The query, if it is one pattern from the documents of the database.
     pub twig: Option<Pattern>,
+    matches: Vec<diagram::PlannedMatch>,
 }
 
 struct Tree {
@@ -62,7 +64,7 @@ impl Explanation {
     pub(crate) fn of(run: &Run<'_>) -> Result<Self> {
         let plan = run.shared.plan;
         let (pattern, crossing_edges) = gtp::describe(plan);
-        let (tree, rewrites) = operators::describe(run)?;
+        let (tree, rewrites, matches) = operators::describe(run)?;
         let twig = match (&plan.main.kind, plan.main.args.first()) {
             (Kind::Match(pattern), Some(from))
                 if from.constant().is_some() && from.shape.origin == Origin::Initial =>
@@ -81,7 +83,7 @@ impl Explanation {
             ));
             totals.push(format!("spilled: {} bytes", run.shared.budget.spilled_bytes()));
         }
-        Ok(Self { pattern, crossing_edges, rewrites, plan: tree, totals, twig })
+        Ok(Self { pattern, crossing_edges, rewrites, plan: tree, totals, twig, matches })
     }
 }
 

@@ -7,6 +7,7 @@ use twigdb_model::Sequence;
 use twigdb_plan::{Class, Clause, Join, Kind, Op, Slice, Var};
 use twigdb_twig::{Operator, PathSet};
 
+use super::diagram::PlannedMatch;
 use super::{Tree, variable};
 use crate::path::Method;
 use crate::run::{OrStorage, Run};
@@ -35,11 +36,14 @@ struct Describer<'d> {
     run: &'d Run<'d>,
     variables: HashMap<Var, Estimate>,
     rewrites: Vec<String>,
+    matches: Vec<PlannedMatch>,
 }
 
-pub fn describe(run: &Run<'_>) -> Result<(Tree, Vec<String>)> {
-    let (plan, mut describer) =
-        (run.shared.plan, Describer { run, variables: HashMap::new(), rewrites: Vec::new() });
+pub fn describe(run: &Run<'_>) -> Result<(Tree, Vec<String>, Vec<PlannedMatch>)> {
+    let (plan, mut describer) = (
+        run.shared.plan,
+        Describer { run, variables: HashMap::new(), rewrites: Vec::new(), matches: Vec::new() },
+    );
     let mut children = vec![describer.describe(&plan.main, 1.0, Use::Nodes)?.0];
     for (index, unit) in plan.units.iter().enumerate() {
         let label = format!(
@@ -48,7 +52,7 @@ pub fn describe(run: &Run<'_>) -> Result<(Tree, Vec<String>)> {
         );
         children.push(Tree::new(label, vec![describer.describe(&unit.op, 1.0, Use::Nodes)?.0]));
     }
-    Ok((Tree::new("plan", children), describer.rewrites))
+    Ok((Tree::new("plan", children), describer.rewrites, describer.matches))
 }
 
 fn shortened(text: &impl ToString) -> String {
@@ -272,6 +276,15 @@ impl Describer<'_> {
             let method =
                 Method::new(op, &tree.segment, &paths, self.run.shared.strategy, count * share)?;
             let output = method.output_paths().clone();
+            if let Kind::Match(pattern) = &op.kind {
+                let (segment, pattern) = (tree.segment.clone(), pattern.clone());
+                self.matches.push(PlannedMatch {
+                    segment,
+                    pattern,
+                    paths,
+                    contexts: count * share,
+                });
+            }
             let matches = match &method {
                 _ if share == 0.0 => 0.0,
                 Method::Pattern(matcher) => matcher.estimate(),

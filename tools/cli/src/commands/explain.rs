@@ -1,10 +1,11 @@
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use clap::ValueEnum;
 use twigdb::{ExplainFormat, ExplainOptions, Query};
 
 use crate::arguments::{Evaluation, QueryText};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::report;
 use crate::source::Source;
 
@@ -34,6 +35,10 @@ pub struct Explain {
     #[arg(long, conflicts_with_all = ["analyze", "format"])]
     sql: bool,
 
+    /// Draw which plan wins, and its cost, as the selectivities of two predicates vary
+    #[arg(long, value_name = "FILE.svg", conflicts_with_all = ["analyze", "format", "sql"])]
+    diagram: Option<PathBuf>,
+
     #[command(flatten)]
     evaluation: Evaluation,
 }
@@ -57,10 +62,18 @@ impl Explain {
         options.analyze = self.analyze;
         options.format = match self.format {
             _ if self.sql => ExplainFormat::Sql,
+            _ if self.diagram.is_some() => ExplainFormat::Diagram,
             Format::Text => ExplainFormat::Text,
             Format::Dot => ExplainFormat::Dot,
             Format::Svg => ExplainFormat::Svg,
         };
-        Ok(writeln!(io::stdout(), "{}", execution.explain(&options)?.trim_end())?)
+        let text = execution.explain(&options)?;
+        let Some(file) = &self.diagram else {
+            return Ok(writeln!(io::stdout(), "{}", text.trim_end())?);
+        };
+        std::fs::write(file, &text).map_err(|cause| Failure::in_file(file, cause))?;
+        let summary =
+            text.lines().find_map(|line| line.strip_prefix("<desc>")?.strip_suffix("</desc>"));
+        Ok(writeln!(io::stdout(), "{}", summary.unwrap_or_default())?)
     }
 }

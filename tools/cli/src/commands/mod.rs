@@ -15,6 +15,7 @@ mod query;
 mod remove;
 mod schema;
 mod shell;
+mod shred;
 
 use crate::failure::Result;
 
@@ -34,6 +35,7 @@ pub enum Command {
     Remove(remove::Remove),
     Check(check::Check),
     Compact(compact::Compact),
+    Shred(shred::Shred),
     Completions(completions::Completions),
 }
 
@@ -54,6 +56,7 @@ impl Command {
             Self::Remove(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Compact(command) => command.run(),
+            Self::Shred(command) => command.run(),
             Self::Completions(command) => command.run(),
         }
     }
