@@ -72,6 +72,18 @@ fn a_join_is_found_however_it_is_written() {
 }
 
 #[test]
+fn name_tests_and_alternatives_use_the_indexes_however_they_are_written() {
+    for (query, expected, shown) in [
+        ("count(//*[local-name() = 'g'])", "12", "//*:g"),
+        ("count(//*[not(local-name() = 'g')][local-name() = 'price'])", "12", "//*:price"),
+        ("//p[@id = 'p3' or name = 'N8']/@no", "3\n8\n17\n26\n35", "union"),
+    ] {
+        let (answer, plan) = checked(&shop(), query);
+        assert!(answer == expected && plan.contains(shown), "{query}: {answer}\n{plan}");
+    }
+}
+
+#[test]
 fn a_nested_loop_that_remains_is_flagged() {
     for query in [
         "for $p in //p, $g in //g return 1",

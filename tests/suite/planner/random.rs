@@ -212,6 +212,7 @@ impl Random {
                 self.start()
             ),
             12 => format!("{}({}/@s, 'x')", self.pick(&["contains", "starts-with"]), self.start()),
+            13 if self.rng.bool() => format!("local-name(({})[1]) = 'a'", self.start()),
             // Fails on some values, unless what comes before it leaves them out.
             13 => format!("({0}/@s = '2' and {0}/@s > 1)", self.start()),
             14 => format!("not({})", self.test(inner)),

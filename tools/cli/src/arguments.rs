@@ -26,6 +26,28 @@ pub struct Budget {
     pub threads: Option<NonZeroUsize>,
 }
 
+impl Budget {
+    /// The memory for a query, where that is not the default: as given, or half of a low `ulimit -d`.
+    pub fn query_memory(&self) -> Option<usize> {
+        let fitted = data_limit().map(|limit| limit / 2);
+        self.memory.or(fitted.filter(|bytes| *bytes < twigdb::OpenOptions::default().memory))
+    }
+}
+
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "the standard library cannot read resource limits")]
+fn data_limit() -> Option<usize> {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the pointer is to a value of the type that the call fills in.
+    let is_read = unsafe { libc::getrlimit(libc::RLIMIT_DATA, &raw mut limit) } == 0;
+    limit.rlim_cur.try_into().ok().filter(|_| is_read)
+}
+
+#[cfg(not(unix))]
+fn data_limit() -> Option<usize> {
+    None
+}
+
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Reading XML")]
 pub struct Parsing {
@@ -160,7 +182,7 @@ impl Evaluation {
         if let Some(timeout) = self.timeout {
             execution = execution.timeout(timeout);
         }
-        if let Some(bytes) = self.budget.memory {
+        if let Some(bytes) = self.budget.query_memory() {
             // The other half is the buffer pool's.
             execution = execution.memory(bytes / 2);
         }

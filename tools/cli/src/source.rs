@@ -22,7 +22,7 @@ pub struct Source {
 impl Source {
     pub fn open(&self, budget: &Budget) -> Result<Database> {
         let mut options = OpenOptions::default();
-        options.memory = budget.memory.unwrap_or(options.memory);
+        options.memory = budget.query_memory().unwrap_or(options.memory);
         let is_stdin = self.source.as_os_str() == "-";
         if !is_stdin && self.source.is_dir() {
             if self.parsing.is_given() {

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, CompareOp};
+use twigdb_core::SetOp;
 use twigdb_model::{ItemType, NodeKind, Occurrence};
 use twigdb_twig::{self as twig, Edge, EdgeAxis, Pattern, Test, ValueTest};
 
@@ -49,6 +50,26 @@ impl Builder<'_> {
         false
     }
 
+    /// `input[a = "x" or b = "y"]` as a union of patterns, each of which can start from the value index.
+    pub(super) fn graft_each(&self, input: &Op, var: Var, test: &Op) -> Option<Op> {
+        let is_equality = |test: &Op| matches!(test.kind, Kind::Compare(comparison) if comparison.operator() == CompareOp::Eq);
+        let from_documents =
+            matches!(input.kind, Kind::Match(_)) && input.args[0].constant().is_some();
+        if !(matches!(test.kind, Kind::Or)
+            && from_documents
+            && test.args.len() <= 8
+            && test.args.iter().all(is_equality))
+        {
+            return None;
+        }
+        let each = test.args.iter().map(|test| {
+            let mut own = input.clone();
+            self.graft(&mut own, var, test).then_some(own)
+        });
+        let each: Vec<_> = each.collect::<Option<_>>()?;
+        each.into_iter().reduce(|a, b| self.op(Kind::Set(SetOp::Union), vec![a, b], input.span))
+    }
+
     /// The pattern of `source` with a branch to `key`, whose value a probe is to equal.
     pub fn lookup(
         &self,
@@ -78,6 +99,16 @@ impl Builder<'_> {
             }
             Kind::Not => self.negation(site, &test.args[0]),
             Kind::Or => self.alternatives(site, &test.args),
+            Kind::Compare(comparison)
+                if comparison.operator() == CompareOp::Eq && test.args[0].is_call("local-name") =>
+            {
+                let (own, name) =
+                    (&mut site.pattern.nodes[site.node].test, test.args[1].atomic()?.as_str()?);
+                let is_wildcard = matches!(own.kind, Some(NodeKind::Element | NodeKind::Attribute))
+                    && own.local.is_none();
+                (is_wildcard && test.args[0].args[0].is_var(site.var))
+                    .then(|| own.local = Some(name.into()))
+            }
             Kind::Compare(comparison @ (Comparison::General(_) | Comparison::Value(_))) => {
                 let general = matches!(comparison, Comparison::General(_));
                 let constant =

@@ -202,8 +202,12 @@ impl Builder<'_> {
             test.substitute(var, &self.read(own, test.span));
         }
         if !self.graft(&mut args[0], own, &test) {
-            self.graft_implied(&mut args[0], own, &test);
-            args.push(test);
+            if let Some(union) = self.graft_each(&args[0], own, &test) {
+                args[0] = union;
+            } else {
+                self.graft_implied(&mut args[0], own, &test);
+                args.push(test);
+            }
         }
         match args.len() {
             1 => args.swap_remove(0),
