@@ -143,28 +143,44 @@ impl Horizontal {
         context: Pre,
         limit: usize,
     ) -> Result<()> {
-        let ancestors = self.ancestors.of(run, context, false)?;
-        let mut from = if (limit as u64) < NEARBY {
-            Pre(context.0.saturating_sub(NEARBY)).max(root)
-        } else {
-            context
-        };
-        let mut count = limit as u64;
-        loop {
-            self.found.clear();
-            self.source.append_first(run, from, context, usize::MAX, &mut self.found)?;
-            let read = self.found.len() as u64;
-            remove(&mut self.found, 0, ancestors)?;
-            if self.found.len() >= limit || from <= root {
+        let mut ancestors = self.ancestors.of(run, context, false)?;
+        let (source, ranks, found) = (&mut self.source, &mut self.ranks, &mut self.found);
+        found.clear();
+        if (limit as u64) < NEARBY {
+            let from = Pre(context.0.saturating_sub(NEARBY)).max(root);
+            source.append_first(run, from, context, usize::MAX, found)?;
+            remove(found, 0, ancestors)?;
+            if found.len() >= limit || from == root {
                 return Ok(());
             }
-            // Some of the nodes read may be ancestors, so each round reaches further back.
-            count = count.max(2 * read + 1);
-            from = match limit {
-                usize::MAX => root,
-                _ => self.ranks.back(run, &mut self.source, root, context, count)?,
-            };
+            found.clear();
         }
+        // The axis is the gaps between the ancestors. Ranks skip the empty gaps, which in a deep tree may be most.
+        let mut to = context;
+        while found.len() < limit {
+            let left = ranks.before(run, source, root, to)?.saturating_sub(ancestors.len() as u64);
+            if left == 0 {
+                break;
+            }
+            let (mut low, mut high) = (0, ancestors.len());
+            while low < high {
+                let middle = low.midpoint(high);
+                if ranks.before(run, source, root, ancestors[middle])? < left + middle as u64 {
+                    low = middle + 1;
+                } else {
+                    (high, to) = (middle, ancestors[middle]);
+                }
+            }
+            let from = ranks.back(run, source, root, to, (limit - found.len()) as u64)?;
+            let Some((&above, rest)) = ancestors[..low].split_last() else {
+                source.append_first(run, from, to, usize::MAX, found)?;
+                break;
+            };
+            source.append_first(run, from.max(above + 1), to, usize::MAX, found)?;
+            (ancestors, to) = (rest, above);
+        }
+        found.sort();
+        Ok(())
     }
 }
 

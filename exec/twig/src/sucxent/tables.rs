@@ -75,10 +75,12 @@ impl Table {
     }
 }
 
+type Insert<'a, E> = dyn FnMut(Table, &[Cell<'_>]) -> Result<(), E> + 'a;
+
 /// Gives `insert` the rows for the live documents of `segments`.
 pub fn shred<E: From<Error>>(
     segments: &[LiveSegment],
-    insert: &mut dyn FnMut(Table, &[Cell<'_>]) -> Result<(), E>,
+    insert: &mut Insert<'_, E>,
 ) -> Result<(), E> {
     let weights = Weights::of(segments.iter().map(|live| &*live.segment));
     let mut shredder =
@@ -90,9 +92,9 @@ pub fn shred<E: From<Error>>(
     Ok(())
 }
 
-struct Shredder<'a, E> {
+struct Shredder<'a, 'b, E> {
     weights: Weights,
-    insert: &'a mut dyn FnMut(Table, &[Cell<'_>]) -> Result<(), E>,
+    insert: &'a mut Insert<'b, E>,
     path_ids: HashMap<String, i64>,
     /// The same, by the current segment's paths.
     local_ids: Vec<Option<i64>>,
@@ -114,7 +116,7 @@ fn integer<'a>(value: u64) -> Cell<'a> {
     Cell::Integer(value.cast_signed())
 }
 
-impl<E: From<Error>> Shredder<'_, E> {
+impl<E: From<Error>> Shredder<'_, '_, E> {
     fn path_id<'c>(&mut self, segment: &Segment, path: PathId) -> Result<Cell<'c>, E> {
         if let Some(id) = self.local_ids[path.index()] {
             return Ok(Cell::Integer(id));
