@@ -49,7 +49,10 @@ libfuzzer_sys::fuzz_target!(|edits: &[u8]| {
     if let Ok(segment) = Segment::open(&path, &Arc::new(BufferPool::new(1 << 20))) {
         let answers = exercise::answers(&segment, 12);
         if segment.check().is_ok() {
-            assert!(answers.iter().all(Result::is_ok), "check passed a segment that cannot be read");
+            assert!(
+                answers.iter().all(Result::is_ok),
+                "check passed a segment that cannot be read"
+            );
         }
     }
     fs::remove_file(path).unwrap();

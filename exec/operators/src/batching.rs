@@ -37,7 +37,12 @@ impl Positions {
 impl<'a> Exec<'_, 'a> {
     /// How many rows the loop of operator `pacer` should take next.
     pub fn pace(&self, pacer: &Op) -> usize {
-        self.run.paces[pacer.id as usize].get()
+        if self.goes_in_turn(pacer) { 1 } else { self.run.paces[pacer.id as usize].get() }
+    }
+
+    /// Whether the operator must create trees in the order that the query gives.
+    pub fn goes_in_turn(&self, op: &Op) -> bool {
+        self.run.shared.plan.in_turn[op.id as usize]
     }
 
     /// Runs one batch of `len` rows, and sizes the loop's next by how much this one made.

@@ -4,6 +4,7 @@
 //! focus explicit and inlines; `normalize` reduces unlike spellings to one form and grows tree patterns; `place`
 //! decides what is computed once, remembered or joined.
 
+mod creation_order;
 mod free;
 mod lower;
 mod normalize;
@@ -59,6 +60,8 @@ pub struct Plan {
     pub names: Vec<Option<Str>>,
     /// One more than the largest `Op::id`.
     pub operators: usize,
+    /// By `Op::id`: a constructor that builds its trees at once, or the source of a loop that goes row by row.
+    pub in_turn: Vec<bool>,
     /// How many `Guess` flags a run needs.
     pub guesses: usize,
 }
@@ -87,7 +90,7 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
         op
     };
     let main = finish(main, None);
-    let units = units
+    let units: Vec<Unit> = units
         .into_iter()
         .map(|unit| {
             let inputs = unit
@@ -99,13 +102,16 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
             Unit { op: finish(unit.op, Some((unit.anchor, inputs))), ..unit }
         })
         .collect();
-    let guesses = builder.guesses as usize;
+    let (guesses, mut in_turn) = (builder.guesses as usize, vec![false; operators as usize]);
+    creation_order::mark(&main, false, &mut in_turn);
+    units.iter().for_each(|unit| creation_order::mark(&unit.op, true, &mut in_turn));
     Plan {
         main,
         units,
         program,
         names: builder.into_names(),
         operators: operators as usize,
+        in_turn,
         guesses,
     }
 }

@@ -84,6 +84,18 @@ fn name_tests_and_alternatives_use_the_indexes_however_they_are_written() {
 }
 
 #[test]
+fn constructed_trees_are_in_the_order_of_their_creation() {
+    for query in [
+        "(for $o in //o return <a>{$o[@no > 30]/@by}<n>{data($o/@no)}</n></a>)/n",
+        "(for $o in //o order by $o/@good return <a>{$o/@by}<n>{data($o/@no)}</n></a>)/n",
+        "(for $o in //o return if ($o/@no mod 3 = 0) then <a><n>a</n></a> else <q:b xmlns:q='u'><n>b</n></q:b>)/n",
+        "let $all := for $g in //g let $a := <a/> let $b := <b/> return ($b, $a) return reverse($all)/.",
+    ] {
+        assert!(checked(&shop(), query).0.lines().count() > 20, "{query}");
+    }
+}
+
+#[test]
 fn a_nested_loop_that_remains_is_flagged() {
     for query in [
         "for $p in //p, $g in //g return 1",

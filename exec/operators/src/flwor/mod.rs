@@ -175,7 +175,11 @@ impl<'a> Exec<'_, 'a> {
                     })
                 });
                 let each = buf(each);
-                for batch in each.chunks(crate::batching::FULL_BATCH) {
+                for batch in each.chunks(if self.goes_in_turn(source) {
+                    1
+                } else {
+                    crate::batching::FULL_BATCH
+                }) {
                     let sources: Vec<_> = batch.iter().map(|(row, ..)| *row).collect();
                     let items = Column::nested(
                         value.values.clone(),

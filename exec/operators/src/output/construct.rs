@@ -121,8 +121,9 @@ impl Exec<'_, '_> {
         // A join keeps one table for the rows of an outer loop, which must therefore stay together.
         let mut needs_runs =
             |op: &Op| matches!(&op.kind, Kind::Join(join) if join.anchor.is_some());
-        let scattered =
-            rows.scattered.filter(|_| rows.len() > FIRST_BATCH && !op.any(&mut needs_runs));
+        let scattered = rows.scattered.filter(|_| {
+            rows.len() > FIRST_BATCH && !self.goes_in_turn(op) && !op.any(&mut needs_runs)
+        });
         if let Some(column) = scattered.map(|var| rows.column(var)).transpose()?
             && let (Values::Nodes(nodes), Some(window)) = (&*column.values, column.as_window())
         {
@@ -144,7 +145,7 @@ impl Exec<'_, '_> {
             let part = self.eval(arg, rows)?;
             parts.push(self.texts_joined(&part)?.unwrap_or(part));
         }
-        self.construct(template, parts, rows.len(), op.span)
+        self.construct(op, template, parts, rows.len())
     }
 
     /// Content that is all stored text, as one string a row: read now, while its pages are at hand.
@@ -168,10 +169,10 @@ impl Exec<'_, '_> {
 
     pub fn construct(
         &mut self,
+        op: &Op,
         template: &Arc<Template>,
         parts: Vec<Column>,
         rows: usize,
-        place: twigdb_atomic::Span,
     ) -> Result<Column> {
         let elements = Elements {
             template: template.clone(),
@@ -179,19 +180,21 @@ impl Exec<'_, '_> {
             parts,
             rendered: None,
             rows,
-            place,
+            place: op.span,
             built: Mutex::default(),
         };
+        let mut can_wait = !self.goes_in_turn(op);
         for column in elements.content() {
-            if !self.is_plain_content(column)? {
-                let mut trees = buf([]);
-                for row in 0..rows {
-                    trees.push(Item::Node(self.tree(&elements, row)?));
-                }
-                return Ok(Column::dense(Values::Items(trees)));
-            }
+            can_wait = can_wait && self.is_plain_content(column)?;
         }
-        Ok(Column::dense(Values::Elements(elements)))
+        if can_wait {
+            return Ok(Column::dense(Values::Elements(elements)));
+        }
+        let mut trees = buf([]);
+        for row in 0..rows {
+            trees.push(Item::Node(self.tree(&elements, row)?));
+        }
+        Ok(Column::dense(Values::Items(trees)))
     }
 
     pub fn materialized(&mut self, elements: &Elements, row: usize) -> Result<Node> {

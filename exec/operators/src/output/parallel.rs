@@ -106,7 +106,7 @@ impl<'a> Exec<'_, 'a> {
     pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
         let mut is_private = |op: &Op| match &op.kind {
             Kind::Residual(residual) => is_stateful(&residual.expr),
-            _ => op.is_call("trace") || op.is_call("generate-id"),
+            _ => self.goes_in_turn(op) || op.is_call("trace") || op.is_call("generate-id"),
         };
         Loop::of(op).filter(|_| {
             self.run.shared.threads > 1 && self.run.profile.is_none() && !op.any(&mut is_private)

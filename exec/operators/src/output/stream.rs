@@ -190,7 +190,7 @@ impl<'a> Exec<'_, 'a> {
         with_out(output, |out| {
             match open.state {
                 State::Collecting(_) => {
-                    let element = self.construct(template, open.parts, 1, op.span)?;
+                    let element = self.construct(op, template, open.parts, 1)?;
                     return self.write_content(&element.values, element.span(0), &mut false, out);
                 }
                 State::Waiting => open.start(out.bytes),
