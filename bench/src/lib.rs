@@ -9,6 +9,7 @@ mod peers;
 pub mod polynomial;
 mod process;
 pub mod shapes;
+pub mod spellings;
 pub mod subject;
 mod table;
 pub mod workload;

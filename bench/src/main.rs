@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
-use twigdb_bench::{compare, papers, polynomial, shapes, xmark};
+use twigdb_bench::{compare, papers, polynomial, shapes, spellings, xmark};
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
 /// does not.
@@ -39,6 +39,8 @@ enum Command {
     Polynomial(polynomial::Options),
     /// Reruns the experiments of the GTP, BlossomTree and SUCXENT++ papers under every strategy
     Papers(papers::Options),
+    /// Times unlike spellings of the same queries
+    Spellings(spellings::Options),
 }
 
 fn run(command: Command) -> Result<()> {
@@ -54,6 +56,7 @@ fn run(command: Command) -> Result<()> {
         Command::Shapes(options) => shapes::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
         Command::Papers(options) => papers::run(&options),
+        Command::Spellings(options) => spellings::run(&options),
     }
 }
 

@@ -22,7 +22,8 @@ fn has_xmllint() -> bool {
     let is_installed = Command::new("xmllint").arg("--version").output().is_ok();
     if !is_installed {
         assert!(std::env::var_os("CI").is_none(), "CI needs xmllint");
-        writeln!(std::io::stderr(), "skipped: xmllint is not installed").unwrap();
+        // The test harness hides what `eprintln!` prints.
+        std::io::stderr().write_all(b"skipped: xmllint is not installed\n").unwrap();
     }
     is_installed
 }
