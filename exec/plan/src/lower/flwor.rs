@@ -33,9 +33,13 @@ impl Lowering<'_> {
     ) {
         let reads = scope.reads[var.index()];
         let trivial = matches!(value.kind, Kind::Constant(_) | Kind::Var(_));
+        // In a loop, a path from its variables is matched once and reused; `where` can still see through the clause.
+        let in_loop = clauses.iter().any(|clause| matches!(clause, Clause::For { .. }));
+        let is_repeatable =
+            is_cheap(&value) && !(in_loop && value.any(&mut |op| matches!(op.kind, Kind::Var(_))));
         let inlined = trivial
             || !value.shape.fresh
-                && (reads == 1 && value.size < 200 || reads <= 8 && is_cheap(&value));
+                && (reads == 1 && value.size < 200 || reads <= 8 && is_repeatable);
         scope.values[var.index()] = Some(if inlined {
             value
         } else {

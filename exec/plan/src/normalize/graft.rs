@@ -191,8 +191,9 @@ impl Builder<'_> {
     fn branch(&self, site: &mut Site<'_>, path: &Op) -> Option<usize> {
         match &path.kind {
             Kind::Var(var) if *var == site.var => Some(site.node),
-            Kind::Match(own) if path.args[0].is_var(site.var) => {
-                Some(attach(site.pattern, site.node, own))
+            Kind::Match(own) => {
+                let from = self.branch(site, &path.args[0])?;
+                Some(attach(site.pattern, from, own))
             }
             // The tests could not move before: the statistics are sharper with the whole path known.
             Kind::Filter { var, position: None } => {
