@@ -15,6 +15,8 @@ use crate::scalar::as_doubles;
 
 /// Looking one value up costs about as much as putting this many keys in a table.
 const KEYS_FOR_A_PROBE: u64 = 128;
+/// To read a key and put it in a table.
+const NANOSECONDS_FOR_A_KEY: f64 = 100.0;
 
 /// `None` if the pattern cannot make the comparison.
 fn value_test(lookup: &Lookup, probes: &Column, span: Span) -> Option<ValueTest> {
@@ -61,8 +63,8 @@ impl Exec<'_, '_> {
             Matcher::prepare(&trees[*tree].segment, pattern, paths, strategy, pres.len() as f64)
                 .or_storage()
         };
+        let mut keys = 0.0;
         if asked > 1 {
-            let mut keys = 0.0;
             for segment in &segments {
                 keys += prepare(&lookup.pattern, segment)?.estimate();
             }
@@ -77,6 +79,13 @@ impl Exec<'_, '_> {
             pattern.nodes[lookup.key].values.push(test);
             for segment @ (tree, pres, _) in &segments {
                 let matcher = prepare(&pattern, segment)?;
+                // A probe may have to scan: under a forced strategy, or where the index does not cover the values.
+                if asked > 1
+                    && matcher.cost() * (asked * segments.len()) as f64
+                        > keys * NANOSECONDS_FOR_A_KEY
+                {
+                    return Ok(None);
+                }
                 let home = Home { tree: *tree, paths: Arc::new(matcher.output_paths().clone()) };
                 let _ = self.select_with(
                     &mut Method::Pattern(Box::new(matcher)),
