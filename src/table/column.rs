@@ -98,7 +98,7 @@ impl ColumnType {
     }
 
     /// The narrowest type that holds the values of both.
-    pub fn union(self, other: Self) -> Self {
+    pub(super) fn union(self, other: Self) -> Self {
         use ColumnType::{Decimal, Double, Integer};
         match (self, other) {
             _ if self == other => self,
