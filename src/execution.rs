@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use twigdb_atomic::{Atomic, QName};
-use twigdb_core::Program;
+use twigdb_compile::Program;
 use twigdb_index::Snapshot;
 use twigdb_model::{self as model, Sequence};
 use twigdb_nav::{DynamicContext, Flow};

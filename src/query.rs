@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use twigdb_atomic::{QName, Span, Str, names};
-use twigdb_core::{ModuleResolver, ModuleSource, Program};
+use twigdb_compile::{ModuleResolver, ModuleSource, Program};
 use twigdb_index::Snapshot;
 
 use crate::namespaces::RootPrefixes;
@@ -120,7 +120,7 @@ impl Source {
         let binding = |(prefix, uri): &(String, String)| (prefix.into(), uri.into());
         // A name with a prefix means nothing until the query declares both.
         let variables = options.variables.iter().filter(|name| names::is_ncname(name));
-        let for_core = twigdb_core::CompileOptions {
+        let for_core = twigdb_compile::CompileOptions {
             namespaces: options.namespaces.iter().map(binding).collect(),
             fallback_namespaces,
             variables: variables.map(QName::unqualified).collect(),
@@ -129,7 +129,7 @@ impl Source {
             ..Default::default()
         };
         let modules = ModuleFiles { allowed: options.allow_files };
-        twigdb_core::compile(&self.text, &for_core, &modules).map(Arc::new).map_err(|error| {
+        twigdb_compile::compile(&self.text, &for_core, &modules).map(Arc::new).map_err(|error| {
             let place = error.span().and_then(|span| self.place(span, error.payload()));
             Error::from_query(error).at(place)
         })

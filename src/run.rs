@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use twigdb_atomic::ErrorKind as Stage;
-use twigdb_core::Program;
+use twigdb_compile::Program;
 use twigdb_nav::DynamicContext;
 use twigdb_serialize::{Format, Parameters};
 use twigdb_storage::PoolCounters;
@@ -69,7 +69,7 @@ impl Run {
                 let place = error.span().and_then(|span| self.query.place(&self.program, span));
                 let error = match self.program.xpath1 {
                     true => error,
-                    false => twigdb_core::suggest_xpath1(error, self.query.text()),
+                    false => twigdb_compile::suggest_xpath1(error, self.query.text()),
                 };
                 Error::from_query(error).at(place)
             }

@@ -2,7 +2,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use twigdb_core::{Body, CompileOptions, Expr, ExprKind, NoModules, Program, compile};
+use twigdb_compile::{Body, CompileOptions, Expr, ExprKind, NoModules, Program, compile};
 
 /// Every index in the expression is in range, and every span can be cut out of the text.
 fn check(expr: &mut Expr, slots: usize, program: &Program, text: &str) {

@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use twigdb_atomic::ns;
-use twigdb_core::{Expr, ExprKind, Program};
+use twigdb_compile::{Expr, ExprKind, Program};
 use twigdb_index::{NodeKind, Snapshot};
 use twigdb_model::{NodeTest, StaticContext};
 

@@ -51,7 +51,7 @@ impl Reach {
         }
         let uri = files::file_uri(&path);
         let document = if metadata.len() <= LARGEST_FILE_IN_MEMORY {
-            twigdb_parse::file(&path, &uri)?
+            twigdb_xml_tree::file(&path, &uri)?
         } else {
             let segments = self.stored.as_ref().map_or(0, |stored| stored.trees.len());
             self.load(&path, &uri, (segments + documents.len()) as u32)?
@@ -172,7 +172,7 @@ impl Resources for Reach {
     }
 
     fn parse_xml(&self, text: &str, is_fragment: bool, base: Option<&str>) -> Result<Node> {
-        twigdb_parse::text(text, is_fragment, base)
+        twigdb_xml_tree::text(text, is_fragment, base)
     }
 
     fn trace(&self, message: &str) {

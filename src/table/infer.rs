@@ -1,7 +1,7 @@
 //! Settling each column's type and shape: from its expression if possible, or else from its values.
 
 use twigdb_atomic::{Atomic, AtomicType};
-use twigdb_core::{Expr, ExprKind, with_stack};
+use twigdb_compile::{Expr, ExprKind, with_stack};
 use twigdb_model::{Axis, Item, ItemType};
 use twigdb_nav::Flow;
 

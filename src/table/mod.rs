@@ -139,7 +139,7 @@ impl Rows {
         self.composer.cells(self.part.as_ref().map(|(_, range)| range), columns)
     }
 
-    fn program(&self, query: &Query) -> Result<Arc<twigdb_core::Program>> {
+    fn program(&self, query: &Query) -> Result<Arc<twigdb_compile::Program>> {
         query.program_for(self.snapshot.as_deref())
     }
 

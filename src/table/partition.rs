@@ -7,7 +7,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use twigdb_atomic::Atomic;
-use twigdb_core::{Expr, ExprKind, Program, with_stack};
+use twigdb_compile::{Expr, ExprKind, Program, with_stack};
 use twigdb_index::Snapshot;
 use twigdb_nav::Flow;
 

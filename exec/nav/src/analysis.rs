@@ -1,6 +1,6 @@
 //! The few static facts that let evaluation stop early or skip repeated work.
 
-use twigdb_core::{Expr, ExprKind, Focus as ChildFocus, FunctionTarget};
+use twigdb_compile::{Expr, ExprKind, Focus as ChildFocus, FunctionTarget};
 use twigdb_functions::Builtin;
 use twigdb_model::with_stack;
 

@@ -1,7 +1,7 @@
 //! `if`, `switch`, `typeswitch` and `try`.
 
 use twigdb_atomic::{Error, Result, Span, deep_equal};
-use twigdb_core::{Catch, ErrorField, Expr, ExprKind, SwitchCase};
+use twigdb_compile::{Catch, ErrorField, Expr, ExprKind, SwitchCase};
 use twigdb_model::{Focus, Sequence};
 
 use crate::values::Comparer;

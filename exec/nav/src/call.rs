@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, ns};
-use twigdb_core::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
+use twigdb_compile::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
 use twigdb_functions::{Builtin, Namespace};
 use twigdb_model::{
     CallContext, Focus, Function, FunctionBody, Item, Occurrence, Resources, Sequence,

@@ -1,7 +1,7 @@
 //! Element, document and attribute constructors.
 
 use twigdb_atomic::{QName, Result};
-use twigdb_core::{Expr, ExprKind, NameExpr};
+use twigdb_compile::{Expr, ExprKind, NameExpr};
 use twigdb_model::{Focus, NodeKind, Sequence, TreeBuilder};
 
 use crate::{Evaluator, Frame, leaves};

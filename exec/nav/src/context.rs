@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Instant;
 
 use twigdb_atomic::{DateTime, Error, QName, Result, Str, Timezone};
-use twigdb_core::VarId;
+use twigdb_compile::VarId;
 use twigdb_model::{Item, Resources, Sequence};
 
 /// One run of one query. Several evaluators, on several threads, may share it.

@@ -1,7 +1,7 @@
 //! The value of an expression: the dispatch on its kind, and the simple kinds.
 
 use twigdb_atomic::{Error, Result};
-use twigdb_core::{Expr, ExprKind};
+use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Array, Focus, Map, Sequence};
 
 use crate::analysis::gives_nodes;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use twigdb_atomic::{Error, Result, Span};
-use twigdb_core::{PlanId, Program};
+use twigdb_compile::{PlanId, Program};
 use twigdb_model::{Focus, Item, Sequence, StaticContext};
 
 use crate::prolog::Lazy;

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use twigdb_atomic::{Atomic, CompareOp, Result, compare_values};
-use twigdb_core::{Expr, ExprKind};
+use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Axis, Focus, Item, Node, NodeTest, Sequence};
 
 use crate::analysis::{FocusUse, gives_nodes};

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use twigdb_atomic::{Collation, Result};
-use twigdb_core::{Clause, Expr, OrderKey, VarId};
+use twigdb_compile::{Clause, Expr, OrderKey, VarId};
 use twigdb_model::{Focus, Sequence, SequenceType};
 
 use crate::evaluator::{ENOUGH, MORE};

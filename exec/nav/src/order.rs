@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use twigdb_atomic::{
     Atomic, AtomicType, Collation, GroupKey, Result, Timezone, cast, compare_order,
 };
-use twigdb_core::OrderKey;
+use twigdb_compile::OrderKey;
 use twigdb_model::{Item, Sequence};
 
 /// Sorts a sequence of nodes into document order, without duplicates.

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use twigdb_atomic::{Error, Result};
-use twigdb_core::{Expr, ExprKind};
+use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Axis, Focus, Item, Node, NodeKind, NodeTest, Sequence, with_stack};
 
 use crate::analysis::ignore_position;

@@ -1,7 +1,7 @@
 //! Global variables and the context item: each is computed when it is first needed, and once.
 
 use twigdb_atomic::{Error, Result};
-use twigdb_core::{Body, Global, GlobalId};
+use twigdb_compile::{Body, Global, GlobalId};
 use twigdb_model::{Focus, Sequence};
 
 use crate::analysis::FocusUse;

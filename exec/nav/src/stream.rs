@@ -1,7 +1,7 @@
 //! Evaluation that hands items over one at a time, so that a consumer can stop it early.
 
 use twigdb_atomic::Result;
-use twigdb_core::{Expr, ExprKind};
+use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Focus, Sequence};
 
 use crate::analysis::FocusUse;

@@ -4,7 +4,7 @@ use twigdb_atomic::{
     ArithOp, Atomic, AtomicType, Collation, CompareOp, Error, Result, Span, Timezone, cast_with,
     compare_general, compare_values,
 };
-use twigdb_core::{NodeOp, SetOp};
+use twigdb_compile::{NodeOp, SetOp};
 use twigdb_model::{Array, Item, Namespace, Node, Occurrence, Sequence, SequenceType};
 
 use crate::Evaluator;

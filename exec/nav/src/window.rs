@@ -1,7 +1,7 @@
 //! Tumbling and sliding windows.
 
 use twigdb_atomic::Result;
-use twigdb_core::{Window, WindowCondition};
+use twigdb_compile::{Window, WindowCondition};
 use twigdb_model::{Focus, Sequence};
 
 use crate::evaluator::{ENOUGH, MORE};

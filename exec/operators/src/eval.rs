@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use twigdb_atomic::Result;
-use twigdb_core::with_stack;
+use twigdb_compile::with_stack;
 use twigdb_model::Item;
 use twigdb_nav::Flow;
 use twigdb_plan::{Comparison, Kind, Op};

@@ -26,7 +26,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
-use twigdb_core::{GlobalId, Program};
+use twigdb_compile::{GlobalId, Program};
 use twigdb_model::{Focus, Item, StoredTree};
 use twigdb_nav::{DynamicContext, Evaluator, Flow};
 use twigdb_plan::{Op, Plan, Setting};

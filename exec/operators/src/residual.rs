@@ -1,7 +1,7 @@
 //! Residual expressions: their inputs come a batch at a time, and the navigational evaluator does the rest.
 
 use twigdb_atomic::Result;
-use twigdb_core::ExprKind;
+use twigdb_compile::ExprKind;
 use twigdb_model::{Focus, Sequence};
 use twigdb_nav::{Flow, Frame};
 use twigdb_plan::{Op, Residual};

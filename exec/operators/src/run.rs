@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use twigdb_atomic::{Error, Result};
-use twigdb_core::PlanId;
+use twigdb_compile::PlanId;
 use twigdb_model::{Focus, Sequence};
 use twigdb_nav::{Evaluator, Flow, Frame, PlanRunner};
 use twigdb_plan::Plan;

@@ -1,7 +1,7 @@
 //! Constructed trees stand in document order as they were created. The standard allows any order, but queries such
 //! as `(for ... return <a>...</a>)/b` expect that one, and batches would otherwise create trees out of turn.
 
-use twigdb_core::ExprKind;
+use twigdb_compile::ExprKind;
 
 use crate::{Clause, Comparison, Kind, Op, Var};
 

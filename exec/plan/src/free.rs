@@ -1,6 +1,6 @@
 //! What a core expression takes from its surroundings, and what it does to them.
 
-use twigdb_core::{Expr, ExprKind, Focus, FunctionTarget, Program, VarId};
+use twigdb_compile::{Expr, ExprKind, Focus, FunctionTarget, Program, VarId};
 use twigdb_functions::Builtin;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -13,7 +13,7 @@ mod place;
 mod shape;
 
 use twigdb_atomic::{Span, Str};
-use twigdb_core::{Expr, GlobalId, Program, VarId};
+use twigdb_compile::{Expr, GlobalId, Program, VarId};
 use twigdb_functions::Builtin;
 use twigdb_model::{Focus, Sequence};
 use twigdb_twig::Pattern;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, Collation, CompareOp, QName, Span};
-use twigdb_core::{Expr, NodeOp, SetOp, VarId, with_stack};
+use twigdb_compile::{Expr, NodeOp, SetOp, VarId, with_stack};
 use twigdb_functions::Builtin;
 use twigdb_model::{Axis, Item, Sequence, SequenceType};
 use twigdb_twig::{Pattern, Test};

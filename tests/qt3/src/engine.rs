@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
-use twigdb_core::Program;
+use twigdb_compile::Program;
 use twigdb_model::{Sequence, StoredTree};
 use twigdb_nav::{DynamicContext, Evaluator, Flow};
 use twigdb_operators::Execution;

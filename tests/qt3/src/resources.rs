@@ -121,7 +121,7 @@ impl Resources for CaseResources {
     }
 
     fn parse_xml(&self, text: &str, is_fragment: bool, base: Option<&str>) -> Result<Node> {
-        twigdb_parse::text(text, is_fragment, base)
+        twigdb_xml_tree::text(text, is_fragment, base)
     }
 
     fn environment(&self) -> Vec<(String, String)> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use twigdb_atomic::{DecimalFormat, Error, QName, Result, Str};
-use twigdb_core::{CompileOptions, ModuleResolver, ModuleSource, NoModules, Program, compile};
+use twigdb_compile::{CompileOptions, ModuleResolver, ModuleSource, NoModules, Program, compile};
 use twigdb_model::{Item, Resources, Sequence};
 use twigdb_nav::{DynamicContext, Evaluator};
 use twigdb_serialize::{Format, Parameters, Serializer};

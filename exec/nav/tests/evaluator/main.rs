@@ -7,7 +7,7 @@ mod values;
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
-use twigdb_core::{CompileOptions, NoModules, compile};
+use twigdb_compile::{CompileOptions, NoModules, compile};
 use twigdb_model::NoResources;
 use twigdb_nav::{DynamicContext, Evaluator};
 

@@ -28,9 +28,9 @@ fn flattened<'t>(
 ) {
     let own = out.len();
     out.push((tree, depth, parent));
-    tree.children
-        .iter()
-        .for_each(|child| twigdb_core::with_stack(|| flattened(child, depth + 1, Some(own), out)));
+    tree.children.iter().for_each(|child| {
+        twigdb_compile::with_stack(|| flattened(child, depth + 1, Some(own), out))
+    });
 }
 
 impl Explanation {

@@ -66,7 +66,7 @@ impl Gtp<'_> {
             dashed: node.edge != Edge::Mandatory,
             ..Tree::new(
                 &node.label,
-                children.map(|child| twigdb_core::with_stack(|| self.tree(child))).collect(),
+                children.map(|child| twigdb_compile::with_stack(|| self.tree(child))).collect(),
             )
         }
     }

@@ -49,7 +49,7 @@ impl Tree {
         }
         self.children
             .iter()
-            .try_for_each(|child| twigdb_core::with_stack(|| child.write(f, depth + 1)))
+            .try_for_each(|child| twigdb_compile::with_stack(|| child.write(f, depth + 1)))
     }
 }
 

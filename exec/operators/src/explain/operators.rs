@@ -106,7 +106,7 @@ impl Describer<'_> {
 
     /// `rows` is how many rows the operator is expected to be evaluated for.
     fn describe(&mut self, op: &Op, rows: f64, wanted: Use) -> Result<(Tree, Estimate)> {
-        let (mut tree, estimate) = twigdb_core::with_stack(|| self.operator(op, rows, wanted))?;
+        let (mut tree, estimate) = twigdb_compile::with_stack(|| self.operator(op, rows, wanted))?;
         let mut details = vec![std::mem::take(&mut tree.detail)];
         if matches!(
             op.kind,

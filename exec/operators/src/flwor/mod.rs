@@ -152,7 +152,7 @@ impl<'a> Exec<'_, 'a> {
             }),
             [Clause::Where(test), later @ ..] => {
                 let kept = rows_where(&self.test(test, rows)?, true);
-                twigdb_core::with_stack(|| {
+                twigdb_compile::with_stack(|| {
                     self.pipeline(later, &rows.take(&kept), &through(owners, &kept), sink)
                 })
             }

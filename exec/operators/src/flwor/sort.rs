@@ -1,7 +1,7 @@
 //! `order by`. Strings and numbers become integers that sort alike, and those are sorted a key at a time.
 
 use twigdb_atomic::{Collation, Result};
-use twigdb_core::{Expr, OrderKey};
+use twigdb_compile::{Expr, OrderKey};
 use twigdb_nav::order::sorted_rows;
 use twigdb_plan::SortKey;
 

@@ -230,7 +230,7 @@ impl Exec<'_, '_> {
                     {
                         builder.content(&Sequence::from(std::mem::take(&mut items)))?;
                         span.range().try_for_each(|row| {
-                            twigdb_core::with_stack(|| self.build(builder, inner, row))
+                            twigdb_compile::with_stack(|| self.build(builder, inner, row))
                         })?;
                     }
                     _ => items.extend(self.items(values, span)?),

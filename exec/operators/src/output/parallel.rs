@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 use twigdb_atomic::{Error, Result};
-use twigdb_core::ExprKind;
+use twigdb_compile::ExprKind;
 use twigdb_model::Item;
 use twigdb_nav::Evaluator;
 use twigdb_plan::{Clause, Kind, Op, Var};
@@ -339,7 +339,7 @@ fn deliver(written: Written, output: Output<'_, '_>, parent: &mut Option<&mut Op
     written.error.map_or(Ok(()), Err)
 }
 
-fn is_stateful(expr: &twigdb_core::Expr) -> bool {
+fn is_stateful(expr: &twigdb_compile::Expr) -> bool {
     let mut stateful = match &expr.kind {
         ExprKind::Call(builtin, _) => {
             ["trace", "generate-id", "function-lookup"].iter().any(|name| builtin.is(name))

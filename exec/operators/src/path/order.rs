@@ -1,7 +1,7 @@
 //! Operators on nodes in document order: sorting, set operations, and horizontal axes as ranges.
 
 use twigdb_atomic::{Error, Result};
-use twigdb_core::SetOp;
+use twigdb_compile::SetOp;
 use twigdb_model::{Axis, Item, NodeKind, NodeTest, Sequence};
 use twigdb_nav::order::document_order;
 use twigdb_nav::values::set_operation;

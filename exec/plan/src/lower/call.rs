@@ -1,7 +1,7 @@
 //! Calls of built-in and declared functions, and reads of globals.
 
 use twigdb_atomic::Span;
-use twigdb_core::{Expr, ExprKind, FunctionId, GlobalId, VarId};
+use twigdb_compile::{Expr, ExprKind, FunctionId, GlobalId, VarId};
 use twigdb_functions::Builtin;
 
 use super::flwor::is_cheap;

@@ -1,7 +1,7 @@
 //! FLWOR clauses, and the choice between inlining a value and binding it.
 
 use twigdb_atomic::Span;
-use twigdb_core::{self as core, Expr, VarId};
+use twigdb_compile::{self as core, Expr, VarId};
 use twigdb_model::{Occurrence, SequenceType};
 
 use super::{Focus, Lowering, Scope};

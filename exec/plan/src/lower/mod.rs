@@ -9,7 +9,7 @@ mod residual;
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, Collation, Span};
-use twigdb_core::{
+use twigdb_compile::{
     Body, Expr, ExprKind, FunctionId, GlobalId, NameExpr, Program, VarId, with_stack,
 };
 use twigdb_model::Sequence;
@@ -37,7 +37,7 @@ pub struct Lowering<'a> {
 
 /// The variables of one body.
 struct Scope<'b> {
-    body: &'b [twigdb_core::Variable],
+    body: &'b [twigdb_compile::Variable],
     /// What each stands for: a plan variable, or an inlined value.
     values: Vec<Option<Op>>,
     reads: Vec<u32>,
@@ -53,7 +53,7 @@ enum Focus {
 }
 
 impl<'b> Scope<'b> {
-    fn new(body: &'b [twigdb_core::Variable], expr: &Expr) -> Self {
+    fn new(body: &'b [twigdb_compile::Variable], expr: &Expr) -> Self {
         let mut reads = vec![0; body.len()];
         free::reads(expr, &mut |var| reads[var.index()] += 1);
         Self { body, values: vec![None; body.len()], reads }

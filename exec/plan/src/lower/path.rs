@@ -1,6 +1,6 @@
 //! Paths, predicates and `!`: the expressions that set a new focus.
 
-use twigdb_core::{Expr, ExprKind};
+use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Axis, NodeKind, NodeTest};
 use twigdb_twig::Test;
 

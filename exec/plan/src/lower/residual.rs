@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::Span;
-use twigdb_core::{self as core, Expr, ExprKind, Function, PlanId, Program, VarId, Variable};
+use twigdb_compile::{self as core, Expr, ExprKind, Function, PlanId, Program, VarId, Variable};
 use twigdb_model::Axis;
 
 use super::flwor::has_operators;

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, CompareOp};
-use twigdb_core::SetOp;
+use twigdb_compile::SetOp;
 use twigdb_model::{ItemType, NodeKind, Occurrence};
 use twigdb_twig::{self as twig, Edge, EdgeAxis, Pattern, Test, ValueTest};
 

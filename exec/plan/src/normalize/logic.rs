@@ -99,7 +99,7 @@ impl Builder<'_> {
                 self.exists(op.into_first())
             }
             Kind::Slice(slice) if slice.skip == 0 && slice.take > 0 => self.exists(op.into_first()),
-            Kind::Set(twigdb_core::SetOp::Union) => {
+            Kind::Set(twigdb_compile::SetOp::Union) => {
                 let tests = op.args.into_iter().map(|operand| self.exists(operand)).collect();
                 self.connective(false, tests, span)
             }

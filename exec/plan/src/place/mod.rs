@@ -6,7 +6,7 @@
 mod join;
 mod memo;
 
-use twigdb_core::{NodeOp, with_stack};
+use twigdb_compile::{NodeOp, with_stack};
 
 use crate::normalize::Builder;
 use crate::{Clause, Comparison, Kind, Op, Origin, Var};
