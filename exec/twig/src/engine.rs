@@ -2,7 +2,7 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::run::{Run, Sink};
+use crate::access::state::{Run, Sink};
 use crate::{NestedList, Operator, Pattern};
 
 /// A strategy's plan for one pattern. Only `select` is required: the other forms return false

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use twigdb_index::Segment;
 use twigdb_storage::{Pre, Result};
 
-use crate::grouping::{Ownership, Reordered, each_match};
-use crate::optimizer::{self, Plan};
+use crate::access::state::Run;
+use crate::choose::optimizer::{self, Plan};
+use crate::joins::grouping::{Ownership, Reordered, each_match};
 use crate::papers::{self, Task};
-use crate::run::Run;
-use crate::summary_steps::never_nest;
+use crate::summary::steps::never_nest;
 use crate::{Counters, Description, NestedList, PathSet, Pattern, Strategy};
 
 /// With more matches than this to a context, it pays to stop each context at its limit.

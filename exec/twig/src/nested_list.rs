@@ -45,8 +45,10 @@ impl NestedList {
     /// Makes a group of the nodes pushed since the last one.
     #[inline]
     pub(crate) fn close_group(&mut self) -> Result<()> {
-        self.offsets
-            .push(u32::try_from(self.nodes.len()).map_err(|_| crate::run::too_many_matches())?);
+        self.offsets.push(
+            u32::try_from(self.nodes.len())
+                .map_err(|_| crate::access::state::too_many_matches())?,
+        );
         Ok(())
     }
 
@@ -57,7 +59,7 @@ impl NestedList {
 
     /// Replaces the contents by `rows` of (group, node), keeping the order within each group.
     pub(crate) fn fill_from_rows(&mut self, groups: usize, rows: &[(u32, Pre)]) -> Result<()> {
-        u32::try_from(rows.len()).map_err(|_| crate::run::too_many_matches())?;
+        u32::try_from(rows.len()).map_err(|_| crate::access::state::too_many_matches())?;
         self.offsets.clear();
         self.offsets.resize(groups + 2, 0);
         for &(group, _) in rows {

@@ -4,11 +4,13 @@ use twigdb_index::Summary;
 use twigdb_storage::{PathId, Pre, Result};
 
 use super::{Axis, Wanted};
-use crate::node_test::{NodeTest, PathFilter};
-use crate::run::{BATCH, Run, retain_from};
-use crate::source::Source;
-use crate::window::Window;
-use crate::{PathSet, seed, summary_steps as steps};
+use crate::PathSet;
+use crate::access::node_test::{NodeTest, PathFilter};
+use crate::access::source::Source;
+use crate::access::state::{BATCH, Run, retain_from};
+use crate::joins::seed;
+use crate::joins::window::Window;
+use crate::summary::steps;
 
 /// Merging more path lists than this is dearer than climbing.
 const MOST_LISTS: usize = 128;

@@ -8,10 +8,10 @@ use super::Wanted;
 use super::ancestors::Lineage;
 use super::ranks::Ranks;
 
-use crate::node_test::{NodeTest, PathFilter};
-use crate::run::{BATCH, Run, Sink, rank_near, retain_from};
-use crate::source::Source;
-use crate::summary_steps as steps;
+use crate::access::node_test::{NodeTest, PathFilter};
+use crate::access::source::Source;
+use crate::access::state::{BATCH, Run, Sink, rank_near, retain_from};
+use crate::summary::steps;
 
 /// Up to this many path lists stand in for a test that has no tag list.
 const MOST_LISTS: usize = 16;
@@ -92,7 +92,7 @@ impl Horizontal {
                 }
             }
         }
-        crate::run::emit(run, &self.found, sink)
+        crate::access::state::emit(run, &self.found, sink)
     }
 
     pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {

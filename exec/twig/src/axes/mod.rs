@@ -14,10 +14,10 @@ use twigdb_storage::{NodeKind, Pre, Result};
 use self::ancestors::Ancestors;
 use self::horizontal::Horizontal;
 use self::siblings::Siblings;
-use crate::grouping::Reordered;
-use crate::node_test::NodeTest;
-use crate::run::{Run, Sink, emit};
-use crate::summary_steps as steps;
+use crate::access::node_test::NodeTest;
+use crate::access::state::{Run, Sink, emit};
+use crate::joins::grouping::Reordered;
+use crate::summary::steps;
 use crate::{
     Counters, EdgeAxis, Matcher, NestedList, OperatorKind, PathSet, Pattern, Strategy, Test,
 };

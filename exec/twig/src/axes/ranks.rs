@@ -2,8 +2,8 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::run::Run;
-use crate::source::Source;
+use crate::access::source::Source;
+use crate::access::state::Run;
 
 const STRIDE: u64 = 128;
 

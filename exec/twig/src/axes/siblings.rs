@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use twigdb_storage::{Pre, Result};
 
 use super::Wanted;
-use crate::path_set::sorted;
-use crate::run::{Run, rank_near};
+use crate::access::state::{Run, rank_near};
+use crate::summary::path_set::sorted;
 use crate::{Matcher, NestedList};
 
 /// Families this large are kept between batches, or each batch would read them again.

@@ -9,11 +9,13 @@ use twigdb_storage::{Pre, Result};
 use super::input::{outermost, share};
 use super::nok::{NokPattern, decompose};
 use super::{Attempt, Candidate, Task, relevant_nodes, unsupported};
+use crate::access::state::{Run, Sink, emit};
+use crate::choose::cost;
 use crate::engine::Engine;
-use crate::path_set::sorted;
-use crate::run::{Run, Sink, emit};
-use crate::summary_match::SummaryMatch;
-use crate::{Edge, EdgeAxis, Operator, OperatorKind, Pattern, cost, summary_steps as steps};
+use crate::summary::matching::SummaryMatch;
+use crate::summary::path_set::sorted;
+use crate::summary::steps;
+use crate::{Edge, EdgeAxis, Operator, OperatorKind, Pattern};
 
 /// What the cost model takes a node's children and depth to be.
 const TYPICAL_CHILDREN: f64 = 8.0;

@@ -11,11 +11,12 @@ use super::input::{ContextFilter, share};
 use super::{Attempt, Candidate, Task, relevant_children, relevant_nodes, unsupported};
 use crate::engine::Engine;
 
-use crate::run::{Run, Sink, emit};
-use crate::source::Source;
-use crate::summary_match::SummaryMatch;
-use crate::values::ValueFilter;
-use crate::{Edge, EdgeAxis, Operator, OperatorKind, Pattern, cost};
+use crate::access::source::Source;
+use crate::access::state::{Run, Sink, emit};
+use crate::access::values::ValueFilter;
+use crate::choose::cost;
+use crate::summary::matching::SummaryMatch;
+use crate::{Edge, EdgeAxis, Operator, OperatorKind, Pattern};
 
 /// A leaf that shows that its ancestor matches a pattern node.
 #[derive(Clone, Copy)]

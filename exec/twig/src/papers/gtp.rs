@@ -10,15 +10,14 @@ use twigdb_storage::{Pre, Result};
 use super::input::{ContextFilter, Input, outermost};
 use super::structural_join::{Relation, stack_tree};
 use super::{Candidate, Task, relevant_children};
+use crate::access::node_test::PathFilter;
+use crate::access::state::{Run, Sink, emit, rank_near, retain_from, retain_marked};
+use crate::choose::cost;
+use crate::choose::rewrite::Rewrite;
 use crate::engine::Engine;
-use crate::node_test::PathFilter;
-use crate::rewrite::Rewrite;
-use crate::run::{Run, Sink, emit, rank_near, retain_from, retain_marked};
-use crate::summary_match::SummaryMatch;
-use crate::{
-    Edge, EdgeAxis, NestedList, Operator, OperatorKind, Pattern, Strategy, cost,
-    summary_steps as steps,
-};
+use crate::summary::matching::SummaryMatch;
+use crate::summary::steps;
+use crate::{Edge, EdgeAxis, NestedList, Operator, OperatorKind, Pattern, Strategy};
 
 /// The join along the edge into one pattern node.
 struct EdgeJoin {

@@ -3,14 +3,16 @@
 use twigdb_storage::{Pre, Result};
 
 use super::Task;
-use crate::filter::Filter;
-use crate::node_test::PathFilter;
-use crate::run::{Run, retain_from};
-use crate::seed::{Origin, Seed};
-use crate::source::{self, Source};
-use crate::summary_match::SummaryMatch;
-use crate::values::{self, IndexProbe, ValueFilter};
-use crate::{Edge, Operator, cost, summary_steps as steps};
+use crate::access::node_test::PathFilter;
+use crate::access::source::{self, Source};
+use crate::access::state::{Run, retain_from};
+use crate::access::values::{self, IndexProbe, ValueFilter};
+use crate::choose::cost;
+use crate::joins::filter::Filter;
+use crate::joins::seed::{Origin, Seed};
+use crate::summary::matching::SummaryMatch;
+use crate::summary::steps;
+use crate::{Edge, Operator};
 
 pub(super) struct Input {
     pub source: Source,

@@ -14,9 +14,9 @@ use twigdb_storage::Result;
 
 pub(crate) use self::dewey::r_values;
 pub(crate) use self::prune::unified;
+use crate::choose::rewrite::Rewrite;
 use crate::engine::Engine;
-use crate::rewrite::Rewrite;
-use crate::summary_match::{Assumption, SummaryMatch};
+use crate::summary::matching::{Assumption, SummaryMatch};
 use crate::{Edge, EdgeAxis, PathSet, Pattern, Strategy};
 
 pub(crate) struct Candidate {

@@ -7,10 +7,10 @@
 use twigdb_storage::{Pre, Result};
 
 use super::relevant_children;
-use crate::node_test::PathFilter;
-use crate::run::Run;
-use crate::summary_match::SummaryMatch;
-use crate::values::ValueFilter;
+use crate::access::node_test::PathFilter;
+use crate::access::state::Run;
+use crate::access::values::ValueFilter;
+use crate::summary::matching::SummaryMatch;
 use crate::{Edge, EdgeAxis, NestedList};
 
 /// The child numbers from the root of a NoK pattern down to one of its nodes.

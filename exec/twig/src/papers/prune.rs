@@ -8,10 +8,10 @@ use twigdb_index::Summary;
 use twigdb_storage::{PathId, Result};
 
 use super::{Candidate, Task, gtp};
+use crate::choose::rewrite::Rewrite;
 use crate::engine::Nothing;
-use crate::rewrite::Rewrite;
-use crate::summary_match::SummaryMatch;
-use crate::summary_steps::{self as steps, contains};
+use crate::summary::matching::SummaryMatch;
+use crate::summary::steps::{self, contains};
 use crate::{Edge, EdgeAxis, Pattern, PatternNode, Strategy};
 
 /// Avoidance is checked for each of up to this many paths that may nest.

@@ -4,7 +4,7 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::EdgeAxis;
-use crate::run::Run;
+use crate::access::state::Run;
 
 #[derive(Clone, Copy)]
 pub(super) struct Relation {

@@ -8,11 +8,12 @@ use twigdb_storage::{Pre, Result};
 
 use super::input::{ContextFilter, Input, outermost};
 use super::{Attempt, Candidate, Task, relevant_nodes, unsupported};
+use crate::access::list::List;
+use crate::access::state::{Run, Sink, emit};
+use crate::choose::cost;
 use crate::engine::Engine;
-use crate::list::List;
-use crate::run::{Run, Sink, emit};
-use crate::summary_match::SummaryMatch;
-use crate::{EdgeAxis, Operator, OperatorKind, Pattern, cost};
+use crate::summary::matching::SummaryMatch;
+use crate::{EdgeAxis, Operator, OperatorKind, Pattern};
 
 const NONE: usize = usize::MAX;
 

@@ -9,7 +9,7 @@ use twigdb_index::{LiveSegment, Segment};
 use twigdb_storage::{Error, NodeKind, PathId};
 
 use super::encoding::{Weights, path_expression};
-use crate::node_test::NodeTest;
+use crate::access::node_test::NodeTest;
 use crate::{Comparison, Edge, EdgeAxis, Pattern, ValueTest};
 
 /// SQLite allows an expression a thousand levels, and each alternative is one.

@@ -6,7 +6,7 @@ use twigdb_index::{Reader, Segment};
 use twigdb_storage::{Error, NodeKind, Pre, Result};
 
 use crate::Counters;
-use crate::node_test::PathFilter;
+use crate::access::node_test::PathFilter;
 
 /// About how many nodes operators hand on at a time.
 pub(crate) const BATCH: usize = 1024;

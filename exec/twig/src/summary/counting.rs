@@ -5,9 +5,9 @@
 
 use twigdb_index::Summary;
 
-use crate::estimate::Estimates;
-use crate::summary_match::SummaryMatch;
-use crate::summary_steps as steps;
+use crate::choose::estimate::Estimates;
+use crate::summary::matching::SummaryMatch;
+use crate::summary::steps;
 use crate::{Edge, EdgeAxis};
 
 /// The number of matches of the segment's only possible context, where it is known.

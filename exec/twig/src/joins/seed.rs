@@ -3,11 +3,11 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::filter::Filter;
-use crate::node_test::PathFilter;
-use crate::run::{Run, retain_from};
-use crate::source::Source;
-use crate::values::IndexProbe;
+use crate::access::node_test::PathFilter;
+use crate::access::source::Source;
+use crate::access::state::{Run, retain_from};
+use crate::access::values::IndexProbe;
+use crate::joins::filter::Filter;
 use crate::{EdgeAxis, OperatorKind};
 
 pub(crate) enum Origin {

@@ -2,9 +2,9 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::join::{self, Join};
-use crate::run::{Run, retain_marked};
-use crate::values::ValueFilter;
+use crate::access::state::{Run, retain_marked};
+use crate::access::values::ValueFilter;
+use crate::joins::structural::{self, Join};
 
 pub(crate) enum Condition {
     Value(ValueFilter),
@@ -42,7 +42,7 @@ impl Filter {
             match condition {
                 Condition::Value(values) => values.retain(run, nodes)?,
                 Condition::Branch { join, wanted } => {
-                    join::semi(std::slice::from_mut(join), run, nodes, &mut self.marks)?;
+                    structural::semi(std::slice::from_mut(join), run, nodes, &mut self.marks)?;
                     retain_marked(nodes, &self.marks, *wanted);
                 }
                 Condition::Not(inner) => {

@@ -4,9 +4,10 @@
 use twigdb_index::Segment;
 use twigdb_storage::Result;
 
-use crate::summary_match::SummaryMatch;
-use crate::values::{self, ValueEstimate};
-use crate::{Edge, EdgeAxis, cost};
+use crate::access::values::{self, ValueEstimate};
+use crate::choose::cost;
+use crate::summary::matching::SummaryMatch;
+use crate::{Edge, EdgeAxis};
 
 /// A seed is held in memory, so none may be larger than this.
 const MOST_SEED_ROWS: f64 = 4e6;

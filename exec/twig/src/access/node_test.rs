@@ -3,7 +3,7 @@
 use twigdb_index::{Segment, Summary};
 use twigdb_storage::{NameId, NodeKind, PathId};
 
-use crate::path_set::{PathBits, sorted};
+use crate::summary::path_set::{PathBits, sorted};
 use crate::{EdgeAxis, Test};
 
 const fn bit(kind: NodeKind) -> u8 {

@@ -7,19 +7,22 @@
 use twigdb_index::{Segment, Summary};
 use twigdb_storage::{NodeKind, PathId};
 
-use crate::estimate::{Driver, Estimates};
-use crate::filter::{Condition, Filter};
-use crate::join::{Join, Reach};
+use crate::choose::estimate::{Driver, Estimates};
+use crate::joins::filter::{Condition, Filter};
+use crate::joins::structural::{Join, Reach};
 
-use crate::node_test::{NodeTest, PathFilter};
-use crate::seed::{Origin, Seed};
-use crate::source::Source;
-use crate::summary_joins::SummaryJoins;
-use crate::summary_match::SummaryMatch;
-use crate::summary_steps::{self as steps, contains};
-use crate::values::{IndexProbe, ValueFilter};
-use crate::window::Window;
-use crate::{Edge, EdgeAxis, PathSet, cost, counting, values};
+use crate::access::node_test::{NodeTest, PathFilter};
+use crate::access::source::Source;
+use crate::access::values;
+use crate::access::values::{IndexProbe, ValueFilter};
+use crate::choose::cost;
+use crate::joins::chain::SummaryJoins;
+use crate::joins::seed::{Origin, Seed};
+use crate::joins::window::Window;
+use crate::summary::counting;
+use crate::summary::matching::SummaryMatch;
+use crate::summary::steps::{self, contains};
+use crate::{Edge, EdgeAxis, PathSet};
 
 /// What a node is taken to have where the summary is too large to ask.
 const TYPICAL_CHILDREN: f64 = 6.0;

@@ -1,7 +1,7 @@
 //! The simplifications that a plan rests on, kept as data until `explain` asks for words.
 
 use crate::Pattern;
-use crate::summary_match::Decided;
+use crate::summary::matching::Decided;
 
 pub(crate) enum Rewrite {
     /// No node of the segment matches this pattern node.

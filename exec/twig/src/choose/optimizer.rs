@@ -3,12 +3,13 @@
 use twigdb_index::Segment;
 use twigdb_storage::Result;
 
+use crate::choose::estimate::Estimates;
+use crate::choose::rewrite::Rewrite;
 use crate::engine::{Engine, Nothing};
-use crate::estimate::Estimates;
+use crate::joins::plan;
 use crate::papers::{self, Candidate, Task};
-use crate::rewrite::Rewrite;
-use crate::summary_match::SummaryMatch;
-use crate::{PathSet, Strategy, summary_plan};
+use crate::summary::matching::SummaryMatch;
+use crate::{PathSet, Strategy};
 
 pub(crate) struct Plan {
     pub engine: Box<dyn Engine>,
@@ -95,7 +96,7 @@ fn summary_joins(
         .filter_map(|(index, node)| Some(Rewrite::Decided(index, node.decided?)));
     plan.rewrites.extend(decided);
     let estimates = Estimates::new(segment, matched)?;
-    let (joins, cost) = summary_plan::plan(segment, matched, &estimates, context, contexts);
+    let (joins, cost) = plan::plan(segment, matched, &estimates, context, contexts);
     let output_paths = PathSet::known(matched.nodes[output].paths.clone());
     Ok(Plan {
         engine: Box::new(joins),

@@ -5,10 +5,10 @@ use std::fmt;
 use twigdb_index::Segment;
 use twigdb_storage::{PathId, Pre, Result};
 
-use crate::list::{List, ListKey};
-use crate::node_test::{NodeTest, PathFilter};
-use crate::run::{BATCH, Run, rank_near, retain_from};
-use crate::seed::Seed;
+use crate::access::list::{List, ListKey};
+use crate::access::node_test::{NodeTest, PathFilter};
+use crate::access::state::{BATCH, Run, rank_near, retain_from};
+use crate::joins::seed::Seed;
 
 /// The span of `pre` that a merge covers in one round.
 const MERGE_WINDOW: u64 = 32 * 1024;

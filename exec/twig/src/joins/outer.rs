@@ -3,8 +3,8 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::join::{Join, Reach};
-use crate::run::{BATCH, Run, too_many_matches};
+use crate::access::state::{BATCH, Run, too_many_matches};
+use crate::joins::structural::{Join, Reach};
 use crate::{NestedList, OperatorKind};
 
 impl Join {

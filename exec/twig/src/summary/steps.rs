@@ -7,8 +7,8 @@ use twigdb_index::Summary;
 use twigdb_storage::PathId;
 
 use crate::EdgeAxis;
-use crate::node_test::NodeTest;
-use crate::path_set::{PathBits, sorted};
+use crate::access::node_test::NodeTest;
+use crate::summary::path_set::{PathBits, sorted};
 
 /// The largest set worth keeping.
 const MOST_PATHS: usize = 2048;

@@ -7,9 +7,10 @@ use memchr::memmem::Finder;
 use twigdb_index::{Segment, parse_number};
 use twigdb_storage::{PathId, Pre, Result};
 
-use crate::path_set::sorted;
-use crate::run::{Run, retain_from};
-use crate::{Comparison, OperatorKind, ValueTest, cost};
+use crate::access::state::{Run, retain_from};
+use crate::choose::cost;
+use crate::summary::path_set::sorted;
+use crate::{Comparison, OperatorKind, ValueTest};
 
 /// Each path has its own index. With more paths than this, none is asked.
 const MOST_PROBED_PATHS: usize = 256;

@@ -2,9 +2,9 @@
 
 use twigdb_storage::{Pre, Result};
 
+use crate::access::state::{Run, rank_near};
 use crate::engine::Engine;
-use crate::path_set::sorted;
-use crate::run::{Run, rank_near};
+use crate::summary::path_set::sorted;
 use crate::{EdgeAxis, NestedList, Pattern};
 
 /// How to tell whose match a node is.

@@ -2,13 +2,13 @@
 
 use twigdb_storage::{Pre, Result};
 
+use crate::access::node_test::PathFilter;
+use crate::access::source::Source;
+use crate::access::state::{Run, Sink, rank_near, retain_from};
 use crate::engine::Engine;
-use crate::filter::{Condition, Filter};
-use crate::join::{self, Join, Reach};
-use crate::node_test::PathFilter;
-use crate::run::{Run, Sink, rank_near, retain_from};
-use crate::seed::{Origin, Seed};
-use crate::source::Source;
+use crate::joins::filter::{Condition, Filter};
+use crate::joins::seed::{Origin, Seed};
+use crate::joins::structural::{self, Join, Reach};
 use crate::{EdgeAxis, NestedList, Operator, OperatorKind, Pattern};
 
 pub(crate) struct SummaryJoins {
@@ -67,9 +67,9 @@ impl Engine for SummaryJoins {
     fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
         let contexts = if self.admit(run, contexts)? { &self.admitted } else { contexts };
         if self.spine.is_empty() {
-            return crate::run::emit(run, contexts, sink);
+            return crate::access::state::emit(run, contexts, sink);
         }
-        join::select(&mut self.spine, run, contexts, sink)
+        structural::select(&mut self.spine, run, contexts, sink)
     }
 
     fn nest(
@@ -101,9 +101,9 @@ impl Engine for SummaryJoins {
 
     fn semi(&mut self, run: &mut Run, contexts: &[Pre], out: &mut Vec<bool>) -> Result<bool> {
         if !self.admit(run, contexts)? {
-            return join::semi(&mut self.spine, run, contexts, out).map(|()| true);
+            return structural::semi(&mut self.spine, run, contexts, out).map(|()| true);
         }
-        join::semi(&mut self.spine, run, &self.admitted, &mut self.marks)?;
+        structural::semi(&mut self.spine, run, &self.admitted, &mut self.marks)?;
         out.resize(contexts.len(), false);
         let mut at = 0;
         for (&context, &mark) in self.admitted.iter().zip(&self.marks) {

@@ -4,8 +4,8 @@
 use twigdb_index::{Segment, Summary};
 use twigdb_storage::{PathId, Result};
 
-use crate::node_test::{NodeTest, PathFilter};
-use crate::summary_steps::{self as steps, contains};
+use crate::access::node_test::{NodeTest, PathFilter};
+use crate::summary::steps::{self, contains};
 use crate::{Edge, EdgeAxis, PathSet, Pattern};
 
 pub(crate) struct MatchedNode {
@@ -143,7 +143,7 @@ impl<'a> SummaryMatch<'a> {
     pub fn population(&self, segment: &Segment, node: usize) -> Result<f64> {
         let population = match self.paths(node) {
             Some(paths) => steps::node_count(segment.summary(), paths),
-            None => crate::source::population(segment, &self.nodes[node].test)?,
+            None => crate::access::source::population(segment, &self.nodes[node].test)?,
         };
         Ok(population * self.assumed_share(node, None).unwrap_or(1.0))
     }

@@ -6,11 +6,11 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::OperatorKind;
-use crate::filter::Filter;
-use crate::node_test::PathFilter;
-use crate::run::{BATCH, Run, Sink, rank_near, retain_from};
-use crate::source::Source;
-use crate::window::Window;
+use crate::access::node_test::PathFilter;
+use crate::access::source::Source;
+use crate::access::state::{BATCH, Run, Sink, rank_near, retain_from};
+use crate::joins::filter::Filter;
+use crate::joins::window::Window;
 
 /// Which nodes match a context.
 pub(crate) enum Reach {

@@ -7,9 +7,10 @@ mod svg;
 use twigdb_index::Segment;
 use twigdb_storage::Result;
 
+use crate::choose::optimizer;
 use crate::papers::Task;
-use crate::summary_match::Assumption;
-use crate::{Operator, PathSet, Pattern, Strategy, optimizer};
+use crate::summary::matching::Assumption;
+use crate::{Operator, PathSet, Pattern, Strategy};
 
 /// The points along each axis, as in the paper.
 const GRID: usize = 30;

@@ -7,9 +7,9 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::list::List;
-use crate::run::{Run, rank_near};
-use crate::source::Source;
+use crate::access::list::List;
+use crate::access::source::Source;
+use crate::access::state::{Run, rank_near};
 
 /// Smaller batches seek for each context.
 const FEWEST_CONTEXTS: usize = 16;
