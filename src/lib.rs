@@ -24,39 +24,26 @@
 #![warn(missing_docs)]
 
 mod cancel;
-mod constraints;
 mod database;
-mod engine;
 mod error;
-mod execution;
-mod info;
 mod item;
-mod load;
-mod namespaces;
 mod node;
-mod options;
-mod paths;
 mod query;
-mod resources;
-mod results;
-mod run;
-#[cfg(feature = "sqlite")]
-mod shred;
 mod table;
 
 pub use cancel::CancelToken;
-pub use constraints::ConstraintReport;
+pub use database::constraints::ConstraintReport;
+pub use database::info::Info;
+pub use database::load::{LoadOptions, LoadProgress, LoadReport};
+pub use database::paths::PathInfo;
 pub use database::{Database, OpenOptions};
 pub use error::{Error, ErrorKind, Place, Result};
-pub use execution::Execution;
-pub use info::Info;
 pub use item::Item;
-pub use load::{LoadOptions, LoadProgress, LoadReport};
 pub use node::{Label, Node, NodeKind};
-pub use options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};
-pub use paths::PathInfo;
-pub use query::{CompileOptions, Query};
-pub use results::Results;
+pub use query::compile::{CompileOptions, Query};
+pub use query::execution::Execution;
+pub use query::options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};
+pub use query::results::Results;
 #[cfg(feature = "arrow")]
 pub use table::Batches;
 pub use table::{

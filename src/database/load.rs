@@ -9,7 +9,7 @@ use twigdb_loader::{Job, Source, WriteError, Writer};
 use twigdb_storage::commit::Committer;
 use twigdb_xml::{ExternalAccess, Inputs, Progress};
 
-use crate::options::thread_count;
+use crate::query::options::thread_count;
 use crate::{CancelToken, Database, Error, Result};
 
 /// How to read XML, and what a load may use.

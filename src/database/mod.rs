@@ -1,5 +1,12 @@
 //! Opening a database and reading from it.
 
+pub(crate) mod constraints;
+pub(crate) mod info;
+pub(crate) mod load;
+pub(crate) mod paths;
+#[cfg(feature = "sqlite")]
+mod shred;
+
 use std::collections::BTreeSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -12,7 +19,7 @@ use twigdb_storage::BufferPool;
 use twigdb_storage::commit::Committer;
 use twigdb_storage::vfs::{OsVfs, UnsyncedVfs, Vfs};
 
-use crate::resources::Stored;
+use crate::query::resources::Stored;
 use crate::{Error, Execution, Node, Query, Result};
 
 pub(crate) const DEFAULT_MEMORY: usize = 1 << 30;

@@ -9,8 +9,8 @@ use twigdb_atomic::{QName, Span, Str, names};
 use twigdb_compile::{ModuleResolver, ModuleSource, Program};
 use twigdb_index::Snapshot;
 
-use crate::namespaces::RootPrefixes;
-use crate::resources::files;
+use crate::query::namespaces::RootPrefixes;
+use crate::query::resources::files;
 use crate::{Error, ErrorKind, Execution, Place, Result};
 
 /// What a query knows beyond its own text, and what it may read.

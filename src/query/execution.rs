@@ -14,11 +14,13 @@ use twigdb_serialize::{Format, Serializer};
 use twigdb_storage::BufferPool;
 
 use crate::database::DEFAULT_MEMORY;
-use crate::resources::{Reach, Stored, Trace};
-use crate::run::Run;
+use crate::query::explain::explain;
+use crate::query::namespaces;
+use crate::query::resources::{Reach, Stored, Trace};
+use crate::query::run::Run;
 use crate::{
     CancelToken, Database, Error, ExplainOptions, Item, OutputOptions, Query, Result, Results,
-    Strategy, engine, namespaces,
+    Strategy,
 };
 
 /// A query that is about to run, made by [`Database::query`] or [`Query::eval`].
@@ -116,9 +118,9 @@ impl Execution {
             let mut serializer = Serializer::new(out, &format)?;
             if run.program.xpath1 && !matches!(format, Format::Jsonl) {
                 let mut print = |item| serializer.item(&as_xpath1_prints(item)).map(Flow::Continue);
-                engine::for_each(&run, &mut print)?;
+                run.for_each(&mut print)?;
             } else {
-                engine::serialize(&run, &mut serializer)?;
+                run.serialize(&mut serializer)?;
             }
             serializer.finish().map(drop)
         };
@@ -128,7 +130,7 @@ impl Execution {
     /// The query's patterns, rewrites and plan. The text is for people, and changes between
     /// versions.
     pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
-        engine::explain(&self.start()?, options)
+        explain(&self.start()?, options)
     }
 
     /// Advice about names in the query that match nothing, where the same local name exists in

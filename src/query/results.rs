@@ -11,8 +11,8 @@ use std::{fmt, mem, vec};
 use parking_lot::Mutex;
 use twigdb_nav::Flow;
 
-use crate::run::Run;
-use crate::{Error, Item, Result, engine};
+use crate::query::run::Run;
+use crate::{Error, Item, Result};
 
 /// Batches start at one item, so that the first comes at once, and double up to this.
 const LARGEST_BATCH: usize = 1024;
@@ -42,7 +42,7 @@ impl Results {
 
 fn produce(run: &Run, sender: &SyncSender<Vec<Item>>) -> Result<()> {
     let (mut batch, mut size) = (Vec::new(), 1);
-    let outcome = engine::for_each(run, &mut |item| {
+    let outcome = run.for_each(&mut |item| {
         batch.push(Item::from_model(item));
         if batch.len() < size {
             return Ok(Flow::Continue(()));

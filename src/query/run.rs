@@ -1,15 +1,20 @@
-//! One run of a query: everything that the engine needs, fixed.
+//! One run of a query, with its snapshot and settings fixed. It goes to the vectorized executor, or
+//! under `Strategy::Nav` to the navigational evaluator.
 
+use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
-use twigdb_atomic::ErrorKind as Stage;
+use twigdb_atomic::{ErrorKind as Stage, Result};
 use twigdb_compile::Program;
-use twigdb_nav::DynamicContext;
-use twigdb_serialize::{Format, Parameters};
+use twigdb_model::Item;
+use twigdb_nav::{DynamicContext, Evaluator, Flow};
+use twigdb_operators::{self as operators, Execution};
+use twigdb_serialize::{Format, Parameters, Serializer};
 use twigdb_storage::PoolCounters;
 
-use crate::resources::Reach;
+use crate::query::options::thread_count;
+use crate::query::resources::Reach;
 use crate::{Error, ErrorKind, OutputFormat, OutputOptions, Query, Strategy};
 
 pub(crate) struct Run {
@@ -24,7 +29,45 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub fn format(&self, options: &OutputOptions) -> twigdb_atomic::Result<Format> {
+    /// `None` where the run is not planned.
+    pub fn planned(&self) -> Option<Execution<'_>> {
+        let strategy = match self.strategy {
+            Strategy::Nav => return None,
+            Strategy::Auto => operators::Strategy::Auto,
+            Strategy::Base => operators::Strategy::Base,
+            Strategy::Gtp => operators::Strategy::Gtp,
+            Strategy::Schema => operators::Strategy::Schema,
+            Strategy::TwigStack => operators::Strategy::TwigStack,
+            Strategy::Nok => operators::Strategy::Nok,
+            Strategy::Bnl => operators::Strategy::Bnl,
+            Strategy::Dewey => operators::Strategy::Dewey,
+        };
+        Some(Execution {
+            program: &self.program,
+            context: &self.context,
+            trees: self.reach.stored.as_ref().map_or(&[], |stored| &stored.trees),
+            strategy,
+            memory: self.reach.memory,
+            threads: thread_count(self.threads),
+        })
+    }
+
+    /// Gives the result's items to `consumer` as they are found, until it breaks.
+    pub fn for_each(&self, consumer: &mut dyn FnMut(Item) -> Result<Flow>) -> Result<()> {
+        match self.planned() {
+            Some(execution) => execution.for_each(consumer),
+            None => Evaluator::new(&self.program, &self.context).run_each(consumer),
+        }
+    }
+
+    pub fn serialize(&self, serializer: &mut Serializer<&mut dyn Write>) -> Result<()> {
+        match self.planned() {
+            Some(execution) => execution.serialize(serializer),
+            None => self.for_each(&mut |item| serializer.item(&item).map(Flow::Continue)),
+        }
+    }
+
+    pub fn format(&self, options: &OutputOptions) -> Result<Format> {
         if self.program.output.is_empty() {
             return Ok(match options.format {
                 OutputFormat::Xml => Format::Xml { indent: options.indent },

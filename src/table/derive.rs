@@ -8,7 +8,6 @@ use twigdb_model::{Item, Node};
 use twigdb_nav::Flow;
 
 use super::{Column, Rows, invalid};
-use crate::engine;
 
 /// An element this far below the row is one column, whatever is in it.
 const DEEPEST: usize = 3;
@@ -188,7 +187,7 @@ pub(super) fn columns(rows: &Rows) -> crate::Result<Vec<Column>> {
         }
         Ok(())
     };
-    engine::for_each(&run, &mut |row| add_row(row).map(Flow::Continue))
+    run.for_each(&mut |row| add_row(row).map(Flow::Continue))
         .map_err(|error| run.public_error(error))?;
 
     let mut columns = Vec::new();

@@ -27,8 +27,8 @@ pub use self::column::{Column, ColumnType, Repeated};
 use self::compose::{Composer, Yield};
 pub use self::export::{ExportOptions, TableFormat};
 pub use self::partition::Partition;
-use crate::run::Run;
-use crate::{Database, Error, ErrorKind, Execution, ExplainOptions, Query, Result, engine};
+use crate::query::run::Run;
+use crate::{Database, Error, ErrorKind, Execution, ExplainOptions, Query, Result};
 
 /// The columns of a table, and what becomes of a cell with several values.
 #[derive(Debug, Clone)]
@@ -113,14 +113,14 @@ impl Table {
 
     /// The pattern and plan of the query that reads the rows.
     pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
-        engine::explain(&self.start()?, options)
+        crate::query::explain::explain(&self.start()?, options)
     }
 
     /// As [`Execution::hints`], for the names in the rows and in the columns.
     pub fn hints(&self) -> Vec<String> {
         let find = || {
             let program = self.rows.program(&self.query().ok()?).ok()?;
-            Some(crate::namespaces::hints(&program, self.rows.snapshot.as_ref()?))
+            Some(crate::query::namespaces::hints(&program, self.rows.snapshot.as_ref()?))
         };
         find().unwrap_or_default()
     }

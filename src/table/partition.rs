@@ -12,7 +12,7 @@ use twigdb_index::Snapshot;
 use twigdb_nav::Flow;
 
 use super::{Rows, Table, invalid};
-use crate::{Error, ErrorKind, Result, engine};
+use crate::{Error, ErrorKind, Result};
 
 /// A run of a table's rows. It travels as the text that `Display` writes and `FromStr` reads.
 ///
@@ -106,7 +106,7 @@ impl Rows {
 
     fn count(&self) -> Result<u64> {
         let (run, mut count) = (self.start(&self.composer.row_count()?)?, 0);
-        let outcome = engine::for_each(&run, &mut |item| {
+        let outcome = run.for_each(&mut |item| {
             count = item.as_atomic().and_then(Atomic::as_i64).unwrap_or_default() as u64;
             Ok(Flow::Continue(()))
         });

@@ -7,8 +7,7 @@ use twigdb_serialize::XmlWriter;
 
 use super::compose::Yield;
 use super::{Column, ColumnType, Repeated, Table};
-use crate::engine;
-use crate::run::Run;
+use crate::query::run::Run;
 
 #[derive(Default)]
 pub(super) struct Cell {
@@ -46,7 +45,7 @@ pub(super) fn for_each_row(
         column = 0;
         consumer(&cells)
     };
-    engine::for_each(run, &mut take).map_err(|error| run.public_error(error))
+    run.for_each(&mut take).map_err(|error| run.public_error(error))
 }
 
 /// A value of its column's type.

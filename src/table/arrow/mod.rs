@@ -16,7 +16,7 @@ use twigdb_serialize::write_failure;
 
 use self::builder::Batcher;
 use super::Table;
-use crate::run::Run;
+use crate::query::run::Run;
 use crate::{Error, Result};
 
 /// A table's rows as they are asked for. It ends after an error, and dropping it stops the query.
