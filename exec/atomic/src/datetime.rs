@@ -2,8 +2,9 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::duration::NANOS_PER_SECOND;
 use crate::{AtomicType, Error, Result};
+
+pub(crate) const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// Minutes east of UTC.
 pub type Timezone = i16;

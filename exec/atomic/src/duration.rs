@@ -3,10 +3,9 @@
 use std::fmt::{self, Write};
 
 use crate::calendar_text::write_second_fraction;
+use crate::datetime::NANOS_PER_SECOND;
 use crate::scanner::{Scanner, capped_value};
 use crate::{AtomicType, Error, Result, Timezone};
-
-pub(crate) const NANOS_PER_SECOND: i128 = 1_000_000_000;
 
 /// A number of months and a number of seconds. No two fields have opposite signs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -91,3 +91,12 @@ fn gives_boolean(expr: &Expr) -> bool {
         _ => false,
     }
 }
+
+/// Whether the first items of an expression may cost less than all of them.
+pub(crate) fn is_worth_streaming(expr: &Expr) -> bool {
+    use ExprKind::{Filter, Flwor, Map, Path, Planned, Sequence, Step};
+    matches!(
+        expr.kind,
+        Sequence(_) | Step { .. } | Path(..) | Filter(..) | Map(..) | Flwor { .. } | Planned(_)
+    )
+}

@@ -10,8 +10,8 @@ use twigdb_model::{
     SequenceType, Signature, StaticContext,
 };
 
+use crate::analysis::is_worth_streaming;
 use crate::evaluator::{ENOUGH, MORE, too_deep};
-use crate::stream::is_worth_streaming;
 use crate::{Evaluator, Frame, values};
 
 const DEEPEST_CALL: usize = 200_000;

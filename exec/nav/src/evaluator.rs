@@ -8,7 +8,6 @@ use twigdb_atomic::{Error, Result, Span};
 use twigdb_compile::{PlanId, Program};
 use twigdb_model::{Focus, Item, Sequence, StaticContext};
 
-use crate::prolog::Lazy;
 use crate::values::Comparer;
 use crate::{DynamicContext, Frame};
 
@@ -48,6 +47,13 @@ pub trait PlanRunner {
         let value = self.run(plan, evaluator, frame, focus)?;
         evaluator.feed(&value, frame, sink)
     }
+}
+
+#[derive(Clone)]
+pub(crate) enum Lazy<T> {
+    Unknown,
+    Computing,
+    Known(T),
 }
 
 pub struct Evaluator<'a> {

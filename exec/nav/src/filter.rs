@@ -7,9 +7,8 @@ use twigdb_atomic::{Atomic, CompareOp, Result, compare_values};
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Axis, Focus, Item, Node, NodeTest, Sequence};
 
-use crate::analysis::{FocusUse, gives_nodes};
+use crate::analysis::{FocusUse, gives_nodes, is_worth_streaming};
 use crate::evaluator::{ENOUGH, MORE};
-use crate::stream::is_worth_streaming;
 use crate::{Evaluator, Flow, Frame, Sink};
 
 const ALL_POSITIONS: Range<usize> = 1..usize::MAX;

@@ -5,14 +5,8 @@ use twigdb_compile::{Body, Global, GlobalId};
 use twigdb_model::{Focus, Sequence};
 
 use crate::analysis::FocusUse;
+use crate::evaluator::Lazy;
 use crate::{Evaluator, Frame};
-
-#[derive(Clone)]
-pub(crate) enum Lazy<T> {
-    Unknown,
-    Computing,
-    Known(T),
-}
 
 impl Evaluator<'_> {
     pub fn global(&mut self, id: GlobalId) -> Result<Sequence> {

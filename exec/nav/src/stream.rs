@@ -4,7 +4,7 @@ use twigdb_atomic::Result;
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Focus, Sequence};
 
-use crate::analysis::FocusUse;
+use crate::analysis::{FocusUse, is_worth_streaming};
 use crate::evaluator::{ENOUGH, MORE};
 use crate::filter::Source;
 use crate::path::is_found_in_order;
@@ -114,13 +114,4 @@ impl<'a> Evaluator<'a> {
             None => self.each(source, frame, focus, apply),
         }
     }
-}
-
-/// Whether the first items of an expression may cost less than all of them.
-pub(crate) fn is_worth_streaming(expr: &Expr) -> bool {
-    use ExprKind::{Filter, Flwor, Map, Path, Planned, Sequence, Step};
-    matches!(
-        expr.kind,
-        Sequence(_) | Step { .. } | Path(..) | Filter(..) | Map(..) | Flwor { .. } | Planned(_)
-    )
 }

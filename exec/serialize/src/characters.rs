@@ -8,8 +8,7 @@ use twigdb_atomic::{Error, Result, names};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::charset::Charset;
-use crate::escape::{find_byte, reference};
-use crate::json::{escape_json_char, is_special_in_json};
+use crate::escape::{escape_json_char, find_byte, is_special_in_json, reference};
 use crate::parameters::{NormalForm, Parameters};
 
 /// Where text stands, which decides how it is escaped.

@@ -1,5 +1,7 @@
 //! Escaping of text and attribute values for plain UTF-8 XML.
 
+use std::fmt::Write;
+
 /// One SSE2 or NEON register.
 const LANES: usize = 16;
 
@@ -63,6 +65,30 @@ pub fn find_byte(bytes: &[u8], is_special: impl Fn(u8) -> bool + Copy) -> Option
         None => chunks.len() * LANES,
     };
     bytes[from..].iter().position(|&byte| is_special(byte)).map(|at| from + at)
+}
+
+/// Whether the standard's JSON output escapes `c`.
+pub fn is_special_in_json(c: char) -> bool {
+    matches!(c, '"' | '\\' | '/') || c.is_control()
+}
+
+/// Appends the escape sequence for `c`: the short one if there is one.
+pub fn escape_json_char(c: char, out: &mut String) {
+    let letter = match c {
+        '"' | '\\' | '/' => c,
+        '\u{8}' => 'b',
+        '\t' => 't',
+        '\n' => 'n',
+        '\u{c}' => 'f',
+        '\r' => 'r',
+        _ => {
+            for unit in c.encode_utf16(&mut [0; 2]) {
+                write!(out, "\\u{unit:04X}").expect("a string accepts every write");
+            }
+            return;
+        }
+    };
+    out.extend(['\\', letter]);
 }
 
 #[cfg(test)]

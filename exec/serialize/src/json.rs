@@ -1,7 +1,6 @@
 //! The JSON method, and its more lenient use for JSON Lines.
 
 use std::collections::HashSet;
-use std::fmt::Write;
 
 use twigdb_atomic::{Atomic, Error, Result};
 use twigdb_model::{Item, Map, Node, NodeKind, Sequence, with_stack};
@@ -9,30 +8,6 @@ use twigdb_model::{Item, Map, Node, NodeKind, Sequence, with_stack};
 use crate::characters::{Characters, Context, Controls};
 use crate::markup::{Markup, new_line};
 use crate::parameters::Parameters;
-
-/// Whether the standard's JSON output escapes `c`.
-pub fn is_special_in_json(c: char) -> bool {
-    matches!(c, '"' | '\\' | '/') || c.is_control()
-}
-
-/// Appends the escape sequence for `c`: the short one if there is one.
-pub fn escape_json_char(c: char, out: &mut String) {
-    let letter = match c {
-        '"' | '\\' | '/' => c,
-        '\u{8}' => 'b',
-        '\t' => 't',
-        '\n' => 'n',
-        '\u{c}' => 'f',
-        '\r' => 'r',
-        _ => {
-            for unit in c.encode_utf16(&mut [0; 2]) {
-                write!(out, "\\u{unit:04X}").expect("a string accepts every write");
-            }
-            return;
-        }
-    };
-    out.extend(['\\', letter]);
-}
 
 pub(crate) struct Json {
     characters: Characters,

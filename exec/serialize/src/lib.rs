@@ -9,6 +9,7 @@ mod charset;
 mod escape;
 mod html;
 mod json;
+mod leaves;
 mod markup;
 mod parameter_sources;
 mod parameters;
@@ -19,10 +20,13 @@ mod stored;
 
 pub use adaptive::describe;
 pub use escape::{escape_attribute, escape_text, find_byte};
-pub use json::{escape_json_char, is_special_in_json};
+pub use escape::{escape_json_char, is_special_in_json};
 pub use markup::new_line;
 pub use parameters::{Method, Parameters, PrefixResolver};
 pub use plain::XmlWriter;
 pub use serializer::{Format, Serializer, write_failure};
 pub use standard::to_string;
 pub use stored::StoredWriter;
+
+/// Output is handed to the writer in pieces of about this size.
+const CHUNK: usize = 64 << 10;

@@ -7,8 +7,9 @@ use twigdb_atomic::{Error, Result};
 use twigdb_index::Segment;
 use twigdb_model::{Event, Node, NodeKind};
 
-use crate::escape::{escape_attribute, escape_text};
-use crate::serializer::CHUNK;
+use crate::CHUNK;
+use crate::escape::escape_text;
+use crate::leaves::{write_comment, write_declaration, write_instruction, write_quoted};
 use crate::stored::StoredWriter;
 
 /// Each stored writer pins pages, so only those of a few segments are kept.
@@ -148,35 +149,4 @@ fn write_leaf(leaf: &Node, out: &mut Vec<u8>) -> Result<()> {
         _ => escape_text(&value, out),
     }
     Ok(())
-}
-
-fn write_quoted(value: &str, out: &mut Vec<u8>) {
-    out.extend_from_slice(b"=\"");
-    escape_attribute(value, out);
-    out.push(b'"');
-}
-
-/// Writes nothing for `xml`, which is always bound, or for an undeclared prefix, which XML 1.0 lacks.
-pub(crate) fn write_declaration(prefix: &str, uri: &str, out: &mut Vec<u8>) {
-    match (prefix, uri) {
-        ("", _) => out.extend_from_slice(b" xmlns"),
-        ("xml", _) | (_, "") => return,
-        _ => {
-            out.extend_from_slice(b" xmlns:");
-            out.extend_from_slice(prefix.as_bytes());
-        }
-    }
-    write_quoted(uri, out);
-}
-
-pub(crate) fn write_comment(text: &str, out: &mut Vec<u8>) {
-    for piece in ["<!--", text, "-->"] {
-        out.extend_from_slice(piece.as_bytes());
-    }
-}
-
-pub(crate) fn write_instruction(target: &str, text: &str, out: &mut Vec<u8>) {
-    for piece in ["<?", target, if text.is_empty() { "" } else { " " }, text, "?>"] {
-        out.extend_from_slice(piece.as_bytes());
-    }
 }

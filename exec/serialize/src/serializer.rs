@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use twigdb_atomic::{Error, Result};
 use twigdb_model::{Item, Node, NodeKind, Sequence};
 
+use crate::CHUNK;
 use crate::adaptive::Adaptive;
 use crate::charset::Charset;
 use crate::json::Json;
@@ -12,9 +13,6 @@ use crate::markup::Markup;
 use crate::parameters::{Method, Parameters};
 use crate::plain::XmlWriter;
 use crate::standard::Standard;
-
-/// Output is handed to the writer in pieces of about this size.
-pub(crate) const CHUNK: usize = 64 << 10;
 
 /// All but `Standard` write an item a line.
 #[derive(Clone, Debug)]

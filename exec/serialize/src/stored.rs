@@ -5,9 +5,9 @@ use std::sync::Arc;
 use twigdb_atomic::{Error, Result};
 use twigdb_index::{NameId, Names, NodeKind, Pre, Reader, Segment};
 
+use crate::CHUNK;
 use crate::escape::{escape_attribute, escape_text};
-use crate::plain::{write_comment, write_declaration, write_instruction};
-use crate::serializer::CHUNK;
+use crate::leaves::{write_comment, write_declaration, write_instruction};
 
 /// Nodes between looks at the size of the output.
 const STRIDE: u64 = 256;

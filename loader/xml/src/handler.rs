@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::dtd::Dtd;
+use crate::dtd::{AttributeKind, Dtd};
 
 /// Receives documents in document order.
 ///
@@ -90,16 +90,6 @@ impl Name {
 pub struct NamespaceDecl {
     pub prefix: Arc<str>,
     pub uri: Arc<str>,
-}
-
-/// What the DTD, or the name `xml:id`, says of an attribute's value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
-pub enum AttributeKind {
-    #[default]
-    Plain,
-    Id,
-    IdRef,
-    IdRefs,
 }
 
 /// An attribute with its normalised value.

@@ -21,8 +21,9 @@ mod parser;
 mod report;
 mod source;
 
+pub use dtd::AttributeKind;
 pub use error::{Error, ErrorKind, Failure, Position};
-pub use handler::{Attribute, AttributeKind, Attributes, Handler, Name, NamespaceDecl};
+pub use handler::{Attribute, Attributes, Handler, Name, NamespaceDecl};
 pub use inputs::{Inputs, Progress};
 pub use options::{ExternalAccess, Options};
 pub use parser::Parser;

@@ -4,13 +4,15 @@
 //! that are compressed apart. A value too large for a page has a page of many chunks to itself.
 
 mod containers;
+mod page;
 mod pins;
 mod read;
 mod write;
 
 pub use containers::{Containers, Holder};
+pub use page::ValuePage;
 pub use pins::Pins;
-pub use read::{Value, ValuePage, ValuePages};
+pub use read::{Value, ValuePages};
 pub use write::{ValueDraft, ValuePageWriter};
 
 use zerocopy::little_endian::{U32, U64};

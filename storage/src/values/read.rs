@@ -5,7 +5,7 @@ use std::sync::Arc;
 use lz4_flex::block::decompress_into;
 use zerocopy::FromZeros;
 
-use super::{CHUNK_BYTES, PageEntry, ValueSlot};
+use super::{CHUNK_BYTES, PageEntry, ValuePage, ValueSlot};
 use crate::bits::read_varint;
 use crate::file::{PagedFile, Section};
 use crate::pool::FileId;
@@ -13,37 +13,6 @@ use crate::{BufferPool, Error, PageId, Result};
 
 /// No lz4 block expands by more than this.
 const MOST_EXPANSION: u64 = 255;
-
-/// A decoded page. The buffer pool does not evict it while anyone else holds it.
-#[derive(Debug, Default)]
-pub struct ValuePage {
-    text: String,
-    /// Where each value starts. Only a page of one value is too long for 32 bits.
-    starts: Box<[u32]>,
-}
-
-impl ValuePage {
-    #[inline(always)]
-    pub fn get(&self, slot: u16) -> Option<&str> {
-        self.text.get(self.range(slot)?)
-    }
-
-    #[inline(always)]
-    fn range(&self, slot: u16) -> Option<Range<usize>> {
-        let slot = usize::from(slot);
-        let start = *self.starts.get(slot)? as usize;
-        Some(start..self.starts.get(slot + 1).map_or(self.text.len(), |&end| end as usize))
-    }
-
-    pub(crate) fn memory(&self) -> usize {
-        size_of::<Self>() + self.text.len() + size_of_val(&*self.starts)
-    }
-
-    #[cfg(test)]
-    pub(crate) fn holding(text: String) -> Self {
-        Self { text, starts: Box::new([0]) }
-    }
-}
 
 /// One value, which keeps its page pinned.
 #[derive(Clone, Default)]

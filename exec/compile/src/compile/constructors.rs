@@ -4,7 +4,7 @@ use twigdb_atomic::names::collapse_whitespace;
 use twigdb_atomic::{Result, Str, ns};
 use twigdb_syntax::ast::{self, ConstructorName, Content, Name, Qualifier};
 
-use super::expressions::literal;
+use super::literal;
 use super::names::{latest, reserved_binding};
 use super::{Compiler, error};
 use crate::{Expr, ExprKind, NameExpr};

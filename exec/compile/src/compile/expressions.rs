@@ -1,11 +1,11 @@
 //! Lowering expressions: the dispatch, operators, steps and the branching forms.
 
-use twigdb_atomic::{Atomic, AtomicType, QName, Result, Span, cast_str, ns, unary};
+use twigdb_atomic::{AtomicType, QName, Result, Span, cast_str, ns, unary};
 use twigdb_model::{Axis, NodeKind, NodeTest, with_stack};
 use twigdb_syntax::ast::{self, BinaryOp, ChainOp, ExprKind as Syntax};
 
 use super::calls::{call, dynamic_call};
-use super::{Compiler, error, xpath1};
+use super::{Compiler, error, literal, xpath1};
 use crate::{
     Catch, CodeTest, ErrorField, Expr, ExprKind, NodeOp, SetOp, SwitchCase, TypeswitchCase,
 };
@@ -19,10 +19,6 @@ const ERROR_VARIABLES: [(ErrorField, &str); 7] = [
     (ErrorField::ColumnNumber, "column-number"),
     (ErrorField::Additional, "additional"),
 ];
-
-pub(super) fn literal(value: impl Into<Atomic>, span: Span) -> Expr {
-    Expr::new(ExprKind::Literal(value.into()), span)
-}
 
 /// Joins the operands of an associative operator: from the left if they are few, or else as a balanced tree.
 fn join(mut operands: Vec<Expr>, operator: fn(Box<Expr>, Box<Expr>) -> ExprKind) -> Expr {

@@ -18,7 +18,7 @@ mod xpath1;
 
 use std::sync::Arc;
 
-use twigdb_atomic::{Error, Result, Span, Str};
+use twigdb_atomic::{Atomic, Error, Result, Span, Str};
 use twigdb_syntax::ast::{self, ModuleKind};
 use twigdb_syntax::{Dialect, parse};
 pub use xpath1::suggest_xpath1;
@@ -26,7 +26,7 @@ pub use xpath1::suggest_xpath1;
 use self::declarations::Symbols;
 use self::settings::Settings;
 use self::variables::Frame;
-use crate::{Body, CompileOptions, Expr, Module, ModuleResolver, Program};
+use crate::{Body, CompileOptions, Expr, ExprKind, Module, ModuleResolver, Program};
 
 pub fn compile(
     text: &str,
@@ -126,4 +126,8 @@ impl<'c> Compiler<'c> {
 #[cold]
 fn error(code: &str, span: Span, message: impl Into<String>) -> Error {
     Error::new(code, message).at(span)
+}
+
+fn literal(value: impl Into<Atomic>, span: Span) -> Expr {
+    Expr::new(ExprKind::Literal(value.into()), span)
 }

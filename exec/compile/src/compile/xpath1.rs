@@ -10,7 +10,7 @@ use twigdb_model::{Axis, ItemType, Occurrence, SequenceType, with_stack};
 use twigdb_syntax::ast::{self, BinaryOp, ChainOp, ExprKind as Syntax, ModuleKind, Qualifier};
 use twigdb_syntax::{Dialect, parse};
 
-use super::expressions::literal;
+use super::literal;
 use crate::{Expr, ExprKind};
 
 /// What is known of a value. All but `Nodes` and `Unknown` are exactly one item.

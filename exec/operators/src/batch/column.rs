@@ -3,39 +3,10 @@
 //! Spans may overlap, so repeating a long sequence for many rows, or giving each row a range of a sorted table,
 //! copies nothing.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::spill::{Buf, buf};
-use super::{Values, ValuesBuilder};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Span {
-    pub start: usize,
-    pub end: usize,
-}
-
-impl Span {
-    #[inline]
-    pub fn new(start: usize, len: usize) -> Self {
-        Self { start, end: start + len }
-    }
-
-    #[inline]
-    pub fn len(self) -> usize {
-        self.end - self.start
-    }
-
-    #[inline]
-    pub fn is_empty(self) -> bool {
-        self.start == self.end
-    }
-
-    #[inline]
-    pub fn range(self) -> Range<usize> {
-        self.start..self.end
-    }
-}
+use super::{Span, Values, ValuesBuilder};
 
 #[derive(Clone)]
 pub struct Column {

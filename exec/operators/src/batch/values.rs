@@ -5,9 +5,8 @@ use std::sync::Arc;
 use twigdb_model::{Item, Pre, Sequence};
 use twigdb_twig::PathSet;
 
-use super::Span;
 use super::spill::{Add, Buf, buf};
-use crate::output::Elements;
+use super::{Elements, Span};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for a whole batch, behind an Arc")]
 pub enum Values {

@@ -8,60 +8,10 @@ use twigdb_atomic::Result;
 use twigdb_model::{Item, Node, NodeKind, Sequence, TreeBuilder};
 use twigdb_plan::{Kind, Op, Template};
 
-use super::write::Tags;
 use crate::batch::spill::buf;
-use crate::batch::{Column, Rows, Span, Strings, Values};
+use crate::batch::{Column, Elements, Rows, Span, Strings, Tags, Values};
 use crate::batching::FIRST_BATCH;
 use crate::run::{Exec, OrStorage};
-
-pub struct Elements {
-    pub template: Arc<Template>,
-    /// The attribute values, then the enclosed expressions.
-    pub parts: Vec<Column>,
-    pub tags: Tags,
-    /// For elements that will be written out of order: the markup of all, and where each ends. Gathering each from
-    /// its many columns would miss the processor's caches.
-    pub rendered: Option<OnceLock<(Vec<u8>, Vec<usize>)>>,
-    rows: usize,
-    place: twigdb_atomic::Span,
-    /// The trees made so far, since each element has one identity.
-    built: Mutex<Vec<Option<Node>>>,
-}
-
-impl Elements {
-    pub fn len(&self) -> usize {
-        self.rows
-    }
-
-    #[inline]
-    pub fn attributes(&self, row: usize) -> impl Iterator<Item = (&twigdb_atomic::QName, &str)> {
-        self.template.attributes.iter().zip(&self.parts).map(move |(name, column)| {
-            match &*column.values {
-                Values::Strings(strings) => (name, strings.get(column.span(row).start)),
-                _ => (name, ""),
-            }
-        })
-    }
-
-    /// Whether the markup is little longer than the columns that it is made from.
-    fn is_small(&self) -> bool {
-        self.parts.iter().all(|part| {
-            part.total() <= part.values.len()
-                && match &*part.values {
-                    Values::Elements(inner) => inner.is_small(),
-                    values => matches!(
-                        values,
-                        Values::Strings(_) | Values::Integers(_) | Values::Doubles(_)
-                    ),
-                }
-        })
-    }
-
-    #[inline]
-    pub fn content(&self) -> &[Column] {
-        &self.parts[self.template.attributes.len()..]
-    }
-}
 
 fn is_child(kind: NodeKind) -> bool {
     !matches!(kind, NodeKind::Attribute | NodeKind::Namespace)

@@ -4,5 +4,3 @@ mod construct;
 mod parallel;
 mod stream;
 mod write;
-
-pub use construct::Elements;

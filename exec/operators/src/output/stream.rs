@@ -9,8 +9,8 @@ use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Kind, Op, Template};
 use twigdb_serialize::{Serializer, XmlWriter};
 
-use super::write::{Out, Tags, is_large, runs};
-use crate::batch::{Collector, Column, Rows, Span, Values};
+use super::write::{Out, is_large, runs};
+use crate::batch::{Collector, Column, Rows, Span, Tags, Values};
 use crate::run::{Exec, MORE, OrStorage};
 
 /// Items are written this many at a time between looks at how full the buffer is.

@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use twigdb_atomic::Result;
 use twigdb_model::{Item, NodeKind};
-use twigdb_plan::Template;
-use twigdb_serialize::{XmlWriter, escape_attribute, escape_text};
+use twigdb_serialize::{XmlWriter, escape_text};
 
-use super::Elements;
-use crate::batch::{Column, Span, Values};
+use crate::batch::{Column, Elements, Span, Values};
 use crate::run::{Exec, OrStorage};
 
 /// Where bytes go, and what turns nodes into them.
@@ -16,101 +14,6 @@ pub struct Out<'o> {
     pub xml: &'o mut XmlWriter,
     pub bytes: &'o mut Vec<u8>,
     pub scratch: String,
-}
-
-const SHORT: usize = 32;
-
-/// Markup that is written very often. A copy of fixed length needs no call.
-struct Markup {
-    short: [u8; SHORT],
-    bytes: Vec<u8>,
-}
-
-impl Markup {
-    fn new(parts: [&str; 3]) -> Self {
-        let (bytes, mut short) = (parts.concat().into_bytes(), [0; SHORT]);
-        short.iter_mut().zip(&bytes).for_each(|(own, byte)| *own = *byte);
-        Self { short, bytes }
-    }
-
-    #[inline]
-    fn write(&self, out: &mut Vec<u8>) {
-        let end = out.len() + self.bytes.len();
-        if self.bytes.len() <= SHORT {
-            out.extend_from_slice(&self.short);
-            out.truncate(end);
-        } else {
-            out.extend_from_slice(&self.bytes);
-        }
-    }
-}
-
-/// The markup of an element, around its attribute values and content.
-pub struct Tags {
-    /// Up to the first attribute value, or the whole start tag.
-    open: Markup,
-    /// What follows each attribute value.
-    after: Vec<Markup>,
-    close: Markup,
-    /// For each part, whether it is strings that need no escaping.
-    literal: Vec<bool>,
-}
-
-impl Tags {
-    pub fn of(template: &Template, parts: &[Column]) -> Self {
-        let is_literal = |(index, column): (usize, &Column)| match &*column.values {
-            Values::Strings(strings) if strings.len() <= 2 * column.total() => {
-                let special = [*b"&<>", *b"\r\r\r", *b"\"\t\n"];
-                let special = &special[..if index < template.attributes.len() { 3 } else { 2 }];
-                !special.iter().any(|bytes| strings.contains_any(*bytes))
-            }
-            _ => false,
-        };
-        let name = template.name.local();
-        let next = |index: usize| {
-            template
-                .attributes
-                .get(index)
-                .map_or(">".into(), |name| format!(" {}=\"", name.local()))
-        };
-        Self {
-            open: Markup::new(["<", name, &next(0)]),
-            after: (1..=template.attributes.len())
-                .map(|index| Markup::new(["\"", &next(index), ""]))
-                .collect(),
-            close: Markup::new(["</", name, ">"]),
-            literal: parts.iter().enumerate().map(is_literal).collect(),
-        }
-    }
-
-    /// `parts` starts with the attribute values.
-    #[inline]
-    pub fn start(&self, parts: &[Column], row: usize, out: &mut Vec<u8>) {
-        self.open.write(out);
-        for ((after, column), is_literal) in self.after.iter().zip(parts).zip(&self.literal) {
-            match &*column.values {
-                Values::Strings(strings) if *is_literal => {
-                    strings.write(column.span(row).start, out)
-                }
-                Values::Strings(strings) => {
-                    escape_attribute(strings.get(column.span(row).start), out)
-                }
-                _ => {}
-            }
-            after.write(out);
-        }
-    }
-
-    /// An element that is `empty` has had nothing written since its start tag.
-    #[inline]
-    pub fn end(&self, empty: bool, out: &mut Vec<u8>) {
-        if empty {
-            out.pop();
-            out.extend_from_slice(b"/>");
-        } else {
-            self.close.write(out);
-        }
-    }
 }
 
 impl Exec<'_, '_> {

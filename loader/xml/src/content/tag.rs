@@ -3,10 +3,11 @@
 use super::{Content, Step};
 use crate::chars::may_be_in_name;
 use crate::cursor::Cursor;
+use crate::dtd::AttributeKind;
 use crate::dtd::{AttributeList, AttributeType, Dtd};
 use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::expansion::collapse_spaces;
-use crate::handler::{AttributeKind, AttributeSlot, Attributes, Handler, Name, NamespaceDecl};
+use crate::handler::{AttributeSlot, Attributes, Handler, Name, NamespaceDecl};
 use crate::limits;
 use crate::names::{Role, Spelling};
 

@@ -9,9 +9,9 @@ use super::{
 };
 use crate::chars::{describe, is_public_id_char};
 use crate::cursor::{Cursor, Reference, check_name};
+use crate::dtd::AttributeKind;
 use crate::error::{Error, ErrorKind, Result};
 use crate::expansion::check_length;
-use crate::handler::AttributeKind;
 use crate::limits;
 
 impl Reader<'_> {

@@ -13,7 +13,6 @@ use foldhash::HashMap;
 pub(crate) use self::cache::DtdCache;
 use crate::cursor::check_name;
 use crate::error::{Error, ErrorKind, Result};
-use crate::handler::AttributeKind;
 
 #[derive(Debug, Default)]
 pub struct Dtd {
@@ -194,4 +193,14 @@ impl Dtd {
         };
         Error::new(ErrorKind::Entity, format!("the entity &{name}; {why}"))
     }
+}
+
+/// What the DTD, or the name `xml:id`, says of an attribute's value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+pub enum AttributeKind {
+    #[default]
+    Plain,
+    Id,
+    IdRef,
+    IdRefs,
 }
