@@ -5,5 +5,5 @@ mod compact;
 mod load;
 mod segment;
 
-pub use load::{Job, Loaded, Source, WriteError, Writer, load_detached};
+pub use load::{Job, LoadInput, Loaded, WriteError, Writer, load_detached};
 pub use segment::{BuildOptions, BuiltSegment, SegmentBuilder};

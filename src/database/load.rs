@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use twigdb_loader::{Job, Source, WriteError, Writer};
+use twigdb_loader::{Job, LoadInput, WriteError, Writer};
 use twigdb_storage::commit::Committer;
 use twigdb_xml::{ExternalAccess, Inputs, Progress};
 
@@ -123,7 +123,7 @@ impl Database {
     ) -> Result<LoadReport> {
         let paths = inputs.into_iter().map(|path| path.as_ref().to_owned());
         let inputs = Inputs::new(paths).include(&options.include);
-        self.load_source(Source::Inputs(&inputs), Some(&inputs.progress()), options)
+        self.load_source(LoadInput::Inputs(&inputs), Some(&inputs.progress()), options)
     }
 
     /// Loads what `reader` gives as if it were a file called `name`. It reports no progress.
@@ -133,7 +133,7 @@ impl Database {
         mut reader: impl Read,
         options: &LoadOptions,
     ) -> Result<LoadReport> {
-        self.load_source(Source::Stream(name, &mut reader), None, options)
+        self.load_source(LoadInput::Stream(name, &mut reader), None, options)
     }
 
     /// Removes documents as one commit, and says how many. If a name is unknown, none is removed.
@@ -167,7 +167,7 @@ impl Database {
 
     fn load_source(
         &self,
-        source: Source<'_>,
+        source: LoadInput<'_>,
         progress: Option<&Progress>,
         options: &LoadOptions,
     ) -> Result<LoadReport> {

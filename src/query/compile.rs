@@ -40,11 +40,11 @@ pub struct CompileOptions {
 pub struct Query(Arc<Shared>);
 
 struct Shared {
-    source: Source,
+    source: QueryText,
     program: Compiled,
 }
 
-struct Source {
+struct QueryText {
     text: Arc<str>,
     options: CompileOptions,
 }
@@ -66,7 +66,7 @@ impl Query {
     /// Compiles a query as `options` say.
     pub fn compile_with(text: &str, options: &CompileOptions) -> Result<Self> {
         check_names(options)?;
-        let source = Source { text: text.into(), options: options.clone() };
+        let source = QueryText { text: text.into(), options: options.clone() };
         let program = match source.compile(Vec::new()) {
             Ok(program) => Compiled::Ready(program),
             Err(error) if error.code() == Some("XPST0081") => Compiled::Deferred(Mutex::new(None)),
@@ -114,7 +114,7 @@ impl Query {
     }
 }
 
-impl Source {
+impl QueryText {
     fn compile(&self, fallback_namespaces: Bindings) -> Result<Arc<Program>> {
         let options = &self.options;
         let binding = |(prefix, uri): &(String, String)| (prefix.into(), uri.into());

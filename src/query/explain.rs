@@ -17,8 +17,8 @@ pub(crate) fn explain(run: &Run, options: &ExplainOptions) -> crate::Result<Stri
     let mut serializer = Serializer::new(&mut sink as &mut dyn Write, &format).map_err(failed)?;
     let analyze = options.analyze.then_some(&mut serializer);
     let mut text = match run.planned() {
-        Some(execution) => {
-            let explanation = execution.explain(analyze).map_err(failed)?;
+        Some(executor) => {
+            let explanation = executor.explain(analyze).map_err(failed)?;
             match options.format {
                 ExplainFormat::Text => explanation.to_string(),
                 ExplainFormat::Dot => return Ok(explanation.dot()),
@@ -26,7 +26,7 @@ pub(crate) fn explain(run: &Run, options: &ExplainOptions) -> crate::Result<Stri
                 ExplainFormat::Sql => return sql(run, &explanation),
                 ExplainFormat::Diagram => {
                     let message = "a diagram needs a pattern with two predicates, such as //a[b > 1][c = 'x']";
-                    let diagram = explanation.diagram(execution.strategy).map_err(failed)?;
+                    let diagram = explanation.diagram(executor.strategy).map_err(failed)?;
                     return diagram.ok_or_else(|| Error::new(ErrorKind::InvalidArgument, message));
                 }
             }

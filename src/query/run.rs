@@ -9,7 +9,7 @@ use twigdb_atomic::{ErrorKind as Stage, Result};
 use twigdb_compile::Program;
 use twigdb_model::Item;
 use twigdb_nav::{DynamicContext, Evaluator, Flow};
-use twigdb_operators::{self as operators, Execution};
+use twigdb_operators::{self as operators, Executor};
 use twigdb_serialize::{Format, Parameters, Serializer};
 use twigdb_storage::PoolCounters;
 
@@ -30,7 +30,7 @@ pub(crate) struct Run {
 
 impl Run {
     /// `None` where the run is not planned.
-    pub fn planned(&self) -> Option<Execution<'_>> {
+    pub fn planned(&self) -> Option<Executor<'_>> {
         let strategy = match self.strategy {
             Strategy::Nav => return None,
             Strategy::Auto => operators::Strategy::Auto,
@@ -42,7 +42,7 @@ impl Run {
             Strategy::Bnl => operators::Strategy::Bnl,
             Strategy::Dewey => operators::Strategy::Dewey,
         };
-        Some(Execution {
+        Some(Executor {
             program: &self.program,
             context: &self.context,
             trees: self.reach.stored.as_ref().map_or(&[], |stored| &stored.trees),
@@ -55,14 +55,14 @@ impl Run {
     /// Gives the result's items to `consumer` as they are found, until it breaks.
     pub fn for_each(&self, consumer: &mut dyn FnMut(Item) -> Result<Flow>) -> Result<()> {
         match self.planned() {
-            Some(execution) => execution.for_each(consumer),
+            Some(executor) => executor.for_each(consumer),
             None => Evaluator::new(&self.program, &self.context).run_each(consumer),
         }
     }
 
     pub fn serialize(&self, serializer: &mut Serializer<&mut dyn Write>) -> Result<()> {
         match self.planned() {
-            Some(execution) => execution.serialize(serializer),
+            Some(executor) => executor.serialize(serializer),
             None => self.for_each(&mut |item| serializer.item(&item).map(Flow::Continue)),
         }
     }

@@ -14,7 +14,7 @@ use crate::{Evaluator, Flow, Frame, Sink};
 const ALL_POSITIONS: Range<usize> = 1..usize::MAX;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Source<'s> {
+pub(crate) enum Candidates<'s> {
     Axis(&'s Node, Axis, &'s NodeTest),
     Expr(&'s Expr, &'s Focus),
 }
@@ -29,7 +29,8 @@ impl<'a> Evaluator<'a> {
         focus: &Focus,
     ) -> Result<Sequence> {
         if is_worth_streaming(base) {
-            let (source, predicates) = (Source::Expr(base, focus), std::slice::from_ref(predicate));
+            let (source, predicates) =
+                (Candidates::Expr(base, focus), std::slice::from_ref(predicate));
             return self.gather(|this, sink| this.filtered(source, predicates, frame, sink));
         }
         let items = self.eval(base, frame, focus)?;
@@ -42,7 +43,7 @@ impl<'a> Evaluator<'a> {
     /// Gives `sink` the items of `source` that pass each predicate in turn.
     pub(crate) fn filtered(
         &mut self,
-        source: Source<'_>,
+        source: Candidates<'_>,
         predicates: &[Expr],
         frame: &mut Frame,
         sink: &mut Sink<'_, 'a>,
@@ -79,13 +80,13 @@ impl<'a> Evaluator<'a> {
 
     fn produce(
         &mut self,
-        source: Source<'_>,
+        source: Candidates<'_>,
         frame: &mut Frame,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
         match source {
-            Source::Expr(expr, focus) => self.each(expr, frame, focus, sink),
-            Source::Axis(origin, axis, test) => {
+            Candidates::Expr(expr, focus) => self.each(expr, frame, focus, sink),
+            Candidates::Axis(origin, axis, test) => {
                 self.check_cancelled()?;
                 for node in origin.axis(axis, test) {
                     self.check_cancelled()?;

@@ -9,7 +9,7 @@ use twigdb_model::{Axis, Focus, Item, Node, NodeKind, NodeTest, Sequence, with_s
 
 use crate::analysis::ignore_position;
 use crate::evaluator::{ENOUGH, MORE};
-use crate::filter::Source;
+use crate::filter::Candidates;
 use crate::order::document_order;
 use crate::{Evaluator, Flow, Frame, Sink};
 
@@ -132,7 +132,7 @@ impl<'a> Evaluator<'a> {
         let contexts = match input {
             Some(input) if step.is_one_to_many() && Step::as_written(input).is_some() => {
                 return self.each_unordered(input, frame, focus, &mut |this, frame, item| {
-                    let source = Source::Axis(context_node(&item, code)?, axis, test);
+                    let source = Candidates::Axis(context_node(&item, code)?, axis, test);
                     this.filtered(source, predicates, frame, sink)
                 });
             }
@@ -144,7 +144,7 @@ impl<'a> Evaluator<'a> {
             None => focus.value()?.clone(),
         };
         if let Some(item) = contexts.single() {
-            let source = Source::Axis(context_node(item, code)?, axis, test);
+            let source = Candidates::Axis(context_node(item, code)?, axis, test);
             return self.filtered(source, predicates, frame, sink);
         }
         let contexts = contexts.iter().map(|item| context_node(&item, code).cloned());
@@ -168,7 +168,7 @@ impl<'a> Evaluator<'a> {
         }
         let mut seen = HashSet::new();
         for context in &contexts {
-            let source = Source::Axis(context, axis, test);
+            let source = Candidates::Axis(context, axis, test);
             let flow = self.filtered(source, predicates, frame, &mut |this, frame, item| {
                 let is_new =
                     is_disjoint || item.as_node().is_some_and(|node| seen.insert(node.clone()));

@@ -6,7 +6,7 @@ use twigdb_model::{Focus, Sequence};
 
 use crate::analysis::{FocusUse, is_worth_streaming};
 use crate::evaluator::{ENOUGH, MORE};
-use crate::filter::Source;
+use crate::filter::Candidates;
 use crate::path::is_found_in_order;
 use crate::{Evaluator, Flow, Frame, Sink};
 
@@ -33,7 +33,7 @@ impl<'a> Evaluator<'a> {
             }
             ExprKind::Filter(base, predicate) if is_worth_streaming(base) => {
                 let predicates = std::slice::from_ref(&**predicate);
-                this.filtered(Source::Expr(base, focus), predicates, frame, sink)
+                this.filtered(Candidates::Expr(base, focus), predicates, frame, sink)
             }
             ExprKind::Filter(base, predicate) => {
                 let items = this.eval(base, frame, focus)?;

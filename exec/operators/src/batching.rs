@@ -7,7 +7,7 @@ use twigdb_plan::{Clause, Kind, Op};
 use crate::batch::spill::buf;
 use crate::batch::{Column, Rows, Span, Values, ValuesBuilder};
 use crate::eval::Sink;
-use crate::run::{Exec, MORE, proceed};
+use crate::worker::{Exec, MORE, proceed};
 
 /// Small, since the consumer may want one item, and each row may turn out to make millions.
 pub const FIRST_BATCH: usize = 16;
@@ -37,12 +37,12 @@ impl Positions {
 impl<'a> Exec<'_, 'a> {
     /// How many rows the loop of operator `pacer` should take next.
     pub fn pace(&self, pacer: &Op) -> usize {
-        if self.goes_in_turn(pacer) { 1 } else { self.run.paces[pacer.id as usize].get() }
+        if self.goes_in_turn(pacer) { 1 } else { self.worker.paces[pacer.id as usize].get() }
     }
 
     /// Whether the operator must create trees in the order that the query gives.
     pub fn goes_in_turn(&self, op: &Op) -> bool {
-        self.run.shared.plan.in_turn[op.id as usize]
+        self.worker.shared.plan.in_turn[op.id as usize]
     }
 
     /// Runs one batch of `len` rows, and sizes the loop's next by how much this one made.
@@ -53,11 +53,11 @@ impl<'a> Exec<'_, 'a> {
         work: impl FnOnce(&mut Self) -> Result<Flow>,
     ) -> Result<Flow> {
         self.nav.context().check_cancelled()?;
-        self.run.shared.budget.check()?;
-        let before = self.run.volume.get();
+        self.worker.shared.budget.check()?;
+        let before = self.worker.volume.get();
         let flow = work(self);
-        let made = self.run.volume.get().wrapping_sub(before).max(1);
-        let pace = &self.run.paces[pacer.id as usize];
+        let made = self.worker.volume.get().wrapping_sub(before).max(1);
+        let pace = &self.worker.paces[pacer.id as usize];
         let scatters = match &pacer.kind {
             Kind::Flwor(clauses) => !clauses.iter().all(Clause::is_rowwise),
             kind => matches!(kind, Kind::Join(_)),

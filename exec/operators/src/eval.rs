@@ -10,7 +10,7 @@ use twigdb_plan::{Comparison, Kind, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
-use crate::run::{Exec, MORE, proceed};
+use crate::worker::{Exec, MORE, proceed};
 
 /// Takes part of a value: row `i` of the column continues the sequence of row `owners[i]`. Owners never decrease.
 pub type Sink<'s, 'a> = dyn FnMut(&mut Exec<'_, 'a>, &[u32], &Column) -> Result<Flow> + 's;
@@ -39,7 +39,7 @@ fn is_test(op: &Op) -> bool {
             | Exists
             | Truth
             | Selects
-            | Guess(_)
+            | Speculate(_)
             | Recheck(_)
             | Compare(Comparison::General(_))
     )
@@ -49,7 +49,7 @@ impl<'a> Exec<'_, 'a> {
     /// Runs `work` on the account of an operator, or of the serialiser.
     #[inline]
     pub fn charged<T>(&mut self, to: Option<u32>, work: impl FnOnce(&mut Self) -> T) -> T {
-        let Some(profile) = &self.run.profile else { return with_stack(|| work(self)) };
+        let Some(profile) = &self.worker.profile else { return with_stack(|| work(self)) };
         let outer = profile.borrow_mut().switch(to);
         let result = with_stack(|| work(self));
         profile.borrow_mut().switch(outer);
@@ -57,13 +57,13 @@ impl<'a> Exec<'_, 'a> {
     }
 
     pub fn produced(&self, op: &Op, items: impl FnOnce() -> usize) {
-        if let Some(profile) = &self.run.profile {
+        if let Some(profile) = &self.worker.profile {
             profile.borrow_mut().measures[op.id as usize].items += items() as u64;
         }
     }
 
     pub fn note(&self, op: &Op, note: &'static str) {
-        if let Some(profile) = &self.run.profile {
+        if let Some(profile) = &self.worker.profile {
             let notes = &mut profile.borrow_mut().measures[op.id as usize].notes;
             if !notes.contains(&note) {
                 notes.push(note);
@@ -83,9 +83,9 @@ impl<'a> Exec<'_, 'a> {
         if std::sync::Arc::strong_count(&column.values) == 1 {
             let bytes =
                 if let Values::Strings(strings) = &*column.values { strings.byte_len() } else { 0 };
-            self.run
+            self.worker
                 .volume
-                .set(self.run.volume.get().wrapping_add(column.values.len() + bytes / 4));
+                .set(self.worker.volume.get().wrapping_add(column.values.len() + bytes / 4));
         }
         self.produced(op, || column.total());
         Ok(column)
@@ -137,13 +137,13 @@ impl<'a> Exec<'_, 'a> {
             Kind::Coerce { ty, convert } => self.coerce(&args[0], rows, ty, *convert),
             Kind::Element(template) => self.element(op, template, rows),
             Kind::AttributeValue => self.attribute_value(args, rows),
-            Kind::Residual(residual) => self.residual(residual, args, rows),
-            Kind::Once { anchor } => self.once(op, *anchor, rows),
+            Kind::Fallback(fallback) => self.fallback(fallback, args, rows),
+            Kind::Invariant { anchor } => self.invariant(op, *anchor, rows),
             Kind::Memo { var, anchor } => self.memo(op, *var, *anchor, rows),
             Kind::And | Kind::Or | Kind::Not | Kind::Exists | Kind::Truth | Kind::Selects => {
                 self.truth(op, rows).map(Column::booleans)
             }
-            Kind::Guess(_) | Kind::Recheck(_) => self.truth(op, rows).map(Column::booleans),
+            Kind::Speculate(_) | Kind::Recheck(_) => self.truth(op, rows).map(Column::booleans),
         }
     }
 
@@ -171,9 +171,9 @@ impl<'a> Exec<'_, 'a> {
             Kind::Exists => self.exists(&args[0], rows),
             Kind::Selects => self.selects(args, rows),
             Kind::Compare(comparison) => self.compare_general(op, comparison.operator(), rows),
-            Kind::Guess(flag) => match self.test(&args[0], rows) {
+            Kind::Speculate(flag) => match self.test(&args[0], rows) {
                 Err(error) if error.is_catchable() => {
-                    self.run.shared.doubts[flag as usize].store(true, Relaxed);
+                    self.worker.shared.failed_speculations[flag as usize].store(true, Relaxed);
                     Ok(vec![true; rows.len()])
                 }
                 truths => truths,
@@ -183,9 +183,9 @@ impl<'a> Exec<'_, 'a> {
         }
     }
 
-    /// Whether the test is a recheck of a guess that has met no error.
+    /// Whether the test is a recheck of a speculation that has met no error.
     pub fn is_settled(&self, test: &Op) -> bool {
-        matches!(test.kind, Kind::Recheck(flag) if !self.run.shared.doubts[flag as usize].load(Relaxed))
+        matches!(test.kind, Kind::Recheck(flag) if !self.worker.shared.failed_speculations[flag as usize].load(Relaxed))
     }
 
     /// Runs each test on the rows for which none before it gave `decisive`.
@@ -229,21 +229,24 @@ impl<'a> Exec<'_, 'a> {
             | Kind::Sequence
             | Kind::If
             | Kind::Data
-            | Kind::Residual(_) => rows.len() == 1,
+            | Kind::Fallback(_) => rows.len() == 1,
             _ => false,
         };
         if !streams || rows.len() == 0 {
             let column = self.eval(op, rows)?;
             return sink(self, &all_rows(rows), &column);
         }
-        let consumer =
-            self.run.profile.as_ref().and_then(|profile| profile.borrow_mut().switch(Some(op.id)));
+        let consumer = self
+            .worker
+            .profile
+            .as_ref()
+            .and_then(|profile| profile.borrow_mut().switch(Some(op.id)));
         let mut counted = |exec: &mut Exec<'_, 'a>, owners: &[u32], column: &Column| {
             exec.produced(op, || column.total());
             exec.charged(consumer, |exec| sink(exec, owners, column))
         };
         let flow = with_stack(|| self.produce(op, rows, &mut counted));
-        if let Some(profile) = &self.run.profile {
+        if let Some(profile) = &self.worker.profile {
             profile.borrow_mut().switch(consumer);
         }
         flow.map_err(|error| error.at(op.span))
@@ -269,7 +272,7 @@ impl<'a> Exec<'_, 'a> {
                 let atomized = exec.atomized(column)?;
                 sink(exec, owners, &atomized)
             }),
-            Kind::Residual(residual) => self.stream_residual(residual, &op.args, rows, sink),
+            Kind::Fallback(fallback) => self.stream_fallback(fallback, &op.args, rows, sink),
             _ => self.select(op, rows, sink),
         }
     }

@@ -9,14 +9,14 @@ use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
-use crate::run::{ENOUGH, Exec, MORE, proceed};
+use crate::worker::{ENOUGH, Exec, MORE, proceed};
 
 /// Whether the operator does less work for one row if its consumer stops early.
 fn stops_early(op: &Op) -> bool {
     use Kind::*;
     matches!(
         op.kind,
-        Filter { .. } | Flwor(_) | Match(_) | Step(..) | Sequence | If | Data | Residual(_)
+        Filter { .. } | Flwor(_) | Match(_) | Step(..) | Sequence | If | Data | Fallback(_)
     )
 }
 
@@ -71,7 +71,7 @@ impl<'a> Exec<'_, 'a> {
                 let owners: Vec<_> = kept.iter().map(|row| owners[*row as usize]).collect();
                 if kept.is_empty() { MORE } else { sink(self, &owners, &items.take(&kept)) }
             }
-            Err(error) if error.is_catchable() && rows.len() > 1 && !self.run.retrying.get() => {
+            Err(error) if error.is_catchable() && rows.len() > 1 && !self.worker.retrying.get() => {
                 for row in 0..rows.len() as u32 {
                     if self.retry(|exec| exec.decide(tests, &rows.take(&[row]), false))?[0] {
                         proceed!(sink(self, &[owners[row as usize]], &items.take(&[row])));
@@ -84,9 +84,9 @@ impl<'a> Exec<'_, 'a> {
     }
 
     fn retry<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.run.retrying.replace(true);
+        let outer = self.worker.retrying.replace(true);
         let result = work(self);
-        self.run.retrying.set(outer);
+        self.worker.retrying.set(outer);
         result
     }
 
@@ -114,7 +114,7 @@ impl<'a> Exec<'_, 'a> {
                 .charged(Some(op.id), |exec| exec.witnessed(op, *var, rows))
             {
                 // An error after a row's first witness does not count.
-                Err(error) if error.is_catchable() && !self.run.retrying.get() => all_rows(rows)
+                Err(error) if error.is_catchable() && !self.worker.retrying.get() => all_rows(rows)
                     .into_iter()
                     .map(|row| Ok(self.exists(op, &rows.take(&[row]))?[0]))
                     .collect(),

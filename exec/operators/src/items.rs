@@ -9,7 +9,7 @@ use twigdb_twig::PathSet;
 
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Collector, Column, Home, NodeId, Nodes, Span, Strings, Values};
-use crate::run::{Exec, OrStorage};
+use crate::worker::{Exec, OrStorage};
 
 /// A longer result of one row is kept as the evaluator gave it.
 const LONG_SEQUENCE: usize = 4096;
@@ -32,7 +32,7 @@ impl Exec<'_, '_> {
     fn flat(&self, items: &[Item]) -> Option<Values> {
         Some(match items.first()? {
             Item::Node(_) => {
-                let ids = all(items, |item| self.run.shared.trees.id(item.as_node()?))?;
+                let ids = all(items, |item| self.worker.shared.trees.id(item.as_node()?))?;
                 let is_document = |item: &Item| {
                     item.as_node().is_some_and(|node| node.kind() == NodeKind::Document)
                 };
@@ -103,7 +103,7 @@ impl Exec<'_, '_> {
     }
 
     pub fn node(&self, id: NodeId) -> Result<Node> {
-        Node::stored(&self.run.shared.trees[id.tree()], id.pre())
+        Node::stored(&self.worker.shared.trees[id.tree()], id.pre())
     }
 
     #[inline]
@@ -207,12 +207,12 @@ impl Exec<'_, '_> {
         if let Some(Home { tree, paths }) = &nodes.home
             && let Some(paths) = paths.paths().filter(|paths| paths.len() <= nodes.ids.len())
         {
-            let summary = self.run.shared.trees[*tree].segment.summary();
+            let summary = self.worker.shared.trees[*tree].segment.summary();
             if paths.iter().all(|path| test(summary.kind(*path))) {
                 return Ok(true);
             }
         }
-        let mut readers = self.run.readers.borrow_mut();
+        let mut readers = self.worker.readers.borrow_mut();
         for id in &nodes.ids {
             if !test(readers.of(id.tree()).kind(id.pre()).or_storage()?) {
                 return Ok(false);
@@ -243,7 +243,7 @@ impl Exec<'_, '_> {
             && self.all_kinds(nodes, is_untyped)?
         {
             let mut strings = Strings::with_capacity(true, nodes.ids.len());
-            let mut readers = self.run.readers.borrow_mut();
+            let mut readers = self.worker.readers.borrow_mut();
             for id in &nodes.ids {
                 let read = readers.of(id.tree()).string_pieces(id.pre(), |piece| {
                     strings.append(piece);

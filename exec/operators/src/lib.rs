@@ -7,6 +7,7 @@ mod batch;
 mod batching;
 mod eval;
 mod explain;
+mod fallback;
 mod filter;
 mod flwor;
 mod items;
@@ -14,12 +15,11 @@ mod join;
 mod output;
 mod path;
 mod profile;
-mod residual;
-mod run;
 mod scalar;
 mod share;
 mod statistics;
 mod trees;
+mod worker;
 
 use std::cell::RefCell;
 use std::io::Write;
@@ -36,11 +36,11 @@ pub use twigdb_twig::Strategy;
 use batch::Rows;
 use batch::spill::Budget;
 pub use explain::Explanation;
-use run::{Exec, Run, Shared, Units};
 use trees::Trees;
+use worker::{Exec, Shared, Units, Worker};
 
 /// One run of a query.
-pub struct Execution<'e> {
+pub struct Executor<'e> {
     pub program: &'e Program,
     pub context: &'e DynamicContext,
     /// The segments of the snapshot, by ordinal, as the context's documents refer to them.
@@ -51,7 +51,7 @@ pub struct Execution<'e> {
     pub threads: usize,
 }
 
-impl Execution<'_> {
+impl Executor<'_> {
     /// Gives the items of the result to `consumer` as they are found, until it breaks.
     pub fn for_each(&self, consumer: &mut dyn FnMut(Item) -> Result<Flow>) -> Result<()> {
         self.execute(false, |exec, main, rows| {
@@ -67,7 +67,7 @@ impl Execution<'_> {
     pub fn explain(&self, analyze: Option<&mut Serializer<&mut dyn Write>>) -> Result<Explanation> {
         self.execute(analyze.is_some(), |exec, main, rows| {
             analyze.map_or(Ok(()), |serializer| exec.write_result(main, rows, serializer))?;
-            Explanation::of(exec.run)
+            Explanation::of(exec.worker)
         })
     }
 
@@ -112,9 +112,9 @@ impl Execution<'_> {
             threads: self.threads,
             budget: Budget::new(self.memory),
             top: Rows::single(),
-            doubts: (0..plan.guesses).map(|_| false.into()).collect(),
+            failed_speculations: (0..plan.speculations).map(|_| false.into()).collect(),
         };
-        let (_charging, run) = (shared.budget.charge(), Run::new(&shared, profiled));
+        let (_charging, worker) = (shared.budget.charge(), Worker::new(&shared, profiled));
         let mut nav =
             plan.program.as_ref().map_or(nav, |program| Evaluator::new(program, self.context));
         if !plan.units.is_empty() {
@@ -122,8 +122,8 @@ impl Execution<'_> {
                 clippy::arc_with_non_send_sync,
                 reason = "the evaluator asks for an Arc, on this thread alone"
             )]
-            nav.set_plan_runner(Arc::new(Units(&run)));
+            nav.set_plan_runner(Arc::new(Units(&worker)));
         }
-        work(&mut Exec { run: &run, nav: &mut nav }, &plan.main, &Rows::single())
+        work(&mut Exec { worker: &worker, nav: &mut nav }, &plan.main, &Rows::single())
     }
 }

@@ -9,12 +9,12 @@ use twigdb_plan::{Op, Var};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, NodeId, Rows, Span, Values};
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// A memo that holds more items than this starts afresh.
 const MEMO_ITEMS: usize = 1 << 21;
 
-/// The value of a `Once` for some rows of its loop, which are in order.
+/// The value of a `Invariant` for some rows of its loop, which are in order.
 struct Computed {
     owners: Vec<u32>,
     column: Column,
@@ -36,9 +36,9 @@ struct Memo {
 }
 
 impl Exec<'_, '_> {
-    pub fn once(&mut self, op: &Op, anchor: Option<Var>, rows: &Rows<'_>) -> Result<Column> {
+    pub fn invariant(&mut self, op: &Op, anchor: Option<Var>, rows: &Rows<'_>) -> Result<Column> {
         let Some(anchor) = anchor else {
-            let top = &self.run.shared.top;
+            let top = &self.worker.shared.top;
             let value = match top.kept::<Column>(op.id) {
                 Some(value) => value,
                 None => top.keep(op.id, Arc::new(self.eval(&op.args[0], &rows.take(&[0]))?)),
@@ -82,7 +82,7 @@ impl Exec<'_, '_> {
         };
         let (scope, owners) = match anchor {
             Some(anchor) => rows.loop_of(anchor)?,
-            None => (&self.run.shared.top, vec![0; rows.len()].into()),
+            None => (&self.worker.shared.top, vec![0; rows.len()].into()),
         };
         let key = |row: usize| match &nodes.ids[keys.span(row).range()] {
             [id] => Key::One(owners[row], *id),

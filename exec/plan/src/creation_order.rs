@@ -19,8 +19,8 @@ fn holds_trees(op: &Op, vars: &[Var]) -> bool {
 
 fn is_constructor(op: &Op) -> bool {
     match &op.kind {
-        Kind::Residual(residual) => {
-            matches!(residual.expr.kind, ExprKind::Element { .. } | ExprKind::Document(_))
+        Kind::Fallback(fallback) => {
+            matches!(fallback.expr.kind, ExprKind::Element { .. } | ExprKind::Document(_))
         }
         kind => matches!(kind, Kind::Element(_)),
     }
@@ -43,7 +43,7 @@ fn compares_trees(op: &Op, vars: &mut Vec<Var>) -> bool {
     let mut compares = match &op.kind {
         Kind::Match(_) | Kind::Step(..) | Kind::Order => trees.any(|arg| !arg.shape.at_most_one),
         Kind::Set(_) | Kind::Compare(Comparison::Node(_)) => trees.next().is_some(),
-        Kind::Residual(_) => !is_constructor(op) && trees.next().is_some(),
+        Kind::Fallback(_) => !is_constructor(op) && trees.next().is_some(),
         _ => (op.is_call("innermost") || op.is_call("outermost")) && trees.next().is_some(),
     };
     op.children(|child| compares = compares || compares_trees(child, vars));
@@ -55,7 +55,7 @@ fn sites(op: &Op) -> usize {
     let mut below = 0;
     match op.kind {
         _ if !op.shape.fresh => {}
-        Kind::Element(_) | Kind::Residual(_) => below = 1,
+        Kind::Element(_) | Kind::Fallback(_) => below = 1,
         _ => op.children(|child| below += sites(child)),
     }
     below.max(usize::from(op.shape.fresh))

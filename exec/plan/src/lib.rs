@@ -19,7 +19,7 @@ use twigdb_model::{Focus, Sequence};
 use twigdb_twig::Pattern;
 
 pub use free::{FocusUse, reads_focus};
-pub use op::{Clause, Comparison, Join, Kind, Lookup, Op, Residual, Slice, SortKey, Template, Var};
+pub use op::{Clause, Comparison, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template, Var};
 pub use shape::{Class, Origin, Shape};
 
 /// What the planner may ask about the database. Each answer holds in every segment, from any context.
@@ -62,11 +62,11 @@ pub struct Plan {
     pub operators: usize,
     /// By `Op::id`: a constructor that builds its trees at once, or the source of a loop that goes row by row.
     pub in_turn: Vec<bool>,
-    /// How many `Guess` flags a run needs.
-    pub guesses: usize,
+    /// How many `Speculate` flags a run needs.
+    pub speculations: usize,
 }
 
-/// A plan that the navigational evaluator calls from a function body or a residual expression.
+/// A plan that the navigational evaluator calls from a function body or a fallback expression.
 pub struct Unit {
     pub op: Op,
     /// Marks the scope of one call.
@@ -102,7 +102,8 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
             Unit { op: finish(unit.op, Some((unit.anchor, inputs))), ..unit }
         })
         .collect();
-    let (guesses, mut in_turn) = (builder.guesses as usize, vec![false; operators as usize]);
+    let (speculations, mut in_turn) =
+        (builder.speculations as usize, vec![false; operators as usize]);
     creation_order::mark(&main, false, &mut in_turn);
     units.iter().for_each(|unit| creation_order::mark(&unit.op, true, &mut in_turn));
     Plan {
@@ -112,6 +113,6 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
         names: builder.into_names(),
         operators: operators as usize,
         in_turn,
-        guesses,
+        speculations,
     }
 }

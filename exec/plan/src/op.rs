@@ -99,19 +99,19 @@ pub enum Kind {
     /// `[atomised parts...]`
     AttributeValue,
     /// `[slots..., focus...]`: the navigational evaluator runs the expression for each row.
-    Residual(Arc<Residual>),
+    Fallback(Arc<Fallback>),
     /// `[value]`, computed once for each row of the loop that binds `anchor`, or once in all.
-    Once {
+    Invariant {
         anchor: Option<Var>,
     },
-    /// `[key, value]`: MemoX. The value is remembered by the nodes of the key, for as long as `Once` would.
+    /// `[key, value]`: MemoX. The value is remembered by the nodes of the key, for as long as `Invariant` would.
     Memo {
         var: Var,
         anchor: Option<Var>,
     },
     /// `[test]`, run earlier than the query says, and so on rows that the query might never test. An error must not
     /// surface here: the rows pass, and a flag wakes the `Recheck` at the test's own place.
-    Guess(u32),
+    Speculate(u32),
     /// `[test]`: true unless the flag is up.
     Recheck(u32),
 }
@@ -136,7 +136,7 @@ pub struct Join {
     pub var: Var,
     /// With the key on the left.
     pub comparison: Comparison,
-    /// The loop that source and key depend on, as in `Once`.
+    /// The loop that source and key depend on, as in `Invariant`.
     pub anchor: Option<Var>,
     pub lookup: Option<Lookup>,
 }
@@ -195,7 +195,7 @@ pub struct Template {
 }
 
 #[derive(Debug)]
-pub struct Residual {
+pub struct Fallback {
     pub expr: Expr,
     pub frame: usize,
     pub slots: Vec<VarId>,
@@ -337,9 +337,9 @@ impl Op {
         self.constant().is_some_and(Sequence::is_empty)
     }
 
-    /// The operator under a `Guess`, or this one.
-    pub fn unguessed(&self) -> &Op {
-        if matches!(self.kind, Kind::Guess(_)) { self.args[0].unguessed() } else { self }
+    /// The operator under a `Speculate`, or this one.
+    pub fn unspeculated(&self) -> &Op {
+        if matches!(self.kind, Kind::Speculate(_)) { self.args[0].unspeculated() } else { self }
     }
 
     pub(crate) fn substitute(&mut self, var: Var, value: &Op) {

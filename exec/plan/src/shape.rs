@@ -161,7 +161,7 @@ impl Shape {
         Self { at_least_one: ops.iter().all(|op| op.shape.at_least_one), ..shape }
     }
 
-    /// The shape of an operator, given its arguments. The makers of `Var` and `Residual` know better.
+    /// The shape of an operator, given its arguments. The makers of `Var` and `Fallback` know better.
     pub(crate) fn infer(kind: &Kind, args: &[Op]) -> Self {
         let mut shape = Self::own(kind, args);
         let mut inherit = |op: &Op| {
@@ -172,7 +172,7 @@ impl Shape {
         if let Kind::Flwor(clauses) = kind {
             clauses.iter().for_each(|clause| clause.ops(&mut inherit));
         }
-        shape.fallible &= !matches!(kind, Kind::Guess(_));
+        shape.fallible &= !matches!(kind, Kind::Speculate(_));
         shape
     }
 
@@ -222,9 +222,12 @@ impl Shape {
                 Self { fallible: !clauses.iter().all(Clause::is_rowwise), ..first.repeated() }
             }
             Kind::If => Self::either(&args[1..]),
-            Kind::And | Kind::Or | Kind::Not | Kind::Exists | Kind::Guess(_) | Kind::Recheck(_) => {
-                boolean
-            }
+            Kind::And
+            | Kind::Or
+            | Kind::Not
+            | Kind::Exists
+            | Kind::Speculate(_)
+            | Kind::Recheck(_) => boolean,
             Kind::Truth | Kind::Selects => boolean.failing(),
             Kind::Count => Self::one(Class::Number),
             Kind::Data => match first.class {
@@ -285,8 +288,8 @@ impl Shape {
             }
             Kind::Element(_) => Self { fresh: true, ..Self::one(Class::Node).failing() },
             Kind::AttributeValue => Self::one(Class::Text),
-            Kind::Residual(_) => Self::ANY.failing(),
-            Kind::Once { .. } => first,
+            Kind::Fallback(_) => Self::ANY.failing(),
+            Kind::Invariant { .. } => first,
             Kind::Memo { .. } => args[1].shape,
         }
     }

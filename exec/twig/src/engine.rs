@@ -2,19 +2,24 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::access::state::{Run, Sink};
+use crate::access::state::{MatchState, Sink};
 use crate::{NestedList, Operator, Pattern};
 
 /// A strategy's plan for one pattern. Only `select` is required: the other forms return false
 /// where the plan has no way of its own, and are then derived from it. Outputs arrive empty.
 pub(crate) trait Engine: Send {
     /// The distinct matches of sorted, distinct contexts, in document order.
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()>;
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()>;
 
     /// The first `limit` matches of each context. Contexts come in any order.
     fn nest(
         &mut self,
-        _: &mut Run,
+        _: &mut MatchState,
         _contexts: &[Pre],
         _limit: usize,
         _: &mut NestedList,
@@ -23,12 +28,12 @@ pub(crate) trait Engine: Send {
     }
 
     /// Contexts come in any order.
-    fn count(&mut self, _: &mut Run, _contexts: &[Pre], _: &mut Vec<u64>) -> Result<bool> {
+    fn count(&mut self, _: &mut MatchState, _contexts: &[Pre], _: &mut Vec<u64>) -> Result<bool> {
         Ok(false)
     }
 
     /// Contexts are sorted and distinct.
-    fn semi(&mut self, _: &mut Run, _contexts: &[Pre], _: &mut Vec<bool>) -> Result<bool> {
+    fn semi(&mut self, _: &mut MatchState, _contexts: &[Pre], _: &mut Vec<bool>) -> Result<bool> {
         Ok(false)
     }
 
@@ -39,13 +44,13 @@ pub(crate) trait Engine: Send {
 pub(crate) struct Nothing;
 
 impl Engine for Nothing {
-    fn select(&mut self, _: &mut Run, _: &[Pre], _: &mut Sink<'_>) -> Result<()> {
+    fn select(&mut self, _: &mut MatchState, _: &[Pre], _: &mut Sink<'_>) -> Result<()> {
         Ok(())
     }
 
     fn nest(
         &mut self,
-        _: &mut Run,
+        _: &mut MatchState,
         contexts: &[Pre],
         _: usize,
         out: &mut NestedList,
@@ -54,7 +59,7 @@ impl Engine for Nothing {
         Ok(true)
     }
 
-    fn count(&mut self, _: &mut Run, contexts: &[Pre], out: &mut Vec<u64>) -> Result<bool> {
+    fn count(&mut self, _: &mut MatchState, contexts: &[Pre], out: &mut Vec<u64>) -> Result<bool> {
         out.resize(contexts.len(), 0);
         Ok(true)
     }

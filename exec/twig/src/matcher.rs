@@ -5,7 +5,7 @@ use std::sync::Arc;
 use twigdb_index::Segment;
 use twigdb_storage::{Pre, Result};
 
-use crate::access::state::Run;
+use crate::access::state::MatchState;
 use crate::choose::optimizer::{self, Plan};
 use crate::joins::grouping::{Ownership, Reordered, each_match};
 use crate::papers::{self, Task};
@@ -22,7 +22,7 @@ pub struct Matcher {
     plan: Plan,
     ownership: Ownership,
     contexts: f64,
-    run: Run,
+    state: MatchState,
     rows: Vec<(u32, Pre)>,
 }
 
@@ -47,7 +47,7 @@ impl Matcher {
             plan,
             pattern,
             contexts,
-            run: Run::new(segment),
+            state: MatchState::new(segment),
             rows: Vec::new(),
         })
     }
@@ -87,13 +87,13 @@ impl Matcher {
     }
 
     pub fn counters(&self) -> Counters {
-        self.run.counters
+        self.state.counters
     }
 
     /// Streams the distinct matches of sorted, distinct contexts in document order, until `sink`
     /// returns false.
     pub fn select(&mut self, contexts: &[Pre], sink: &mut dyn FnMut(&[Pre]) -> bool) -> Result<()> {
-        self.plan.engine.select(&mut self.run, contexts, &mut |_, nodes| Ok(sink(nodes)))
+        self.plan.engine.select(&mut self.state, contexts, &mut |_, nodes| Ok(sink(nodes)))
     }
 
     /// The outer join: each context's matches in document order. Contexts may come in any order,
@@ -110,7 +110,7 @@ impl Matcher {
         out: &mut NestedList,
     ) -> Result<()> {
         out.clear();
-        if self.plan.engine.nest(&mut self.run, contexts, limit, out)? {
+        if self.plan.engine.nest(&mut self.state, contexts, limit, out)? {
             return Ok(());
         }
         if let Some(reordered) = Reordered::of(contexts) {
@@ -127,7 +127,7 @@ impl Matcher {
         let mut taken = vec![0; if limit < usize::MAX { contexts.len() } else { 0 }];
         each_match(
             &mut *self.plan.engine,
-            &mut self.run,
+            &mut self.state,
             self.ownership,
             contexts,
             |owner, mut nodes| {
@@ -159,13 +159,13 @@ impl Matcher {
             return Ok(());
         }
         out.clear();
-        if self.plan.engine.semi(&mut self.run, contexts, out)? {
+        if self.plan.engine.semi(&mut self.state, contexts, out)? {
             return Ok(());
         }
         out.resize(contexts.len(), false);
         each_match(
             &mut *self.plan.engine,
-            &mut self.run,
+            &mut self.state,
             self.ownership,
             contexts,
             |owner, nodes| {
@@ -177,7 +177,7 @@ impl Matcher {
     /// The number of matches of each context. Contexts may come in any order.
     pub fn count(&mut self, contexts: &[Pre], out: &mut Vec<u64>) -> Result<()> {
         out.clear();
-        if self.plan.engine.count(&mut self.run, contexts, out)? {
+        if self.plan.engine.count(&mut self.state, contexts, out)? {
             return Ok(());
         }
         if let Some(reordered) = Reordered::of(contexts) {
@@ -188,7 +188,7 @@ impl Matcher {
         out.resize(contexts.len(), 0);
         each_match(
             &mut *self.plan.engine,
-            &mut self.run,
+            &mut self.state,
             self.ownership,
             contexts,
             |owner, nodes| {

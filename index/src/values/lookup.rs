@@ -43,13 +43,13 @@ impl PathStatistics {
 }
 
 /// The record that answers for a path.
-struct Source {
+struct IndexedPath {
     record: PathRecord,
     /// The record is the parent's, whose covered elements have exactly the path's text nodes.
     through_parent: bool,
 }
 
-impl Source {
+impl IndexedPath {
     fn uncovered(&self) -> u64 {
         self.record.list.len - self.record.covered - self.record.empty
     }
@@ -136,20 +136,20 @@ impl Segment {
         Ok(ranks.end - ranks.start + source.uncovered())
     }
 
-    fn source(&self, path: PathId) -> Result<Source> {
+    fn source(&self, path: PathId) -> Result<IndexedPath> {
         let summary = self.summary();
         if let Some(parent) = summary.parent(path).filter(|_| summary.kind(path) == NodeKind::Text)
         {
-            let source = Source { record: self.path_record(parent)?, through_parent: true };
+            let source = IndexedPath { record: self.path_record(parent)?, through_parent: true };
             if source.uncovered() == 0 {
                 return Ok(source);
             }
         }
-        Ok(Source { record: self.path_record(path)?, through_parent: false })
+        Ok(IndexedPath { record: self.path_record(path)?, through_parent: false })
     }
 
     /// `None` if every node has to be read.
-    fn equal_ranks(&self, source: &Source, value: &str) -> Result<Option<Range<u64>>> {
+    fn equal_ranks(&self, source: &IndexedPath, value: &str) -> Result<Option<Range<u64>>> {
         let record = &source.record;
         if value.is_empty() && record.empty > 0 && !source.through_parent {
             return Ok(None);
@@ -164,7 +164,7 @@ impl Segment {
     fn unindexed_in_range(
         &self,
         path: PathId,
-        source: &Source,
+        source: &IndexedPath,
         keys: KeyRange,
     ) -> Result<Vec<Pre>> {
         let candidates = if source.has_trees() {
@@ -189,7 +189,7 @@ impl Segment {
     }
 
     /// The uncovered nodes of a path that has trees, and perhaps some empty ones.
-    fn uncovered_nodes(&self, source: &Source) -> Result<Vec<Pre>> {
+    fn uncovered_nodes(&self, source: &IndexedPath) -> Result<Vec<Pre>> {
         if source.uncovered() == 0 {
             return Ok(Vec::new());
         }
@@ -201,7 +201,7 @@ impl Segment {
     }
 
     /// Sorts the source's nodes, and turns them into those of the path it answers for.
-    fn put_in_order(&self, nodes: &mut Vec<Pre>, source: &Source) -> Result<()> {
+    fn put_in_order(&self, nodes: &mut Vec<Pre>, source: &IndexedPath) -> Result<()> {
         if nodes.iter().any(|node| node.0 >= self.node_count()) {
             return Err(self.file.corrupt("a value index refers to a node that is not there"));
         }

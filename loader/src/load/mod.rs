@@ -36,7 +36,7 @@ impl Default for Job<'_> {
     }
 }
 
-pub enum Source<'a> {
+pub enum LoadInput<'a> {
     Inputs(&'a Inputs),
     /// Read as a file of that name would be.
     Stream(&'a str, &'a mut dyn Read),
@@ -70,13 +70,13 @@ impl<'a> Writer<'a> {
     }
 
     /// Adds the documents of `source` after the others, in place of any with the same names.
-    pub fn load(&mut self, source: Source<'_>, options: Options) -> Result<Loaded> {
+    pub fn load(&mut self, source: LoadInput<'_>, options: Options) -> Result<Loaded> {
         let (id, mut builder) = self.start_segment()?;
         let mut handler = Watched::new(&mut builder, self.job.keep_going);
         let mut parser = Parser::new(options);
         let mut report = match source {
-            Source::Inputs(inputs) => parser.parse_inputs(inputs, &mut handler)?,
-            Source::Stream(name, reader) => parser.parse_reader(name, reader, &mut handler)?,
+            LoadInput::Inputs(inputs) => parser.parse_inputs(inputs, &mut handler)?,
+            LoadInput::Stream(name, reader) => parser.parse_reader(name, reader, &mut handler)?,
         };
         if report.documents == 0 {
             return Err(WriteError::NothingToLoad(report.skipped));

@@ -13,7 +13,7 @@ use twigdb_storage::values::{Containers, Holder, ValueDraft, ValueSlot};
 use twigdb_storage::vfs::Vfs;
 use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
 
-use super::copy::Source;
+use super::copy::CopiedSegment;
 use super::entry_sort::Entry;
 use super::events::KnownName;
 use super::indexer::NodeBatch;
@@ -70,7 +70,7 @@ pub struct SegmentBuilder {
     abandoned: Vec<u32>,
     pub(super) names: NamesWriter,
     pub(super) parsed_names: Vec<KnownName>,
-    pub(super) source: Option<Source>,
+    pub(super) source: Option<CopiedSegment>,
 }
 
 impl SegmentBuilder {

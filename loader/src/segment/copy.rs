@@ -8,7 +8,7 @@ use twigdb_storage::{NameId, NodeKind, Pre, Result};
 use super::SegmentBuilder;
 
 /// The segment last copied from.
-pub struct Source {
+pub struct CopiedSegment {
     reader: Reader,
     /// For each of its names, the id here once it has been met.
     names: Vec<Option<NameId>>,
@@ -18,7 +18,7 @@ impl SegmentBuilder {
     /// Adds a copy of one document, under the same name.
     pub fn append_document(&mut self, segment: &Arc<Segment>, document: u32) -> Result<()> {
         let known = self.source.take().filter(|last| Arc::ptr_eq(last.reader.segment(), segment));
-        let mut source = known.unwrap_or_else(|| Source {
+        let mut source = known.unwrap_or_else(|| CopiedSegment {
             reader: segment.reader(),
             names: vec![None; segment.names().len()],
         });
@@ -29,7 +29,12 @@ impl SegmentBuilder {
         self.close_document(segment.document_name(document)?)
     }
 
-    fn copy_content(&mut self, segment: &Segment, source: &mut Source, root: Pre) -> Result<()> {
+    fn copy_content(
+        &mut self,
+        segment: &Segment,
+        source: &mut CopiedSegment,
+        root: Pre,
+    ) -> Result<()> {
         let (summary, names) = (segment.summary(), segment.names());
         // The last node of each open element.
         let mut open = Vec::new();

@@ -7,7 +7,7 @@ use std::mem;
 
 use twigdb_storage::{PathId, Pre, Result};
 
-use super::runs::{Merge, Run, RunStore, write_group_header};
+use super::runs::{Merge, RunStore, SortedRun, write_group_header};
 
 #[derive(Clone, Copy)]
 pub struct Entry {
@@ -26,7 +26,7 @@ pub struct EntrySorter {
     /// The key above the node.
     sorted: Vec<u128>,
     bytes: Vec<u8>,
-    runs: Vec<Run>,
+    runs: Vec<SortedRun>,
 }
 
 impl EntrySorter {

@@ -10,7 +10,7 @@ use twigdb_storage::bits::write_varint;
 use twigdb_storage::file::PagedWriter;
 use twigdb_storage::{NameId, NodeKind, PathId, Result};
 
-use super::runs::{Merge, Run, RunStore, write_group_header};
+use super::runs::{Merge, RunStore, SortedRun, write_group_header};
 
 /// What a node and a bucket in use are reckoned to take, spare capacity included.
 const NODE_BYTES: usize = 4;
@@ -27,7 +27,7 @@ struct Bucket {
 struct Buckets {
     buckets: Vec<Bucket>,
     in_use: Vec<PathId>,
-    runs: Vec<Run>,
+    runs: Vec<SortedRun>,
 }
 
 impl Buckets {

@@ -13,7 +13,7 @@ use twigdb_storage::bits::{MAX_VARINT_LEN, read_varint, write_varint};
 use twigdb_storage::{Error, PathId, Result};
 
 #[derive(Default)]
-pub struct Run {
+pub struct SortedRun {
     /// Bytes in memory, from `at` on, and then `spilled` of the scratch file.
     bytes: Vec<u8>,
     at: usize,
@@ -43,15 +43,15 @@ impl RunStore {
         }
     }
 
-    pub fn add(&mut self, bytes: &[u8]) -> Result<Run> {
+    pub fn add(&mut self, bytes: &[u8]) -> Result<SortedRun> {
         if let Some(left) = self.memory_left.checked_sub(bytes.len()) {
             self.memory_left = left;
-            return Ok(Run { bytes: bytes.to_vec(), ..Run::default() });
+            return Ok(SortedRun { bytes: bytes.to_vec(), ..SortedRun::default() });
         }
         self.spill(bytes).map_err(|cause| Error::io(&self.directory, cause))
     }
 
-    fn spill(&mut self, bytes: &[u8]) -> io::Result<Run> {
+    fn spill(&mut self, bytes: &[u8]) -> io::Result<SortedRun> {
         let scratch = match &mut self.scratch {
             Some(scratch) => scratch,
             none => none.insert(tempfile::tempfile_in(&self.directory)?),
@@ -60,11 +60,11 @@ impl RunStore {
         let start = self.scratch_len;
         self.scratch_len += bytes.len() as u64;
         self.spilled_runs += 1;
-        Ok(Run { spilled: start..self.scratch_len, ..Run::default() })
+        Ok(SortedRun { spilled: start..self.scratch_len, ..SortedRun::default() })
     }
 
     #[cold]
-    fn refill(&self, run: &mut Run, least: usize) -> Result<()> {
+    fn refill(&self, run: &mut SortedRun, least: usize) -> Result<()> {
         let Some(mut scratch) = self.scratch.as_ref() else { return Ok(()) };
         let wanted = (self.read_memory / self.spilled_runs).clamp(256, 256 << 10).max(least);
         let len = (run.spilled.end - run.spilled.start).min(wanted as u64);
@@ -85,7 +85,7 @@ impl RunStore {
     }
 }
 
-impl Run {
+impl SortedRun {
     /// What is in memory, which is at least `len` bytes if the run has that many left.
     #[inline(always)]
     fn ahead(&mut self, store: &RunStore, len: usize) -> Result<&[u8]> {
@@ -126,7 +126,7 @@ pub fn write_group_header(path: PathId, count: usize, run: &mut Vec<u8>) {
 
 /// Reads runs side by side, a path at a time.
 pub struct Merge {
-    pub runs: Vec<Run>,
+    pub runs: Vec<SortedRun>,
     /// The path of each run's next group, and the run's number.
     waiting: BinaryHeap<Reverse<(u64, usize)>>,
     /// The runs that have the current path, in order, each with its count of entries.
@@ -134,7 +134,7 @@ pub struct Merge {
 }
 
 impl Merge {
-    pub fn new(runs: Vec<Run>) -> Self {
+    pub fn new(runs: Vec<SortedRun>) -> Self {
         let current = (0..runs.len()).map(|run| (run, 0)).collect();
         Self { runs, waiting: BinaryHeap::new(), current }
     }
@@ -144,7 +144,7 @@ impl Merge {
         for (number, _) in self.current.drain(..) {
             let run = &mut self.runs[number];
             if run.ahead(store, 1)?.is_empty() {
-                *run = Run::default();
+                *run = SortedRun::default();
             } else {
                 self.waiting.push(Reverse((run.varint(store)?, number)));
             }

@@ -7,12 +7,12 @@ use crate::cursor::Cursor;
 use crate::dtd::{Dtd, DtdCache};
 use crate::error::{Error, Failure, Result};
 use crate::handler::Handler;
-use crate::source::{End, Source};
+use crate::source::{End, TextStream};
 
-/// Reads from where [`Source::begin`] left off to the end of the input or the next declaration.
+/// Reads from where [`TextStream::begin`] left off to the end of the input or the next declaration.
 /// An error's offset is into the source's window as this leaves it.
 pub(crate) fn read<H: Handler>(
-    source: &mut Source<'_>,
+    source: &mut TextStream<'_>,
     content: &mut Content<'_, H>,
     dtds: &mut DtdCache,
 ) -> Result<(), Failure<H::Error>> {
@@ -74,7 +74,7 @@ pub(crate) fn read<H: Handler>(
 
 /// Brings the whole DOCTYPE, which starts the window, into it. If that is malformed the length is
 /// a guess, and the DTD parser says what is wrong.
-fn doctype_length(source: &mut Source<'_>) -> Result<usize> {
+fn doctype_length(source: &mut TextStream<'_>) -> Result<usize> {
     let (mut at, mut in_subset) = (1, false);
     loop {
         while source.end.is_none() && source.window.text().len() < at + "<!--".len() {

@@ -12,7 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::inputs::{Location, dtd_files_in_archive, is_dtd_file};
 use crate::options::{ExternalAccess, Options};
 use crate::report::Report;
-use crate::source::{End, Expect, Source};
+use crate::source::{End, Expect, TextStream};
 
 /// What, apart from its text, decides how a DTD or an entity is read.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -142,14 +142,14 @@ impl Externals {
         context: &Context,
     ) -> Result<ExternalFile> {
         let name = path.to_string_lossy();
-        let mut source = Source::new(reader, self.options.repair);
+        let mut source = TextStream::new(reader, self.options.repair);
         let start = read_entity(&mut source, context)
             .map_err(|error| source.window.locate(error).in_file(&name))?;
         self.collect_warnings(&name, &mut source);
         Ok(ExternalFile { text: source.window.into_text().into(), start, path })
     }
 
-    pub fn collect_warnings(&mut self, file: &str, source: &mut Source<'_>) {
+    pub fn collect_warnings(&mut self, file: &str, source: &mut TextStream<'_>) {
         for (position, message) in source.warnings.drain(..) {
             self.report.warn(file, Some(position), message);
         }
@@ -158,7 +158,7 @@ impl Externals {
 }
 
 /// Decodes all of an entity into the window, and gives the length of its text declaration.
-fn read_entity(source: &mut Source<'_>, context: &Context) -> Result<usize> {
+fn read_entity(source: &mut TextStream<'_>, context: &Context) -> Result<usize> {
     let declaration = source.begin(Expect { entity: true, decoded: false })?;
     if declaration.later_version && !context.later_version {
         let cause = "an XML 1.0 document cannot use an entity of a later version";

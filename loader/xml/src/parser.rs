@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::external::{Context, Externals};
 use crate::inputs::{Location, Origin, Visitor, walk_stream};
 use crate::names::Names;
-use crate::source::{End, Expect, Source};
+use crate::source::{End, Expect, TextStream};
 use crate::{Handler, Inputs, Options, Report, document};
 
 /// Reads any number of documents, keeping name ids and parsed DTDs between them.
@@ -89,7 +89,7 @@ impl Parser {
         handler: &mut H,
     ) -> Result<(), Failure<H::Error>> {
         let mut bytes = text.as_bytes();
-        let mut source = Source::new(&mut bytes, self.externals.options().repair);
+        let mut source = TextStream::new(&mut bytes, self.externals.options().repair);
         let mut outcome = self.document(&mut source, expect, &Location::default(), handler);
         if outcome.is_ok() && source.end == Some(End::Declaration) {
             let cause = "an XML declaration is allowed only at the very start";
@@ -102,7 +102,7 @@ impl Parser {
     /// Starts a document and reads all of it. The caller ends or abandons it.
     fn document<H: Handler>(
         &mut self,
-        source: &mut Source<'_>,
+        source: &mut TextStream<'_>,
         expect: Expect,
         location: &Location,
         handler: &mut H,
@@ -130,7 +130,7 @@ impl<H: Handler> Load<'_, H> {
     /// Reads the `number`th document of a stream, and says whether another follows.
     fn document(
         &mut self,
-        source: &mut Source<'_>,
+        source: &mut TextStream<'_>,
         origin: &Origin,
         number: u64,
     ) -> Result<bool, Failure<H::Error>> {
@@ -162,7 +162,7 @@ impl<H: Handler> Load<'_, H> {
     fn reject(
         &mut self,
         error: Error,
-        source: &mut Source<'_>,
+        source: &mut TextStream<'_>,
         origin: &Origin,
         number: u64,
     ) -> Result<bool, Failure<H::Error>> {
@@ -197,7 +197,7 @@ impl<H: Handler> Visitor for Load<'_, H> {
     type Error = Failure<H::Error>;
 
     fn stream(&mut self, origin: &Origin, reader: &mut dyn Read) -> Result<(), Self::Error> {
-        let mut source = Source::new(reader, self.parser.externals.options().repair);
+        let mut source = TextStream::new(reader, self.parser.externals.options().repair);
         let mut number = 1;
         while self.document(&mut source, origin, number)? {
             number += 1;

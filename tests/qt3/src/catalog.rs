@@ -37,7 +37,7 @@ pub struct Module {
 
 #[derive(Default)]
 pub struct Environment {
-    pub sources: Vec<Source>,
+    pub sources: Vec<SourceDocument>,
     pub resources: Vec<Resource>,
     pub collections: Vec<Collection>,
     pub parameters: Vec<Parameter>,
@@ -49,7 +49,7 @@ pub struct Environment {
     pub has_schema: bool,
 }
 
-pub struct Source {
+pub struct SourceDocument {
     pub file: PathBuf,
     /// `.` or `$name`.
     pub role: Option<String>,
@@ -65,7 +65,7 @@ pub struct Resource {
 
 pub struct Collection {
     pub uri: String,
-    pub sources: Vec<Source>,
+    pub sources: Vec<SourceDocument>,
     pub queries: Vec<String>,
 }
 
@@ -216,8 +216,8 @@ fn environment(parent: Node, folder: &Path) -> Result<Environment> {
     Ok(all)
 }
 
-fn source(node: Node, folder: &Path) -> Result<Source> {
-    Ok(Source {
+fn source(node: Node, folder: &Path) -> Result<SourceDocument> {
+    Ok(SourceDocument {
         file: folder.join(required(node, "file")?),
         role: optional(node, "role"),
         uri: optional(node, "uri"),

@@ -6,7 +6,7 @@ use twigdb_atomic::Result;
 use twigdb_compile::Program;
 use twigdb_model::{Sequence, StoredTree};
 use twigdb_nav::{DynamicContext, Evaluator, Flow};
-use twigdb_operators::Execution;
+use twigdb_operators::Executor;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strategy {
@@ -45,7 +45,7 @@ pub fn execute(
     }
     let strategy = twigdb_operators::Strategy::Auto;
     let mut items = Vec::new();
-    Execution { program, context, trees, strategy, memory: MEMORY, threads: 1 }.for_each(
+    Executor { program, context, trees, strategy, memory: MEMORY, threads: 1 }.for_each(
         &mut |item| {
             items.push(item);
             Ok(Flow::Continue(()))

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use twigdb_atomic::{Error, Result, is_absolute_uri, resolve_uri};
 use twigdb_model::{Node, Resources, Sequence, StoredTree};
 
-use crate::catalog::{Case, Environment, Source};
+use crate::catalog::{Case, Environment, SourceDocument};
 use crate::sources::Store;
 
 /// The cases that read the environment expect these.
@@ -45,7 +45,7 @@ impl CaseResources {
         }
     }
 
-    pub fn source(&self, source: &Source) -> Result<Node> {
+    pub fn source(&self, source: &SourceDocument) -> Result<Node> {
         self.open(&source.file, &self.uri_of(source))
     }
 
@@ -70,7 +70,7 @@ impl CaseResources {
         Node::stored(&trees[ordinal], root)
     }
 
-    fn uri_of(&self, source: &Source) -> String {
+    fn uri_of(&self, source: &SourceDocument) -> String {
         source
             .uri
             .as_ref()

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use twigdb::{Database, ErrorKind};
-use twigdb_loader::{Job, Source, WriteError, Writer};
+use twigdb_loader::{Job, LoadInput, WriteError, Writer};
 use twigdb_storage::commit::Committer;
 use twigdb_storage::vfs::Vfs;
 
@@ -27,7 +27,7 @@ fn apply(directory: &Path, disk: &Disk, change: Change) -> Result<(), WriteError
 }
 
 fn load(writer: &mut Writer, name: &str, xml: &str) -> Result<(), WriteError> {
-    writer.load(Source::Stream(name, &mut xml.as_bytes()), Default::default()).map(drop)
+    writer.load(LoadInput::Stream(name, &mut xml.as_bytes()), Default::default()).map(drop)
 }
 
 /// Two segments, the first with a removed document in it.

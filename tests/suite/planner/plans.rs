@@ -131,7 +131,7 @@ fn blossomtree_example_1_is_one_plan() {
     assert!(
         plan.contains("built a hash table")
             && !plan.contains("NESTED LOOP")
-            && !plan.contains("residual"),
+            && !plan.contains("fallback"),
         "{plan}"
     );
     for edge in ["$b1 << $b2", "$b1/title = $b2/title", "$b1/author deep-equal $b2/author"] {

@@ -50,7 +50,7 @@ fn plans(database: &Database) -> String {
     let mut plans = String::new();
     for number in 1..=20 {
         let plan = explained(database, &query(number), Strategy::Auto, false);
-        assert!(!plan.contains("residual") && !plan.contains("NESTED LOOP"), "Q{number}:\n{plan}");
+        assert!(!plan.contains("fallback") && !plan.contains("NESTED LOOP"), "Q{number}:\n{plan}");
         assert_eq!(plan.contains("value join"), matches!(number, 4 | 8..=12), "Q{number}:\n{plan}");
         writeln!(plans, "# Q{number}").unwrap();
         // Estimates are left out, so that only a change of plan shows.

@@ -14,8 +14,8 @@ use super::{Column, Values};
 pub struct Rows<'r> {
     len: usize,
     parent: Option<&'r Rows<'r>>,
-    /// `None` where the rows are the parent's.
-    sources: Option<&'r [u32]>,
+    /// The selection vector: the parent's row for each of these. `None` where they are the same.
+    selection: Option<&'r [u32]>,
     columns: Vec<(Var, Column)>,
     /// Set on the batch of a loop, which keeps what was computed once for its rows.
     anchor: Option<Var>,
@@ -30,7 +30,7 @@ impl<'r> Rows<'r> {
         Self {
             len: 1,
             parent: None,
-            sources: None,
+            selection: None,
             columns: Vec::new(),
             anchor: None,
             scattered: None,
@@ -43,9 +43,9 @@ impl<'r> Rows<'r> {
         Self { len: self.len, parent: Some(self), scattered: self.scattered, ..Self::single() }
     }
 
-    /// A row for each of `sources`.
-    pub fn take(&'r self, sources: &'r [u32]) -> Self {
-        Self { len: sources.len(), sources: Some(sources), ..self.same() }
+    /// A row for each of `selection`.
+    pub fn take(&'r self, selection: &'r [u32]) -> Self {
+        Self { len: selection.len(), selection: Some(selection), ..self.same() }
     }
 
     pub fn bind(mut self, var: Var, column: Column) -> Self {
@@ -76,33 +76,33 @@ impl<'r> Rows<'r> {
         &self,
         is_wanted: impl Fn(&Rows<'_>) -> bool,
     ) -> Result<(&Rows<'r>, Option<Cow<'r, [u32]>>)> {
-        let (mut batch, mut sources) = (self, None::<Cow<'r, [u32]>>);
+        let (mut batch, mut selection) = (self, None::<Cow<'r, [u32]>>);
         while !is_wanted(batch) {
-            match (&mut sources, batch.sources) {
-                (Some(sources), Some(outer)) => {
-                    sources.to_mut().iter_mut().for_each(|row| *row = outer[*row as usize])
+            match (&mut selection, batch.selection) {
+                (Some(selection), Some(outer)) => {
+                    selection.to_mut().iter_mut().for_each(|row| *row = outer[*row as usize])
                 }
-                (None, outer) => sources = outer.map(Cow::Borrowed),
+                (None, outer) => selection = outer.map(Cow::Borrowed),
                 (Some(_), None) => {}
             }
             batch = batch.parent.ok_or_else(|| {
                 Error::limit("internal error: a variable of the plan is not bound")
             })?;
         }
-        Ok((batch, sources))
+        Ok((batch, selection))
     }
 
     pub fn column(&self, var: Var) -> Result<Column> {
         let own = |batch: &Rows<'_>| batch.columns.iter().rposition(|(own, _)| *own == var);
-        let (batch, sources) = self.find(|batch| own(batch).is_some())?;
+        let (batch, selection) = self.find(|batch| own(batch).is_some())?;
         let column = &batch.columns[own(batch).unwrap_or_default()].1;
-        Ok(sources.map_or_else(|| column.clone(), |sources| column.take(&sources)))
+        Ok(selection.map_or_else(|| column.clone(), |selection| column.take(&selection)))
     }
 
     /// The batch of the loop that `anchor` marks, and its row for each of these rows.
     pub fn loop_of(&self, anchor: Var) -> Result<(&Rows<'r>, Cow<'r, [u32]>)> {
-        let (batch, sources) = self.find(|batch| batch.anchor == Some(anchor))?;
-        Ok((batch, sources.unwrap_or_else(|| (0..self.len as u32).collect())))
+        let (batch, selection) = self.find(|batch| batch.anchor == Some(anchor))?;
+        Ok((batch, selection.unwrap_or_else(|| (0..self.len as u32).collect())))
     }
 
     /// What an operator left with this batch.

@@ -8,7 +8,7 @@ use twigdb_index::Segment;
 use twigdb_twig::{Diagram, PathSet, Pattern, Strategy};
 
 use super::Explanation;
-use crate::run::OrStorage;
+use crate::worker::OrStorage;
 
 /// A pattern of the plan, with its contexts in one segment.
 pub struct PlannedMatch {

@@ -215,15 +215,17 @@ impl Gtp<'_> {
                 None
             }
             Kind::Flwor(clauses) => self.flwor(clauses, &op.args[0], place),
-            Kind::Once { .. }
+            Kind::Invariant { .. }
             | Kind::Data
             | Kind::Slice(_)
             | Kind::Order
             | Kind::RequireNodes(_)
             | Kind::Exists => self.walk(&op.args[0], place),
             _ => {
-                let keeps_edge =
-                    matches!(op.kind, Kind::Compare(_) | Kind::And | Kind::Guess(_) | Kind::Truth);
+                let keeps_edge = matches!(
+                    op.kind,
+                    Kind::Compare(_) | Kind::And | Kind::Speculate(_) | Kind::Truth
+                );
                 let is_top = self.nodes.len() == 1;
                 let place = if keeps_edge || is_top {
                     place.clone()

@@ -11,7 +11,7 @@ use twigdb_atomic::Result;
 use twigdb_plan::{Kind, Origin, Plan, Var};
 use twigdb_twig::Pattern;
 
-use crate::run::Run;
+use crate::worker::Worker;
 
 pub struct Explanation {
     pattern: Tree,
@@ -61,10 +61,10 @@ fn variable(plan: &Plan, var: Var) -> String {
 }
 
 impl Explanation {
-    pub(crate) fn of(run: &Run<'_>) -> Result<Self> {
-        let plan = run.shared.plan;
+    pub(crate) fn of(worker: &Worker<'_>) -> Result<Self> {
+        let plan = worker.shared.plan;
         let (pattern, crossing_edges) = gtp::describe(plan);
-        let (tree, rewrites, matches) = operators::describe(run)?;
+        let (tree, rewrites, matches) = operators::describe(worker)?;
         let twig = match (&plan.main.kind, plan.main.args.first()) {
             (Kind::Match(pattern), Some(from))
                 if from.constant().is_some() && from.shape.origin == Origin::Initial =>
@@ -74,14 +74,14 @@ impl Explanation {
             _ => None,
         };
         let mut totals = Vec::new();
-        if let Some(profile) = &run.profile {
+        if let Some(profile) = &worker.profile {
             let output = &profile.borrow().output;
             totals.push(format!(
                 "serialise: {} pages, {:.3} ms",
                 output.pages,
                 output.time.as_secs_f64() * 1e3
             ));
-            totals.push(format!("spilled: {} bytes", run.shared.budget.spilled_bytes()));
+            totals.push(format!("spilled: {} bytes", worker.shared.budget.spilled_bytes()));
         }
         Ok(Self { pattern, crossing_edges, rewrites, plan: tree, totals, twig, matches })
     }

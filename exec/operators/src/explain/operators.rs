@@ -10,7 +10,7 @@ use twigdb_twig::{Operator, PathSet};
 use super::diagram::PlannedMatch;
 use super::{Tree, variable};
 use crate::path::Method;
-use crate::run::{OrStorage, Run};
+use crate::worker::{OrStorage, Worker};
 
 /// The share of its input that a test outside a pattern is taken to keep.
 const SELECTIVITY: f64 = 1.0 / 3.0;
@@ -33,16 +33,16 @@ enum Use {
 }
 
 struct Describer<'d> {
-    run: &'d Run<'d>,
+    worker: &'d Worker<'d>,
     variables: HashMap<Var, Estimate>,
     rewrites: Vec<String>,
     matches: Vec<PlannedMatch>,
 }
 
-pub fn describe(run: &Run<'_>) -> Result<(Tree, Vec<String>, Vec<PlannedMatch>)> {
+pub fn describe(worker: &Worker<'_>) -> Result<(Tree, Vec<String>, Vec<PlannedMatch>)> {
     let (plan, mut describer) = (
-        run.shared.plan,
-        Describer { run, variables: HashMap::new(), rewrites: Vec::new(), matches: Vec::new() },
+        worker.shared.plan,
+        Describer { worker, variables: HashMap::new(), rewrites: Vec::new(), matches: Vec::new() },
     );
     let mut children = vec![describer.describe(&plan.main, 1.0, Use::Nodes)?.0];
     for (index, unit) in plan.units.iter().enumerate() {
@@ -97,7 +97,7 @@ impl Estimate {
 
 impl Describer<'_> {
     fn name(&self, var: Var) -> String {
-        variable(self.run.shared.plan, var)
+        variable(self.worker.shared.plan, var)
     }
 
     fn inputs(&mut self, ops: &[Op], rows: f64) -> Result<(Vec<Tree>, Vec<Estimate>)> {
@@ -115,13 +115,13 @@ impl Describer<'_> {
             details.push(format!("~{:.0} rows", estimate.items * rows));
         }
         if let Some(profile) = self
-            .run
+            .worker
             .profile
             .as_ref()
             .filter(|_| !matches!(op.kind, Kind::Var(_) | Kind::Constant(_)))
         {
             let mut measure = profile.borrow().measures[op.id as usize].clone();
-            for prepared in &self.run.matchers.borrow()[op.id as usize] {
+            for prepared in &self.worker.matchers.borrow()[op.id as usize] {
                 measure.counters.merge(&prepared.method.counters());
             }
             let time = measure.time.as_secs_f64() * 1e3;
@@ -159,7 +159,7 @@ impl Describer<'_> {
             Kind::Filter { var, .. } => return self.filter(op, *var, rows),
             Kind::Join(join) => return self.join(op, join, rows, wanted),
             Kind::Flwor(clauses) => return self.flwor(clauses, &op.args[0], rows),
-            Kind::Once { anchor } => {
+            Kind::Invariant { anchor } => {
                 let (input, estimate) = self.describe(
                     &op.args[0],
                     if anchor.is_some() { rows } else { 1.0 },
@@ -226,8 +226,8 @@ impl Describer<'_> {
                 format!("construct <{}{attributes}>", template.name)
             }
             Kind::AttributeValue => "attribute value".into(),
-            Kind::Residual(residual) => format!("residual {}", shortened(&residual.expr)),
-            Kind::Guess(_) => "test early".into(),
+            Kind::Fallback(fallback) => format!("fallback {}", shortened(&fallback.expr)),
+            Kind::Speculate(_) => "test early".into(),
         };
         let (children, mut estimates) = self.inputs(&op.args, rows)?;
         let estimate = match op.kind {
@@ -251,7 +251,7 @@ impl Describer<'_> {
     }
 
     fn constant(&self, value: &Sequence) -> Result<Estimate> {
-        let trees = self.run.shared.trees;
+        let trees = self.worker.shared.trees;
         let mut paths = BTreeMap::new();
         for item in value.as_slice().unwrap_or_default() {
             let Some(id) = item.as_node().and_then(|node| trees.id(node)) else {
@@ -266,7 +266,7 @@ impl Describer<'_> {
 
     fn path(&mut self, op: &Op, rows: f64, wanted: Use) -> Result<(Tree, Estimate)> {
         let (input, contexts) = self.describe(&op.args[0], rows, Use::Nodes)?;
-        let (trees, count) = (self.run.shared.trees, (contexts.items * rows).max(1.0));
+        let (trees, count) = (self.worker.shared.trees, (contexts.items * rows).max(1.0));
         let share = 1.0 / trees.iter().count() as f64;
         let anywhere =
             || trees.iter().map(|tree| (tree.ordinal as usize, (PathSet::any(), share))).collect();
@@ -274,7 +274,7 @@ impl Describer<'_> {
         for (ordinal, (paths, share)) in contexts.paths.unwrap_or_else(anywhere) {
             let tree = &trees[ordinal];
             let method =
-                Method::new(op, &tree.segment, &paths, self.run.shared.strategy, count * share)?;
+                Method::new(op, &tree.segment, &paths, self.worker.shared.strategy, count * share)?;
             let output = method.output_paths().clone();
             if let Kind::Match(pattern) = &op.kind {
                 let (segment, pattern) = (tree.segment.clone(), pattern.clone());
@@ -413,5 +413,5 @@ impl Describer<'_> {
 
 /// Whether a loop goes over the same sequence again for each row of a loop around it.
 fn is_rescanned(source: &Op) -> bool {
-    matches!(source.kind, Kind::Once { .. }) && !source.shape.at_most_one
+    matches!(source.kind, Kind::Invariant { .. }) && !source.shape.at_most_one
 }

@@ -12,7 +12,7 @@ use super::Table;
 use crate::batch::spill::{Buf, Spill, buf};
 use crate::batch::{Collector, Column, Dictionary, Values};
 use crate::join::by_code;
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// Numbers the distinct keys in order of first appearance.
 fn numbered<K: Hash + Eq>(keys: impl Iterator<Item = Result<K>>) -> Result<Buf<u32>> {

@@ -11,7 +11,7 @@ use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, Rows, Span};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
-use crate::run::{Exec, MORE, proceed};
+use crate::worker::{Exec, MORE, proceed};
 
 /// Takes a batch of tuples, with their owners.
 pub type Tuples<'s, 'a> = dyn FnMut(&mut Exec<'_, 'a>, &Rows<'_>, &[u32]) -> Result<Flow> + 's;

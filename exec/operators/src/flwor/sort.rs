@@ -9,7 +9,7 @@ use super::Table;
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Dictionary, Strings, Values};
 use crate::join::ordered_bits;
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// For each string, how many distinct strings are smaller.
 fn string_ranks(strings: &Strings) -> Buf<u64> {

@@ -14,8 +14,8 @@ use twigdb_plan::Comparison;
 
 use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Dictionary, Span, Strings, Values};
-use crate::run::Exec;
 use crate::scalar::as_doubles;
+use crate::worker::Exec;
 
 /// An integer that orders as the number does, which is not NaN.
 #[inline]

@@ -10,8 +10,8 @@ use twigdb_twig::{Comparison, Matcher, PathSet, Pattern, ValueTest};
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Collector, Column, Home, Rows, Span, Values};
 use crate::path::Method;
-use crate::run::{Exec, MORE, OrStorage};
 use crate::scalar::as_doubles;
+use crate::worker::{Exec, MORE, OrStorage};
 
 /// Looking one value up costs about as much as putting this many keys in a table.
 const KEYS_FOR_A_PROBE: u64 = 128;
@@ -58,7 +58,7 @@ impl Exec<'_, '_> {
             )?;
             segments.push((tree, pres, paths));
         }
-        let (trees, strategy) = (self.run.shared.trees, self.run.shared.strategy);
+        let (trees, strategy) = (self.worker.shared.trees, self.worker.shared.strategy);
         let prepare = |pattern: &Pattern, (tree, pres, paths): &(usize, Buf<Pre>, PathSet)| {
             Matcher::prepare(&trees[*tree].segment, pattern, paths, strategy, pres.len() as f64)
                 .or_storage()

@@ -15,7 +15,7 @@ use twigdb_plan::{Comparison, Join, Op};
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values, ValuesBuilder};
 use crate::eval::rows_where;
-use crate::run::{Exec, MORE};
+use crate::worker::{Exec, MORE};
 
 pub use index::{Keyed, by_code, ordered_bits};
 
@@ -27,18 +27,18 @@ struct Side {
     owner: u32,
     /// Probes sent to the value index so far.
     looked_up: AtomicUsize,
-    source: Mutex<Option<Arc<Source>>>,
+    source: Mutex<Option<Arc<BuildSide>>>,
 }
 
 /// `None` where a key could not be computed.
-struct Source(Option<(Column, Keyed)>);
+struct BuildSide(Option<(Column, Keyed)>);
 
 impl Exec<'_, '_> {
     /// Unless `ordered`, only the number of each row's matches is of use.
     pub fn join(&mut self, op: &Op, join: &Join, rows: &Rows<'_>, ordered: bool) -> Result<Column> {
         let (scope, owners) = match join.anchor {
             Some(anchor) => rows.loop_of(anchor)?,
-            None => (&self.run.shared.top, vec![0; rows.len()].into()),
+            None => (&self.worker.shared.top, vec![0; rows.len()].into()),
         };
         let runs: Vec<_> = owners.chunk_by(|a, b| a == b).map(<[u32]>::len).collect();
         if runs.len() > 1 && rows.len() < ROWS_FOR_A_TABLE * runs.len() {
@@ -123,7 +123,7 @@ impl Exec<'_, '_> {
     }
 
     /// The items of the source, and their keys.
-    fn source(&mut self, op: &Op, join: &Join, row: &Rows<'_>) -> Result<Source> {
+    fn source(&mut self, op: &Op, join: &Join, row: &Rows<'_>) -> Result<BuildSide> {
         let (mut items, mut keys) = (ValuesBuilder::default(), Collector::default());
         let source = self.eval(&op.args[0], row)?;
         let built = self.split(&op.args[0], &[0], &source, &mut |exec, owners, batch| {
@@ -135,13 +135,13 @@ impl Exec<'_, '_> {
             MORE
         });
         match built {
-            Err(error) if error.is_catchable() => Ok(Source(None)),
+            Err(error) if error.is_catchable() => Ok(BuildSide(None)),
             Err(error) => Err(error),
             Ok(_) => {
                 let keys = self.typed(keys.finish(items.len()))?;
                 let is_single =
                     matches!(join.comparison, Comparison::General(_)) || keys.longest() <= 1;
-                Ok(Source(is_single.then(|| (Column::dense(items.finish()), Keyed::new(keys)))))
+                Ok(BuildSide(is_single.then(|| (Column::dense(items.finish()), Keyed::new(keys)))))
             }
         }
     }

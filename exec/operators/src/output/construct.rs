@@ -11,7 +11,7 @@ use twigdb_plan::{Kind, Op, Template};
 use crate::batch::spill::buf;
 use crate::batch::{Column, Elements, Rows, Span, Strings, Tags, Values};
 use crate::batching::FIRST_BATCH;
-use crate::run::{Exec, OrStorage};
+use crate::worker::{Exec, OrStorage};
 
 fn is_child(kind: NodeKind) -> bool {
     !matches!(kind, NodeKind::Attribute | NodeKind::Namespace)
@@ -107,7 +107,7 @@ impl Exec<'_, '_> {
             return Ok(None);
         }
         let (mut texts, mut readers) =
-            (Strings::with_capacity(true, content.rows()), self.run.readers.borrow_mut());
+            (Strings::with_capacity(true, content.rows()), self.worker.readers.borrow_mut());
         for span in content.spans() {
             for id in &nodes.ids[span.range()] {
                 texts.append(readers.of(id.tree()).value(id.pre()).or_storage()?);

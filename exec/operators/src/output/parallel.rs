@@ -1,5 +1,5 @@
-//! Splits the outermost loop of a query across threads. Each turns a stretch of the loop's items into bytes, and
-//! the stretches are written in order.
+//! Splits the outermost loop of a query across threads. Each turns a morsel of the loop's items into bytes, and
+//! the morsels are written in order.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -18,13 +18,13 @@ use super::write::{Out, runs};
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::FULL_BATCH;
-use crate::run::{Exec, MORE, Run};
+use crate::worker::{Exec, MORE, Worker};
 
 /// Starting a thread and warming its caches pays if at least this much work is left.
 const WORTH_A_THREAD: Duration = Duration::from_micros(1200);
-/// A stretch should take about this long: enough to hide the hand-over, and little to hold in memory.
-const STRETCH_TIME: Duration = Duration::from_micros(400);
-/// How many stretches for each thread may wait to be written.
+/// A morsel should take about this long: enough to hide the hand-over, and little to hold in memory.
+const MORSEL_TIME: Duration = Duration::from_micros(400);
+/// How many morsels for each thread may wait to be written.
 const AHEAD: usize = 4;
 
 /// How many items of the source are gathered before threads are started on them.
@@ -90,7 +90,7 @@ struct Written {
     bytes: Vec<u8>,
     /// Whether the first and the last item are atomic values, if there is any item.
     edges: Option<(bool, bool)>,
-    /// What ended the stretch early. The bytes before it still count.
+    /// What ended the morsel early. The bytes before it still count.
     error: Option<Error>,
 }
 
@@ -105,11 +105,13 @@ impl<'a> Exec<'_, 'a> {
     /// The loop that threads could share. Another evaluator would build globals again, and traces have an order.
     pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
         let mut is_private = |op: &Op| match &op.kind {
-            Kind::Residual(residual) => is_stateful(&residual.expr),
+            Kind::Fallback(fallback) => is_stateful(&fallback.expr),
             _ => self.goes_in_turn(op) || op.is_call("trace") || op.is_call("generate-id"),
         };
         Loop::of(op).filter(|_| {
-            self.run.shared.threads > 1 && self.run.profile.is_none() && !op.any(&mut is_private)
+            self.worker.shared.threads > 1
+                && self.worker.profile.is_none()
+                && !op.any(&mut is_private)
         })
     }
 
@@ -160,19 +162,19 @@ impl<'a> Exec<'_, 'a> {
                 && *fastest < f64::MAX
                 && *fastest * (all - done) as f64 > WORTH_A_THREAD.as_secs_f64()
             {
-                let share = (all - done) / (2 * self.run.shared.threads);
-                let stretch = (STRETCH_TIME.as_secs_f64() / *fastest) as usize;
-                let stretch = stretch.max(pace.min(share)).clamp(1, 4 * FULL_BATCH);
-                return self.write_stretches(
+                let share = (all - done) / (2 * self.worker.shared.threads);
+                let morsel = (MORSEL_TIME.as_secs_f64() / *fastest) as usize;
+                let morsel = morsel.max(pace.min(share)).clamp(1, 4 * FULL_BATCH);
+                return self.write_morsels(
                     round,
                     Span { start: done, end: all },
-                    stretch,
+                    morsel,
                     output,
                     parent,
                 );
             }
             let (len, start) = (pace.min(all - done), Instant::now());
-            self.run_stretch(round, Span::new(done, len), &mut |exec, part| {
+            self.run_morsel(round, Span::new(done, len), &mut |exec, part| {
                 exec.write_part(part, output, parent)
             })?;
             // The first batch also builds the tables of joins.
@@ -185,7 +187,7 @@ impl<'a> Exec<'_, 'a> {
     }
 
     /// Runs the loop for the items at `positions` of the round.
-    fn run_stretch(
+    fn run_morsel(
         &mut self,
         round: &Round<'_>,
         positions: Span,
@@ -227,7 +229,7 @@ impl<'a> Exec<'_, 'a> {
         let (mut written, mut after_atomic) = (Written::default(), false);
         let Written { bytes, edges, .. } = &mut written;
         let mut out = Out { xml, bytes, scratch: String::new() };
-        let ran = self.run_stretch(work, positions, &mut |exec, part| {
+        let ran = self.run_morsel(work, positions, &mut |exec, part| {
             if !work.is_content {
                 for (values, span) in runs(part) {
                     for at in span.range() {
@@ -258,29 +260,30 @@ impl<'a> Exec<'_, 'a> {
         written
     }
 
-    fn write_stretches(
+    fn write_morsels(
         &mut self,
         work: &Round<'_>,
         positions: Span,
-        stretch: usize,
+        morsel: usize,
         output: Output<'_, '_>,
         parent: &mut Option<&mut Open>,
     ) -> Result<()> {
-        let (shared, program, context) = (self.run.shared, self.nav.program(), self.nav.context());
-        let count = positions.len().div_ceil(stretch);
+        let (shared, program, context) =
+            (self.worker.shared, self.nav.program(), self.nav.context());
+        let count = positions.len().div_ceil(morsel);
         let threads = shared.threads.min(count);
         let of = |index: usize| {
-            let start = positions.start + index * stretch;
-            Span { start, end: positions.end.min(start + stretch) }
+            let start = positions.start + index * morsel;
+            Span { start, end: positions.end.min(start + morsel) }
         };
         let (queue, changed, stopped) =
             (Mutex::new(Queue::default()), Condvar::new(), AtomicBool::new(false));
         let may_take =
             |queue: &Queue| queue.next < count && queue.next < queue.written + AHEAD * threads;
         let help = || {
-            let (_charging, run) = (shared.budget.charge(), Run::new(shared, false));
+            let (_charging, worker) = (shared.budget.charge(), Worker::new(shared, false));
             let (mut nav, mut xml) = (Evaluator::new(program, context), XmlWriter::default());
-            let mut exec = Exec { run: &run, nav: &mut nav };
+            let mut exec = Exec { worker: &worker, nav: &mut nav };
             let mut own = queue.lock();
             while own.next < count && !stopped.load(Relaxed) {
                 if !may_take(&own) {

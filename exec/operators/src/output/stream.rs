@@ -11,7 +11,7 @@ use twigdb_serialize::{Serializer, XmlWriter};
 
 use super::write::{Out, is_large, runs};
 use crate::batch::{Collector, Column, Rows, Span, Tags, Values};
-use crate::run::{Exec, MORE, OrStorage};
+use crate::worker::{Exec, MORE, OrStorage};
 
 /// Items are written this many at a time between looks at how full the buffer is.
 const ITEMS_BETWEEN_DRAINS: usize = 16;
@@ -249,7 +249,7 @@ impl<'a> Exec<'_, 'a> {
         self.nav.check_cancelled()?;
         if let Values::Nodes(nodes) = &**values {
             let size = |id: &crate::batch::NodeId| {
-                self.run.readers.borrow_mut().of(id.tree()).size(id.pre()).or_storage()
+                self.worker.readers.borrow_mut().of(id.tree()).size(id.pre()).or_storage()
             };
             if nodes.ids[span.range()]
                 .iter()

@@ -7,7 +7,7 @@ use twigdb_model::{Item, NodeKind};
 use twigdb_serialize::{XmlWriter, escape_text};
 
 use crate::batch::{Column, Elements, Span, Values};
-use crate::run::{Exec, OrStorage};
+use crate::worker::{Exec, OrStorage};
 
 /// Where bytes go, and what turns nodes into them.
 pub struct Out<'o> {
@@ -83,7 +83,7 @@ impl Exec<'_, '_> {
             Values::Nodes(nodes) => {
                 for id in &nodes.ids[span.range()] {
                     out.xml
-                        .stored(&self.run.shared.trees[id.tree()].segment)
+                        .stored(&self.worker.shared.trees[id.tree()].segment)
                         .write(id.pre(), out.bytes)?;
                 }
             }
@@ -121,7 +121,7 @@ impl Exec<'_, '_> {
             Values::Elements(elements) => self.write_element(elements, at, out)?,
             Values::Nodes(nodes) => {
                 let id = nodes.ids[at];
-                let writer = out.xml.stored(&self.run.shared.trees[id.tree()].segment);
+                let writer = out.xml.stored(&self.worker.shared.trees[id.tree()].segment);
                 match writer.reader().kind(id.pre()).or_storage()? {
                     NodeKind::Attribute | NodeKind::Text | NodeKind::Namespace => {
                         out.bytes.extend_from_slice(

@@ -13,14 +13,14 @@ use twigdb_twig::NestedList;
 use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Home, NodeId, Nodes, Rows, Span, Values};
 use crate::eval::Sink;
-use crate::run::{Exec, MORE, OrStorage, proceed};
+use crate::worker::{Exec, MORE, OrStorage, proceed};
 
 pub use prepared::{Method, Prepared};
 
 /// A row with more contexts than this is matched by itself, so that matches which they share are found once.
 const MANY_CONTEXTS: usize = 32;
 
-/// The home of a result, from those of its parts.
+/// The segment that all of a result's nodes lie in, if its inputs agree.
 #[derive(Default)]
 struct Homes(Option<Option<Home>>);
 
@@ -73,7 +73,7 @@ impl<'a> Exec<'_, 'a> {
             let contexts: Buf<Pre> = buf(run.iter().map(|id| id.pre()));
             let mut prepared = self.take_prepared(op, run[0].tree(), &contexts, home)?;
             let flow = work(self, &mut prepared, &contexts);
-            self.run.matchers.borrow_mut()[op.id as usize].push(prepared);
+            self.worker.matchers.borrow_mut()[op.id as usize].push(prepared);
             proceed!(flow);
         }
         MORE
@@ -109,7 +109,7 @@ impl<'a> Exec<'_, 'a> {
         let mut flow = MORE;
         let selected = method.select(contexts, &mut |found| {
             let nodes = Nodes { ids: buf(tagged(home.tree, found)), home: Some(home.clone()) };
-            self.run.volume.set(self.run.volume.get().wrapping_add(found.len()));
+            self.worker.volume.set(self.worker.volume.get().wrapping_add(found.len()));
             flow = self
                 .nav
                 .check_cancelled()
@@ -211,7 +211,7 @@ impl<'a> Exec<'_, 'a> {
                 let stop = |span| {
                     Ok(exec
                         .select_from(op, nodes, span, &mut |_, _, found| {
-                            if found.total() > 0 { crate::run::ENOUGH } else { MORE }
+                            if found.total() > 0 { crate::worker::ENOUGH } else { MORE }
                         })?
                         .is_break())
                 };
@@ -247,7 +247,7 @@ impl<'a> Exec<'_, 'a> {
         if contexts.longest() <= 1 || !matches!(op.kind, Kind::Match(_)) {
             return Ok(contexts.longest() <= 1);
         }
-        let mut readers = self.run.readers.borrow_mut();
+        let mut readers = self.worker.readers.borrow_mut();
         for pair in contexts.spans().flat_map(|span| nodes.ids[span.range()].windows(2)) {
             if pair[0].0 + readers.of(pair[0].tree()).size(pair[0].pre()).or_storage()? >= pair[1].0
             {

@@ -7,7 +7,7 @@ use twigdb_plan::{Kind, Op};
 use twigdb_twig::{Edge, EdgeAxis, Pattern, Test, ValueTest};
 
 use crate::batch::Column;
-use crate::run::Exec;
+use crate::worker::Exec;
 
 fn node_test(test: &Test) -> NodeTest {
     let (uri, local) = (test.uri.as_deref().map(Into::into), test.local.as_deref().map(Into::into));

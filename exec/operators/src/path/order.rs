@@ -9,7 +9,7 @@ use twigdb_plan::Op;
 
 use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, NodeId, Nodes, Rows, Span, Values};
-use crate::run::{Exec, OrStorage};
+use crate::worker::{Exec, OrStorage};
 
 fn merge(operator: SetOp, mut left: &[NodeId], mut right: &[NodeId], out: &mut Buf<NodeId>) {
     while let ([a, after_a @ ..], [b, after_b @ ..]) = (left, right) {
@@ -119,7 +119,7 @@ impl Exec<'_, '_> {
                 set_operation(SetOp::Intersect, &on_axis, &inputs[1])
             });
         };
-        let mut readers = self.run.readers.borrow_mut();
+        let mut readers = self.worker.readers.borrow_mut();
         let (mut spans, mut ancestors) = (buf([]), Vec::new());
         for (row, (own, span)) in inputs[0].spans().zip(inputs[1].spans()).enumerate() {
             let Some(&context) = contexts.ids[own.range()].first() else {

@@ -11,7 +11,7 @@ use twigdb_twig::{Matcher, NestedList, PathSet, Strategy, axes};
 
 use crate::batch::Home;
 use crate::batching::FIRST_BATCH;
-use crate::run::{Exec, OrStorage};
+use crate::worker::{Exec, OrStorage};
 
 /// Contexts on more paths than this are planned for as if they could be anywhere.
 const MAX_CONTEXT_PATHS: usize = 256;
@@ -125,7 +125,7 @@ fn includes(set: &Arc<PathSet>, other: &Arc<PathSet>) -> bool {
 
 impl Exec<'_, '_> {
     pub fn paths_of(&self, tree: usize, nodes: &[Pre]) -> Result<PathSet> {
-        let mut readers = self.run.readers.borrow_mut();
+        let mut readers = self.worker.readers.borrow_mut();
         let reader = readers.of(tree);
         let mut paths = Vec::new();
         for pre in nodes {
@@ -149,7 +149,7 @@ impl Exec<'_, '_> {
         home: Option<&Home>,
     ) -> Result<Prepared> {
         let kept = {
-            let kept = &mut self.run.matchers.borrow_mut()[op.id as usize];
+            let kept = &mut self.worker.matchers.borrow_mut()[op.id as usize];
             kept.iter()
                 .rposition(|prepared| prepared.output.tree == tree)
                 .map(|at| kept.swap_remove(at))
@@ -171,20 +171,21 @@ impl Exec<'_, '_> {
             if !fits && paths.paths().is_some_and(|paths| paths.len() > MAX_CONTEXT_PATHS) {
                 paths = Arc::new(PathSet::any());
             }
-            if let Some(profile) = &self.run.profile {
+            if let Some(profile) = &self.worker.profile {
                 profile.borrow_mut().measures[op.id as usize]
                     .counters
                     .merge(&kept.method.counters());
             }
         }
-        let segment = &self.run.shared.trees[tree].segment;
+        let segment = &self.worker.shared.trees[tree].segment;
         // A full first batch is a sign of many more to come.
         let expected = if seen < FIRST_BATCH {
             seen
         } else {
             (paths.node_count(segment) as usize).min(seen << 8).max(seen)
         };
-        let method = Method::new(op, segment, &paths, self.run.shared.strategy, expected as f64)?;
+        let method =
+            Method::new(op, segment, &paths, self.worker.shared.strategy, expected as f64)?;
         let output = Home { tree, paths: Arc::new(method.output_paths().clone()) };
         Ok(Prepared { method, output, contexts: paths, seen, expected })
     }

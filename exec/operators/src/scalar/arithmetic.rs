@@ -7,7 +7,7 @@ use twigdb_plan::Op;
 use super::{as_doubles, atomics, promotes_to_double};
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Rows, Span, Values};
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// Applies `operate` to the rows in which both operands have their one value. `None` if it ever fails.
 fn pairwise<T: Copy>(

@@ -9,7 +9,7 @@ use twigdb_plan::Op;
 use super::as_doubles;
 use crate::batch::spill::buf;
 use crate::batch::{Column, Dictionary, Rows, Span, Strings, Values};
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// The strings of an argument of type `xs:string?`, in which nothing counts as "".
 fn texts(column: &Column) -> Option<impl ExactSizeIterator<Item = &str>> {

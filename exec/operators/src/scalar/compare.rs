@@ -12,7 +12,7 @@ use super::{as_doubles, promotes_to_double};
 use crate::batch::spill::buf;
 use crate::batch::{Column, Rows, Span, Values};
 use crate::join::Keyed;
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// An operand with more values than this is indexed, if it serves more than a few of the other's.
 const LONG_OPERAND: usize = 24;
@@ -110,7 +110,7 @@ impl Exec<'_, '_> {
         span: Span,
         probes: Column,
     ) -> Result<Option<Vec<bool>>> {
-        let top = &self.run.shared.top;
+        let top = &self.worker.shared.top;
         let last = top
             .kept::<Long>(op.id)
             .filter(|last| Arc::ptr_eq(&last.values, values) && last.span == span);

@@ -11,7 +11,7 @@ use twigdb_plan::Op;
 
 use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Rows, Strings, Values};
-use crate::run::Exec;
+use crate::worker::Exec;
 
 /// All the values as doubles, if they are numbers or, where `untyped` allows, untyped values that cast to numbers.
 pub fn as_doubles(values: &Values, untyped: bool) -> Option<Buf<f64>> {

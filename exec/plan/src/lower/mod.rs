@@ -2,9 +2,9 @@
 //! where that is safe, so that `normalize` sees a path whole wherever its pieces were written.
 
 mod call;
+mod fallback;
 mod flwor;
 mod path;
-mod residual;
 
 use std::sync::Arc;
 
@@ -122,7 +122,7 @@ impl<'a> Lowering<'a> {
         } else {
             with_stack(|| self.operator(expr, scope, focus))
         };
-        let op = planned.unwrap_or_else(|| self.residual(expr, scope, focus));
+        let op = planned.unwrap_or_else(|| self.fallback(expr, scope, focus));
         self.depth -= 1;
         op
     }

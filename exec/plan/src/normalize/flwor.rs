@@ -113,7 +113,7 @@ impl Builder<'_> {
         // A test that went into the pattern cannot fail, and leaves nothing behind.
         if let Some(left) = left
             && let Kind::Recheck(flag) = left.kind
-            && source.any(&mut |op| matches!(op.kind, Kind::Guess(own) if own == flag))
+            && source.any(&mut |op| matches!(op.kind, Kind::Speculate(own) if own == flag))
         {
             clauses.push(Clause::Where(left));
         }

@@ -41,7 +41,7 @@ impl Builder<'_> {
         let mut pattern = Pattern::clone(own);
         let node = pattern.output;
         let grafted = self
-            .condition(&mut Site { pattern: &mut pattern, node, var, stored }, test.unguessed())
+            .condition(&mut Site { pattern: &mut pattern, node, var, stored }, test.unspeculated())
             .is_some();
         if grafted && pattern.nodes.len() <= MAX_PATTERN_NODES {
             *own = Arc::new(pattern);
@@ -276,8 +276,8 @@ impl Builder<'_> {
 
     /// Adds to the pattern of `input` a selective condition that `test` implies, though the test itself stays.
     pub(super) fn graft_implied(&self, input: &mut Op, var: Var, test: &Op) {
-        let Kind::Exists = test.unguessed().kind else { return };
-        let mut path = &test.unguessed().args[0];
+        let Kind::Exists = test.unspeculated().kind else { return };
+        let mut path = &test.unspeculated().args[0];
         while matches!(path.kind, Kind::Filter { .. } | Kind::Slice(_)) {
             path = &path.args[0];
         }

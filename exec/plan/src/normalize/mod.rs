@@ -21,7 +21,7 @@ pub use path::Predicate;
 pub struct Builder<'a> {
     pub setting: &'a Setting<'a>,
     vars: Vec<VarInfo>,
-    pub guesses: u32,
+    pub speculations: u32,
     /// The shape of the initial focus, which may be long.
     initial: Shape,
 }
@@ -49,7 +49,7 @@ impl<'a> Builder<'a> {
             Origin::Unknown
         };
         let initial = Shape { ordered: shape.class == Class::Node, origin, ..shape };
-        Self { setting, vars: Vec::new(), guesses: 0, initial }
+        Self { setting, vars: Vec::new(), speculations: 0, initial }
     }
 
     pub fn into_names(self) -> Vec<Option<Str>> {
@@ -150,12 +150,15 @@ impl<'a> Builder<'a> {
         if !test.shape.fallible {
             return (test, None);
         }
-        let flag = self.new_guess();
-        (self.unary(Kind::Guess(flag), test.clone()), Some(self.unary(Kind::Recheck(flag), test)))
+        let flag = self.new_speculation();
+        (
+            self.unary(Kind::Speculate(flag), test.clone()),
+            Some(self.unary(Kind::Recheck(flag), test)),
+        )
     }
 
-    pub fn new_guess(&mut self) -> u32 {
-        self.guesses += 1;
-        self.guesses - 1
+    pub fn new_speculation(&mut self) -> u32 {
+        self.speculations += 1;
+        self.speculations - 1
     }
 }

@@ -21,7 +21,7 @@ struct Sides {
 /// Cheap tests run before costly ones.
 fn is_costly(test: &Op) -> bool {
     test.any(&mut |op| {
-        matches!(op.kind, Kind::Filter { .. } | Kind::Flwor(_) | Kind::Residual(_) | Kind::Step(..))
+        matches!(op.kind, Kind::Filter { .. } | Kind::Flwor(_) | Kind::Fallback(_) | Kind::Step(..))
     })
 }
 
@@ -31,7 +31,7 @@ impl Placer<'_, '_> {
             return None;
         }
         match &test.kind {
-            Kind::Guess(_) => self.sides(&test.args[0], var),
+            Kind::Speculate(_) => self.sides(&test.args[0], var),
             Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
                 self.sides(&test.args[0], var)
             }
@@ -148,8 +148,8 @@ impl Placer<'_, '_> {
             }
             let test = [self.build.unary(Kind::Exists, path.clone())];
             if self.find_join(input, var, &test).is_some() {
-                let ([test], flag) = (test, self.build.new_guess());
-                let test = self.build.unary(Kind::Guess(flag), test);
+                let ([test], flag) = (test, self.build.new_speculation());
+                let test = self.build.unary(Kind::Speculate(flag), test);
                 *source = self.build.filter(source.take(), var, test);
                 return;
             }
@@ -173,8 +173,8 @@ impl Placer<'_, '_> {
             .collect();
         let equal =
             self.build.op(Kind::Compare(Comparison::General(CompareOp::Eq)), texts, test.span);
-        let flag = self.build.new_guess();
-        Some(self.build.unary(Kind::Guess(flag), equal))
+        let flag = self.build.new_speculation();
+        Some(self.build.unary(Kind::Speculate(flag), equal))
     }
 
     /// Splits off the tests that `early` picks, which are to run before the others.

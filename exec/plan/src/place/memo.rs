@@ -85,7 +85,7 @@ impl Placer<'_, '_> {
             |op: &Op| matches!(op.kind, Kind::Filter { .. } | Kind::Flwor(_) | Kind::Step(..));
         input.shape.class == Class::Node
             && self.level(test) < self.current
-            && !matches!(test.kind, Kind::Guess(_) | Kind::Recheck(_))
+            && !matches!(test.kind, Kind::Speculate(_) | Kind::Recheck(_))
             && may_repeat(input)
             && test.any(&mut loops)
     }

@@ -91,9 +91,9 @@ impl Placer<'_, '_> {
     }
 
     fn place(&mut self, op: Op) -> Op {
-        // A guess and its recheck act through a flag, which can change while the query runs.
+        // A speculation and its recheck act through a flag, which can change while the query runs.
         let stays = match &op.kind {
-            Kind::Var(_) | Kind::Guess(_) | Kind::Recheck(_) => true,
+            Kind::Var(_) | Kind::Speculate(_) | Kind::Recheck(_) => true,
             Kind::Constant(value) => value.len() <= 1,
             _ => self.current == 0,
         };
@@ -102,7 +102,7 @@ impl Placer<'_, '_> {
             return with_stack(|| self.place_here(op));
         }
         let op = self.at_level(level, |placer| with_stack(|| placer.place_here(op)));
-        self.build.unary(Kind::Once { anchor: self.anchor(level) }, op)
+        self.build.unary(Kind::Invariant { anchor: self.anchor(level) }, op)
     }
 
     fn place_here(&mut self, op: Op) -> Op {

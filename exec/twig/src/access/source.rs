@@ -7,7 +7,7 @@ use twigdb_storage::{PathId, Pre, Result};
 
 use crate::access::list::{List, ListKey};
 use crate::access::node_test::{NodeTest, PathFilter};
-use crate::access::state::{BATCH, Run, rank_near, retain_from};
+use crate::access::state::{BATCH, MatchState, rank_near, retain_from};
 use crate::joins::seed::Seed;
 
 /// The span of `pre` that a merge covers in one round.
@@ -15,11 +15,11 @@ const MERGE_WINDOW: u64 = 32 * 1024;
 /// Up to this many nodes are found one at a time, rather than cut from a whole round.
 const FEW: usize = 8;
 
-pub(crate) enum Source {
+pub(crate) enum NodeSource {
     List(List),
     Merged(Merged),
     /// A tag list, less the nodes of other paths.
-    Filtered(Box<Source>, PathFilter),
+    Filtered(Box<NodeSource>, PathFilter),
     /// The path column.
     Scan(PathFilter),
     Seeded(Seeded),
@@ -40,7 +40,7 @@ impl Seeded {
     }
 }
 
-impl Source {
+impl NodeSource {
     fn lists(keys: impl IntoIterator<Item = ListKey>) -> Self {
         let mut lists: Vec<List> = keys.into_iter().map(List::new).collect();
         if lists.len() == 1 {
@@ -87,15 +87,15 @@ impl Source {
     }
 
     /// Must come before reading. Planning opens nothing, and opening twice costs nothing.
-    pub fn open(&mut self, run: &mut Run) -> Result<()> {
+    pub fn open(&mut self, state: &mut MatchState) -> Result<()> {
         match self {
-            Self::List(list) => list.open(&run.segment)?,
+            Self::List(list) => list.open(&state.segment)?,
             Self::Merged(merged) => {
-                merged.lists.iter_mut().try_for_each(|list| list.open(&run.segment))?
+                merged.lists.iter_mut().try_for_each(|list| list.open(&state.segment))?
             }
-            Self::Filtered(inner, _) => inner.open(run)?,
+            Self::Filtered(inner, _) => inner.open(state)?,
             Self::Seeded(seeded) if !seeded.is_evaluated => {
-                seeded.nodes = seeded.seed.evaluate(run)?;
+                seeded.nodes = seeded.seed.evaluate(state)?;
                 seeded.is_evaluated = true;
             }
             Self::Scan(_) | Self::Seeded(_) => {}
@@ -110,16 +110,22 @@ impl Source {
 
     /// Appends a bounded number of the nodes in `from..to`, and returns where to go on from.
     #[inline(always)]
-    pub fn append(&mut self, run: &mut Run, from: Pre, to: Pre, out: &mut Vec<Pre>) -> Result<Pre> {
+    pub fn append(
+        &mut self,
+        state: &mut MatchState,
+        from: Pre,
+        to: Pre,
+        out: &mut Vec<Pre>,
+    ) -> Result<Pre> {
         match self {
             Self::List(list) => list.append(from, to, BATCH, out),
-            _ => self.append_other(run, from, to, out),
+            _ => self.append_other(state, from, to, out),
         }
     }
 
     fn append_other(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         from: Pre,
         to: Pre,
         out: &mut Vec<Pre>,
@@ -129,14 +135,14 @@ impl Source {
             Self::Merged(merged) => merged.append(from, to, out),
             Self::Filtered(inner, paths) => {
                 let start = out.len();
-                let resume = inner.append(run, from, to, out)?;
-                retain_from(out, start, |node| run.passes(paths, node))?;
+                let resume = inner.append(state, from, to, out)?;
+                retain_from(out, start, |node| state.passes(paths, node))?;
                 Ok(resume)
             }
             Self::Scan(paths) => {
                 let (start, to) = (out.len(), to.min(from + BATCH as u64));
                 out.extend((from.0..to.0).map(Pre));
-                retain_from(out, start, |node| run.passes(paths, node))?;
+                retain_from(out, start, |node| state.passes(paths, node))?;
                 Ok(to)
             }
             Self::Seeded(seeded) => {
@@ -152,7 +158,7 @@ impl Source {
     #[inline(always)]
     pub fn append_first(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         from: Pre,
         to: Pre,
         limit: usize,
@@ -160,13 +166,13 @@ impl Source {
     ) -> Result<()> {
         match self {
             Self::List(list) => list.append(from, to, limit, out).map(drop),
-            _ => self.append_first_other(run, from, to, limit, out),
+            _ => self.append_first_other(state, from, to, limit, out),
         }
     }
 
     fn append_first_other(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         mut from: Pre,
         to: Pre,
         limit: usize,
@@ -175,9 +181,9 @@ impl Source {
         let full = out.len().saturating_add(limit);
         while from < to && out.len() < full {
             if limit > FEW {
-                from = self.append_other(run, from, to, out)?;
+                from = self.append_other(state, from, to, out)?;
             } else {
-                let Some(node) = self.first(run, from, to)? else { break };
+                let Some(node) = self.first(state, from, to)? else { break };
                 out.push(node);
                 from = node + 1;
             }
@@ -187,14 +193,19 @@ impl Source {
     }
 
     #[inline(always)]
-    pub fn first(&mut self, run: &mut Run, from: Pre, to: Pre) -> Result<Option<Pre>> {
+    pub fn first(&mut self, state: &mut MatchState, from: Pre, to: Pre) -> Result<Option<Pre>> {
         match self {
             Self::List(list) => Ok(Some(list.head(from)?).filter(|&node| node < to)),
-            _ => self.first_other(run, from, to),
+            _ => self.first_other(state, from, to),
         }
     }
 
-    fn first_other(&mut self, run: &mut Run, mut from: Pre, to: Pre) -> Result<Option<Pre>> {
+    fn first_other(
+        &mut self,
+        state: &mut MatchState,
+        mut from: Pre,
+        to: Pre,
+    ) -> Result<Option<Pre>> {
         let head = match self {
             Self::List(list) => list.head(from)?,
             Self::Merged(merged) => merged.head(from)?,
@@ -203,13 +214,13 @@ impl Source {
                 seeded.nodes.get(at).copied().unwrap_or(to)
             }
             Self::Filtered(inner, paths) => loop {
-                match inner.first(run, from, to)? {
-                    Some(node) if !run.passes(paths, node)? => from = node + 1,
+                match inner.first(state, from, to)? {
+                    Some(node) if !state.passes(paths, node)? => from = node + 1,
                     found => return Ok(found),
                 }
             },
             Self::Scan(paths) => {
-                while from < to && !run.passes(paths, from)? {
+                while from < to && !state.passes(paths, from)? {
                     from = from + 1;
                 }
                 from
@@ -219,7 +230,7 @@ impl Source {
     }
 
     #[inline]
-    pub fn count(&mut self, run: &mut Run, mut from: Pre, to: Pre) -> Result<u64> {
+    pub fn count(&mut self, state: &mut MatchState, mut from: Pre, to: Pre) -> Result<u64> {
         let mut count = 0;
         match self {
             Self::List(list) => count = list.count(from, to)?,
@@ -237,11 +248,11 @@ impl Source {
             }
             Self::Scan(paths) => {
                 for node in from.0..to.0 {
-                    count += u64::from(run.passes(paths, Pre(node))?);
+                    count += u64::from(state.passes(paths, Pre(node))?);
                 }
             }
             Self::Filtered(..) => {
-                while let Some(node) = self.first_other(run, from, to)? {
+                while let Some(node) = self.first_other(state, from, to)? {
                     count += 1;
                     from = node + 1;
                 }
@@ -251,7 +262,7 @@ impl Source {
     }
 }
 
-impl fmt::Display for Source {
+impl fmt::Display for NodeSource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::List(list) => write!(f, "a {} list", list.key),

@@ -12,15 +12,15 @@ use crate::access::node_test::PathFilter;
 pub(crate) const BATCH: usize = 1024;
 
 /// Takes a batch of nodes, and says whether it wants more.
-pub(crate) type Sink<'a> = dyn FnMut(&mut Run, &[Pre]) -> Result<bool> + 'a;
+pub(crate) type Sink<'a> = dyn FnMut(&mut MatchState, &[Pre]) -> Result<bool> + 'a;
 
-pub(crate) struct Run {
+pub(crate) struct MatchState {
     pub segment: Arc<Segment>,
     pub reader: Reader,
     pub counters: Counters,
 }
 
-impl Run {
+impl MatchState {
     pub fn new(segment: &Arc<Segment>) -> Self {
         let reader = segment.reader();
         Self { segment: Arc::clone(segment), reader, counters: Counters::default() }
@@ -103,9 +103,9 @@ pub(crate) fn rank_near(nodes: &[Pre], hint: usize, target: Pre) -> usize {
 }
 
 /// Hands a finished result to `sink` a batch at a time.
-pub(crate) fn emit(run: &mut Run, nodes: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
+pub(crate) fn emit(state: &mut MatchState, nodes: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
     for batch in nodes.chunks(BATCH) {
-        if !sink(run, batch)? {
+        if !sink(state, batch)? {
             break;
         }
     }

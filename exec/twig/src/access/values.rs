@@ -7,7 +7,7 @@ use memchr::memmem::Finder;
 use twigdb_index::{Segment, parse_number};
 use twigdb_storage::{PathId, Pre, Result};
 
-use crate::access::state::{Run, retain_from};
+use crate::access::state::{MatchState, retain_from};
 use crate::choose::cost;
 use crate::summary::path_set::sorted;
 use crate::{Comparison, OperatorKind, ValueTest};
@@ -36,11 +36,11 @@ impl ValueFilter {
         Self { tests, estimate }
     }
 
-    pub fn retain(&self, run: &mut Run, nodes: &mut Vec<Pre>) -> Result<()> {
+    pub fn retain(&self, state: &mut MatchState, nodes: &mut Vec<Pre>) -> Result<()> {
         if self.tests.is_empty() {
             return Ok(());
         }
-        let reader = &mut run.reader;
+        let reader = &mut state.reader;
         for test in &self.tests {
             match test {
                 ValueTest::String(comparison @ (Comparison::Eq | Comparison::Ne), text) => {
@@ -60,16 +60,16 @@ impl ValueFilter {
                 _ => retain_from(nodes, 0, |node| Ok(holds(test, reader.string_value(node)?)))?,
             }
         }
-        run.counters.record(OperatorKind::ValueFilter, nodes.len());
+        state.counters.record(OperatorKind::ValueFilter, nodes.len());
         Ok(())
     }
 
     #[inline]
-    pub fn passes(&self, run: &mut Run, node: Pre) -> Result<bool> {
+    pub fn passes(&self, state: &mut MatchState, node: Pre) -> Result<bool> {
         if self.tests.is_empty() {
             return Ok(true);
         }
-        let value = run.reader.string_value(node)?;
+        let value = state.reader.string_value(node)?;
         Ok(self.tests.iter().all(|test| holds(test, value)))
     }
 }
@@ -160,23 +160,23 @@ impl IndexProbe {
         Self { paths, tests }
     }
 
-    pub fn evaluate(&self, run: &mut Run) -> Result<Vec<Pre>> {
+    pub fn evaluate(&self, state: &mut MatchState) -> Result<Vec<Pre>> {
         let mut parts = Vec::new();
         for &path in &self.paths {
             match key(&self.tests, 0) {
                 Some(Key::Strings(texts)) => {
                     for text in texts {
-                        parts.push(run.segment.equal(path, text)?);
+                        parts.push(state.segment.equal(path, text)?);
                     }
                 }
                 Some(Key::Range(bounds)) if !bounds.is_empty() => {
-                    parts.push(run.segment.range(path, bounds)?)
+                    parts.push(state.segment.range(path, bounds)?)
                 }
                 _ => {}
             }
         }
         let nodes = if parts.len() == 1 { parts.swap_remove(0) } else { sorted(parts.concat()) };
-        run.counters.record(OperatorKind::ValueIndex, nodes.len());
+        state.counters.record(OperatorKind::ValueIndex, nodes.len());
         Ok(nodes)
     }
 }

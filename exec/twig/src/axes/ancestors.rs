@@ -6,8 +6,8 @@ use twigdb_storage::{PathId, Pre, Result};
 use super::{Axis, Wanted};
 use crate::PathSet;
 use crate::access::node_test::{NodeTest, PathFilter};
-use crate::access::source::Source;
-use crate::access::state::{BATCH, Run, retain_from};
+use crate::access::source::NodeSource;
+use crate::access::state::{BATCH, MatchState, retain_from};
 use crate::joins::seed;
 use crate::joins::window::Window;
 use crate::summary::steps;
@@ -33,7 +33,7 @@ impl Lineage {
     }
 
     /// The ancestors of `context` that pass the test, in document order.
-    pub fn of(&mut self, run: &mut Run, context: Pre, or_self: bool) -> Result<&[Pre]> {
+    pub fn of(&mut self, state: &mut MatchState, context: Pre, or_self: bool) -> Result<&[Pre]> {
         let mut next = Some(context);
         self.climbed.clear();
         while let Some(node) = next {
@@ -42,7 +42,7 @@ impl Lineage {
                 break;
             }
             self.climbed.push(node);
-            next = run.parent(node)?;
+            next = state.parent(node)?;
         }
         if next.is_none() {
             self.chain.clear();
@@ -50,7 +50,7 @@ impl Lineage {
         while self.passing.pop_if(|known| Some(*known) > next).is_some() {}
         for &node in self.climbed.iter().rev() {
             self.chain.push(node);
-            if run.passes(&self.test, node)? {
+            if state.passes(&self.test, node)? {
                 self.passing.push(node);
             }
         }
@@ -66,7 +66,7 @@ pub(super) struct Ancestors {
     /// How many ancestors pass, which a node's path decides; by path, for those met so far.
     counts: Vec<Option<u32>>,
     /// Every node that may be found, if these never nest: a context can then have only the last before it.
-    candidates: Option<Source>,
+    candidates: Option<NodeSource>,
     /// Whether every context has one.
     is_certain: bool,
     window: Window,
@@ -99,44 +99,54 @@ impl Ancestors {
             axis,
             lineage,
             counts: Vec::new(),
-            candidates: listed.map(Source::of_paths),
+            candidates: listed.map(NodeSource::of_paths),
             is_certain,
             window: Window::default(),
         }
     }
 
-    pub fn select(&mut self, run: &mut Run, contexts: &[Pre], found: &mut Vec<Pre>) -> Result<()> {
+    pub fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        found: &mut Vec<Pre>,
+    ) -> Result<()> {
         if self.candidates.is_none() {
             match self.axis {
-                Axis::Parent => seed::parents(run, contexts, found)?,
-                axis => seed::ancestors(run, contexts, axis == Axis::AncestorOrSelf, found)?,
+                Axis::Parent => seed::parents(state, contexts, found)?,
+                axis => seed::ancestors(state, contexts, axis == Axis::AncestorOrSelf, found)?,
             }
-            return retain_from(found, 0, |node| run.passes(&self.lineage.test, node));
+            return retain_from(found, 0, |node| state.passes(&self.lineage.test, node));
         }
         let mut keep = |ancestors: &[Pre]| {
             found.extend(ancestors.last().filter(|&ancestor| found.last() != Some(ancestor)));
             Ok(())
         };
         for batch in contexts.chunks(BATCH) {
-            if !self.merge(run, batch, &mut keep)? {
-                self.climb(run, batch, &mut keep)?;
+            if !self.merge(state, batch, &mut keep)? {
+                self.climb(state, batch, &mut keep)?;
             }
         }
         Ok(())
     }
 
-    pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {
+    pub fn each(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        wanted: &mut Wanted<'_>,
+    ) -> Result<()> {
         for batch in contexts.chunks(BATCH) {
-            if self.merge(run, batch, |ancestors| wanted.record(ancestors, true))? {
+            if self.merge(state, batch, |ancestors| wanted.record(ancestors, true))? {
                 continue;
             }
             let (Wanted::Counts(out) | Wanted::Existence(out)) = wanted else {
-                self.climb(run, batch, |ancestors| wanted.record(ancestors, true))?;
+                self.climb(state, batch, |ancestors| wanted.record(ancestors, true))?;
                 continue;
             };
-            let summary = run.segment.summary();
+            let summary = state.segment.summary();
             for &context in batch {
-                let path = run.reader.path(context)?;
+                let path = state.reader.path(context)?;
                 out.push(match self.axis {
                     Axis::Parent => self.parent_passes(summary, path).into(),
                     Axis::Ancestor => {
@@ -174,7 +184,7 @@ impl Ancestors {
     /// Merges the contexts with the candidates' lists. Returns false if the batch is not suited.
     fn merge(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         mut visit: impl FnMut(&[Pre]) -> Result<()>,
     ) -> Result<bool> {
@@ -184,9 +194,9 @@ impl Ancestors {
         if contexts.len() < source.list_count() || !self.window.is_worth_trying(contexts) {
             return Ok(false);
         }
-        source.open(run)?;
-        let from = self.lineage.of(run, first, false)?.first().copied().unwrap_or(first);
-        if !self.window.fill(run, source, from, last, contexts.len())? {
+        source.open(state)?;
+        let from = self.lineage.of(state, first, false)?.first().copied().unwrap_or(first);
+        if !self.window.fill(state, source, from, last, contexts.len())? {
             return Ok(false);
         }
         let (mut rank, mut end) = (0, Pre(0));
@@ -197,10 +207,10 @@ impl Ancestors {
             let is_above = if self.is_certain {
                 true
             } else if self.axis == Axis::Parent {
-                self.parent_passes(run.segment.summary(), run.reader.path(context)?)
+                self.parent_passes(state.segment.summary(), state.reader.path(context)?)
             } else {
                 if rank != before {
-                    end = run.end(nearest[0])?;
+                    end = state.end(nearest[0])?;
                 }
                 context < end
             };
@@ -211,18 +221,18 @@ impl Ancestors {
 
     fn climb(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         mut visit: impl FnMut(&[Pre]) -> Result<()>,
     ) -> Result<()> {
         contexts.iter().try_for_each(|&context| match self.axis {
-            Axis::Parent => match run.parent(context)? {
-                Some(parent) if self.is_certain || run.passes(&self.lineage.test, parent)? => {
+            Axis::Parent => match state.parent(context)? {
+                Some(parent) if self.is_certain || state.passes(&self.lineage.test, parent)? => {
                     visit(&[parent])
                 }
                 _ => visit(&[]),
             },
-            axis => visit(self.lineage.of(run, context, axis == Axis::AncestorOrSelf)?),
+            axis => visit(self.lineage.of(state, context, axis == Axis::AncestorOrSelf)?),
         })
     }
 }

@@ -9,8 +9,8 @@ use super::ancestors::Lineage;
 use super::ranks::Ranks;
 
 use crate::access::node_test::{NodeTest, PathFilter};
-use crate::access::source::Source;
-use crate::access::state::{BATCH, Run, Sink, rank_near, retain_from};
+use crate::access::source::NodeSource;
+use crate::access::state::{BATCH, MatchState, Sink, rank_near, retain_from};
 use crate::summary::steps;
 
 /// Up to this many path lists stand in for a test that has no tag list.
@@ -19,7 +19,7 @@ const MOST_LISTS: usize = 16;
 const NEARBY: u64 = 64;
 
 pub(super) struct Horizontal {
-    source: Source,
+    source: NodeSource,
     is_preceding: bool,
     ancestors: Lineage,
     ranks: Ranks,
@@ -35,9 +35,9 @@ impl Horizontal {
         let test = test.in_content();
         let source = match steps::passing(summary, &test) {
             Some(paths) if test.tags().is_none() && paths.len() <= MOST_LISTS => {
-                Source::of_paths(&paths)
+                NodeSource::of_paths(&paths)
             }
-            _ => Source::of_test(&test),
+            _ => NodeSource::of_test(&test),
         };
         let ancestors = Lineage::new(PathFilter::Test(test));
         Self {
@@ -52,10 +52,10 @@ impl Horizontal {
     }
 
     #[inline]
-    fn enter_document_of(&mut self, run: &mut Run, node: Pre) -> Result<(Pre, Pre)> {
+    fn enter_document_of(&mut self, state: &mut MatchState, node: Pre) -> Result<(Pre, Pre)> {
         if !self.document.contains(&node) {
-            let root = run.segment.document_root(run.segment.document_of(node)?)?;
-            (self.document, self.total) = (root..run.end(root)?, None);
+            let root = state.segment.document_root(state.segment.document_of(node)?)?;
+            (self.document, self.total) = (root..state.end(root)?, None);
         }
         Ok((self.document.start, self.document.end))
     }
@@ -63,92 +63,97 @@ impl Horizontal {
     /// In each document one context covers the rest: the first to end, or the last to start.
     pub fn select(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         mut contexts: &[Pre],
         sink: &mut Sink<'_>,
     ) -> Result<()> {
-        self.source.open(run)?;
+        self.source.open(state)?;
         self.found.clear();
         while let Some(&first) = contexts.first() {
-            let (root, end) = self.enter_document_of(run, first)?;
+            let (root, end) = self.enter_document_of(state, first)?;
             let (own, rest) = contexts.split_at(rank_near(contexts, 1, end).max(1));
             contexts = rest;
             let (mut from, to) = if self.is_preceding {
                 (root, own[own.len() - 1])
             } else {
-                (first_end(run, own)?, end)
+                (first_end(state, own)?, end)
             };
             let ancestors =
-                if self.is_preceding { self.ancestors.of(run, to, false)? } else { &[] };
+                if self.is_preceding { self.ancestors.of(state, to, false)? } else { &[] };
             while from < to {
                 let start = self.found.len();
-                from = self.source.append(run, from, to, &mut self.found)?;
+                from = self.source.append(state, from, to, &mut self.found)?;
                 remove(&mut self.found, start, ancestors)?;
                 if self.found.len() >= BATCH {
-                    if !sink(run, &self.found)? {
+                    if !sink(state, &self.found)? {
                         return Ok(());
                     }
                     self.found.clear();
                 }
             }
         }
-        crate::access::state::emit(run, &self.found, sink)
+        crate::access::state::emit(state, &self.found, sink)
     }
 
-    pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {
-        self.source.open(run)?;
+    pub fn each(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        wanted: &mut Wanted<'_>,
+    ) -> Result<()> {
+        self.source.open(state)?;
         for &context in contexts {
-            let (root, end) = self.enter_document_of(run, context)?;
+            let (root, end) = self.enter_document_of(state, context)?;
             match wanted {
                 Wanted::Groups { limit, out } if !self.is_preceding => {
-                    let from = run.end(context)?;
-                    self.source.append_first(run, from, end, *limit, &mut out.nodes)?;
+                    let from = state.end(context)?;
+                    self.source.append_first(state, from, end, *limit, &mut out.nodes)?;
                     out.close_group()?;
                 }
                 Wanted::Groups { limit, .. } => {
-                    self.find_preceding(run, root, context, *limit)?;
+                    self.find_preceding(state, root, context, *limit)?;
                     wanted.record(&self.found, true)?;
                 }
                 Wanted::Existence(out) if !self.is_preceding => {
-                    let from = run.end(context)?;
-                    out.push(self.source.first(run, from, end)?.is_some().into());
+                    let from = state.end(context)?;
+                    out.push(self.source.first(state, from, end)?.is_some().into());
                 }
                 Wanted::Counts(out) if !self.is_preceding => {
                     let total = match self.total {
                         Some(total) => total,
-                        None => self.rank(run, root, end)?,
+                        None => self.rank(state, root, end)?,
                     };
                     self.total = Some(total);
-                    let from = run.end(context)?;
-                    out.push(total.saturating_sub(self.rank(run, root, from)?));
+                    let from = state.end(context)?;
+                    out.push(total.saturating_sub(self.rank(state, root, from)?));
                 }
                 Wanted::Counts(out) | Wanted::Existence(out) => {
-                    let ancestors = self.ancestors.of(run, context, false)?.len() as u64;
-                    out.push(self.rank(run, root, context)?.saturating_sub(ancestors));
+                    let ancestors = self.ancestors.of(state, context, false)?.len() as u64;
+                    out.push(self.rank(state, root, context)?.saturating_sub(ancestors));
                 }
             }
         }
         Ok(())
     }
 
-    fn rank(&mut self, run: &mut Run, root: Pre, position: Pre) -> Result<u64> {
-        self.ranks.before(run, &mut self.source, root, position)
+    fn rank(&mut self, state: &mut MatchState, root: Pre, position: Pre) -> Result<u64> {
+        self.ranks.before(state, &mut self.source, root, position)
     }
 
     /// Leaves in `found` at least the `limit` nearest preceding nodes.
     fn find_preceding(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         root: Pre,
         context: Pre,
         limit: usize,
     ) -> Result<()> {
-        let mut ancestors = self.ancestors.of(run, context, false)?;
+        let mut ancestors = self.ancestors.of(state, context, false)?;
         let (source, ranks, found) = (&mut self.source, &mut self.ranks, &mut self.found);
         found.clear();
         if (limit as u64) < NEARBY {
             let from = Pre(context.0.saturating_sub(NEARBY)).max(root);
-            source.append_first(run, from, context, usize::MAX, found)?;
+            source.append_first(state, from, context, usize::MAX, found)?;
             remove(found, 0, ancestors)?;
             if found.len() >= limit || from == root {
                 return Ok(());
@@ -158,25 +163,26 @@ impl Horizontal {
         // The axis is the gaps between the ancestors. Ranks skip the empty gaps, which in a deep tree may be most.
         let mut to = context;
         while found.len() < limit {
-            let left = ranks.before(run, source, root, to)?.saturating_sub(ancestors.len() as u64);
+            let left =
+                ranks.before(state, source, root, to)?.saturating_sub(ancestors.len() as u64);
             if left == 0 {
                 break;
             }
             let (mut low, mut high) = (0, ancestors.len());
             while low < high {
                 let middle = low.midpoint(high);
-                if ranks.before(run, source, root, ancestors[middle])? < left + middle as u64 {
+                if ranks.before(state, source, root, ancestors[middle])? < left + middle as u64 {
                     low = middle + 1;
                 } else {
                     (high, to) = (middle, ancestors[middle]);
                 }
             }
-            let from = ranks.back(run, source, root, to, (limit - found.len()) as u64)?;
+            let from = ranks.back(state, source, root, to, (limit - found.len()) as u64)?;
             let Some((&above, rest)) = ancestors[..low].split_last() else {
-                source.append_first(run, from, to, usize::MAX, found)?;
+                source.append_first(state, from, to, usize::MAX, found)?;
                 break;
             };
-            source.append_first(run, from.max(above + 1), to, usize::MAX, found)?;
+            source.append_first(state, from.max(above + 1), to, usize::MAX, found)?;
             (ancestors, to) = (rest, above);
         }
         found.sort();
@@ -185,13 +191,13 @@ impl Horizontal {
 }
 
 /// Where the first of the sorted contexts' subtrees to end does so.
-fn first_end(run: &mut Run, contexts: &[Pre]) -> Result<Pre> {
+fn first_end(state: &mut MatchState, contexts: &[Pre]) -> Result<Pre> {
     let mut end = Pre(u64::MAX);
     for &context in contexts {
         if context >= end {
             break;
         }
-        end = run.end(context)?;
+        end = state.end(context)?;
     }
     Ok(end)
 }

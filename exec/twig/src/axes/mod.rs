@@ -15,7 +15,7 @@ use self::ancestors::Ancestors;
 use self::horizontal::Horizontal;
 use self::siblings::Siblings;
 use crate::access::node_test::NodeTest;
-use crate::access::state::{Run, Sink, emit};
+use crate::access::state::{MatchState, Sink, emit};
 use crate::joins::grouping::Reordered;
 use crate::summary::steps;
 use crate::{
@@ -50,7 +50,7 @@ enum Method {
 pub struct Step {
     method: Method,
     output_paths: PathSet,
-    run: Run,
+    state: MatchState,
 }
 
 /// What to make of each context's matches.
@@ -144,7 +144,7 @@ impl Step {
                 (Method::Downward(Box::new(matcher)), paths)
             }
         };
-        Ok(Self { method, output_paths, run: Run::new(segment) })
+        Ok(Self { method, output_paths, state: MatchState::new(segment) })
     }
 
     pub fn output_paths(&self) -> &PathSet {
@@ -154,7 +154,7 @@ impl Step {
     pub fn counters(&self) -> Counters {
         match &self.method {
             Method::Downward(matcher) => matcher.counters(),
-            _ => self.run.counters,
+            _ => self.state.counters,
         }
     }
 
@@ -163,19 +163,19 @@ impl Step {
         if let Method::Downward(matcher) = &mut self.method {
             return matcher.select(contexts, sink);
         }
-        let sink: &mut Sink<'_> = &mut |run, nodes| {
-            run.counters.record(OperatorKind::Axis, nodes.len());
+        let sink: &mut Sink<'_> = &mut |state, nodes| {
+            state.counters.record(OperatorKind::Axis, nodes.len());
             Ok(sink(nodes))
         };
-        let (run, mut found) = (&mut self.run, Vec::new());
+        let (state, mut found) = (&mut self.state, Vec::new());
         match &mut self.method {
             _ if self.output_paths.is_empty() => {}
             Method::Downward(_) => {}
-            Method::Ancestors(ancestors) => ancestors.select(run, contexts, &mut found)?,
-            Method::Siblings(siblings) => found = siblings.select(run, contexts)?,
-            Method::Horizontal(horizontal) => return horizontal.select(run, contexts, sink),
+            Method::Ancestors(ancestors) => ancestors.select(state, contexts, &mut found)?,
+            Method::Siblings(siblings) => found = siblings.select(state, contexts)?,
+            Method::Horizontal(horizontal) => return horizontal.select(state, contexts, sink),
         }
-        emit(run, &found, sink)
+        emit(state, &found, sink)
     }
 
     /// Each context's nodes in document order: only the `limit` nearest, if there is one.
@@ -195,7 +195,7 @@ impl Step {
             reordered.as_ref().map_or(contexts, |reordered| &reordered.distinct),
             Wanted::Groups { limit, out },
         )?;
-        self.run.counters.record(OperatorKind::Axis, out.nodes.len());
+        self.state.counters.record(OperatorKind::Axis, out.nodes.len());
         reordered.map_or(Ok(()), |reordered| reordered.restore_groups(out))
     }
 
@@ -234,16 +234,16 @@ impl Step {
     }
 
     fn each(&mut self, contexts: &[Pre], mut wanted: Wanted<'_>) -> Result<()> {
-        let run = &mut self.run;
-        run.counters.record(OperatorKind::Axis, 0);
+        let state = &mut self.state;
+        state.counters.record(OperatorKind::Axis, 0);
         match &mut self.method {
             _ if self.output_paths.is_empty() => {
                 contexts.iter().try_for_each(|_| wanted.record(&[], false))
             }
             Method::Downward(_) => Ok(()),
-            Method::Ancestors(ancestors) => ancestors.each(run, contexts, &mut wanted),
-            Method::Siblings(siblings) => siblings.each(run, contexts, &mut wanted),
-            Method::Horizontal(horizontal) => horizontal.each(run, contexts, &mut wanted),
+            Method::Ancestors(ancestors) => ancestors.each(state, contexts, &mut wanted),
+            Method::Siblings(siblings) => siblings.each(state, contexts, &mut wanted),
+            Method::Horizontal(horizontal) => horizontal.each(state, contexts, &mut wanted),
         }
     }
 }

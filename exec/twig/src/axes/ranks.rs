@@ -2,8 +2,8 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::access::source::Source;
-use crate::access::state::Run;
+use crate::access::source::NodeSource;
+use crate::access::state::MatchState;
 
 const STRIDE: u64 = 128;
 
@@ -19,8 +19,8 @@ pub(super) struct Ranks {
 impl Ranks {
     fn extend_to(
         &mut self,
-        run: &mut Run,
-        source: &mut Source,
+        state: &mut MatchState,
+        source: &mut NodeSource,
         root: Pre,
         position: Pre,
     ) -> Result<usize> {
@@ -32,7 +32,7 @@ impl Ranks {
         let mark = (position.0.saturating_sub(root.0) / STRIDE) as usize;
         for done in self.before.len() - 1..mark {
             let from = root + done as u64 * STRIDE;
-            self.before.push(self.before[done] + source.count(run, from, from + STRIDE)?);
+            self.before.push(self.before[done] + source.count(state, from, from + STRIDE)?);
         }
         Ok(mark)
     }
@@ -40,29 +40,29 @@ impl Ranks {
     /// How many of the source's nodes lie in `root..position`.
     pub fn before(
         &mut self,
-        run: &mut Run,
-        source: &mut Source,
+        state: &mut MatchState,
+        source: &mut NodeSource,
         root: Pre,
         position: Pre,
     ) -> Result<u64> {
-        let mark = self.extend_to(run, source, root, position)?;
+        let mark = self.extend_to(state, source, root, position)?;
         let marked = (root + mark as u64 * STRIDE, self.before[mark]);
         let (from, known) =
             if (marked.0..=position).contains(&self.latest.0) { self.latest } else { marked };
-        self.latest = (position, known + source.count(run, from, position)?);
+        self.latest = (position, known + source.count(state, from, position)?);
         Ok(self.latest.1)
     }
 
     /// A position from which at least the `count` nodes before `position` are read, and few more.
     pub fn back(
         &mut self,
-        run: &mut Run,
-        source: &mut Source,
+        state: &mut MatchState,
+        source: &mut NodeSource,
         root: Pre,
         position: Pre,
         count: u64,
     ) -> Result<Pre> {
-        let rank = self.before(run, source, root, position)?.saturating_sub(count);
+        let rank = self.before(state, source, root, position)?.saturating_sub(count);
         if rank == 0 {
             return Ok(root);
         }

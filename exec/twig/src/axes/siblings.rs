@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use twigdb_storage::{Pre, Result};
 
 use super::Wanted;
-use crate::access::state::{Run, rank_near};
+use crate::access::state::{MatchState, rank_near};
 use crate::summary::path_set::sorted;
 use crate::{Matcher, NestedList};
 
@@ -32,7 +32,7 @@ impl Siblings {
         Self { children, is_preceding, parents, heads, families, kept, kept_nodes: 0 }
     }
 
-    fn load_families(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<()> {
+    fn load_families(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<()> {
         if self.kept_nodes > MOST_KEPT && self.kept.len() > 1 {
             let largest = self.kept.values().map(Vec::len).max().unwrap_or(0);
             self.kept.retain(|_, family| family.len() == largest);
@@ -41,7 +41,7 @@ impl Siblings {
         self.parents.clear();
         self.heads.clear();
         for &context in contexts {
-            let parent = if run.is_attached(context)? { None } else { run.parent(context)? };
+            let parent = if state.is_attached(context)? { None } else { state.parent(context)? };
             if self.parents.last() != Some(&parent) {
                 self.heads.extend(parent.filter(|parent| !self.kept.contains_key(parent)));
             }
@@ -84,17 +84,22 @@ impl Siblings {
         Ok(())
     }
 
-    pub fn each(&mut self, run: &mut Run, contexts: &[Pre], wanted: &mut Wanted<'_>) -> Result<()> {
-        self.load_families(run, contexts)?;
+    pub fn each(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        wanted: &mut Wanted<'_>,
+    ) -> Result<()> {
+        self.load_families(state, contexts)?;
         self.each_slice(contexts, |_, siblings| wanted.record(siblings, self.is_preceding))
     }
 
     /// Of the contexts in one family, only the first or the last matters.
-    pub fn select(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<Vec<Pre>> {
+    pub fn select(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<Vec<Pre>> {
         let mut by_family = Vec::with_capacity(contexts.len());
         for &context in contexts {
-            if !run.is_attached(context)? {
-                by_family.push((run.parent(context)?, context));
+            if !state.is_attached(context)? {
+                by_family.push((state.parent(context)?, context));
             }
         }
         by_family.sort_unstable();
@@ -102,7 +107,7 @@ impl Siblings {
         let pruned: Vec<Pre> = families
             .map(|family| family[if self.is_preceding { family.len() - 1 } else { 0 }].1)
             .collect();
-        self.load_families(run, &pruned)?;
+        self.load_families(state, &pruned)?;
         let mut found = Vec::new();
         self.each_slice(&pruned, |_, siblings| {
             found.extend_from_slice(siblings);

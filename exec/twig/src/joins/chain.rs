@@ -3,8 +3,8 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::access::node_test::PathFilter;
-use crate::access::source::Source;
-use crate::access::state::{Run, Sink, rank_near, retain_from};
+use crate::access::source::NodeSource;
+use crate::access::state::{MatchState, Sink, rank_near, retain_from};
 use crate::engine::Engine;
 use crate::joins::filter::{Condition, Filter};
 use crate::joins::seed::{Origin, Seed};
@@ -33,28 +33,28 @@ impl SummaryJoins {
     }
 
     /// Fills `admitted` and returns true, unless there is no condition on the contexts.
-    fn admit(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<bool> {
+    fn admit(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<bool> {
         if self.guard.is_none() && self.root.is_empty() {
             return Ok(false);
         }
         self.admitted.clear();
         self.admitted.extend_from_slice(contexts);
         if let Some(guard) = &self.guard {
-            retain_from(&mut self.admitted, 0, |node| run.passes(guard, node))?;
+            retain_from(&mut self.admitted, 0, |node| state.passes(guard, node))?;
         }
-        self.root.retain(run, &mut self.admitted)?;
+        self.root.retain(state, &mut self.admitted)?;
         Ok(true)
     }
 
     /// The plan's one join, if it can take these contexts as they come.
-    fn direct(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<Option<&mut Join>> {
+    fn direct(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<Option<&mut Join>> {
         let [join] = &mut self.spine[..] else { return Ok(None) };
         if !self.root.is_empty() || !join.is_direct() {
             return Ok(None);
         }
         if let Some(guard) = &self.guard {
             for &context in contexts {
-                if !run.passes(guard, context)? {
+                if !state.passes(guard, context)? {
                     return Ok(None);
                 }
             }
@@ -64,46 +64,61 @@ impl SummaryJoins {
 }
 
 impl Engine for SummaryJoins {
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
-        let contexts = if self.admit(run, contexts)? { &self.admitted } else { contexts };
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let contexts = if self.admit(state, contexts)? { &self.admitted } else { contexts };
         if self.spine.is_empty() {
-            return crate::access::state::emit(run, contexts, sink);
+            return crate::access::state::emit(state, contexts, sink);
         }
-        structural::select(&mut self.spine, run, contexts, sink)
+        structural::select(&mut self.spine, state, contexts, sink)
     }
 
     fn nest(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         limit: usize,
         out: &mut NestedList,
     ) -> Result<bool> {
-        let Some(join) = self.direct(run, contexts)? else { return Ok(false) };
-        join.nest(run, contexts, limit, out).map(|()| true)
+        let Some(join) = self.direct(state, contexts)? else { return Ok(false) };
+        join.nest(state, contexts, limit, out).map(|()| true)
     }
 
-    fn count(&mut self, run: &mut Run, contexts: &[Pre], out: &mut Vec<u64>) -> Result<bool> {
+    fn count(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        out: &mut Vec<u64>,
+    ) -> Result<bool> {
         if let (Some(total), None) = (self.total, &self.guard) {
-            run.counters.record(OperatorKind::SummaryCount, contexts.len());
+            state.counters.record(OperatorKind::SummaryCount, contexts.len());
             out.resize(contexts.len(), total);
             return Ok(true);
         }
-        let Some(join) = self.direct(run, contexts)? else { return Ok(false) };
+        let Some(join) = self.direct(state, contexts)? else { return Ok(false) };
         // Counting each of many nested subtrees by reading it would be quadratic.
         if contexts.len() > 1
             && matches!(&join.reach, Reach::Subtree { source, .. } if !source.has_ranks())
         {
             return Ok(false);
         }
-        join.count(run, contexts, out).map(|()| true)
+        join.count(state, contexts, out).map(|()| true)
     }
 
-    fn semi(&mut self, run: &mut Run, contexts: &[Pre], out: &mut Vec<bool>) -> Result<bool> {
-        if !self.admit(run, contexts)? {
-            return structural::semi(&mut self.spine, run, contexts, out).map(|()| true);
+    fn semi(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        out: &mut Vec<bool>,
+    ) -> Result<bool> {
+        if !self.admit(state, contexts)? {
+            return structural::semi(&mut self.spine, state, contexts, out).map(|()| true);
         }
-        structural::semi(&mut self.spine, run, &self.admitted, &mut self.marks)?;
+        structural::semi(&mut self.spine, state, &self.admitted, &mut self.marks)?;
         out.resize(contexts.len(), false);
         let mut at = 0;
         for (&context, &mark) in self.admitted.iter().zip(&self.marks) {
@@ -135,7 +150,7 @@ fn describe_join(form: &str, join: &Join, pattern: &Pattern) -> Operator {
     let mut inputs = describe_filter(&join.filter, pattern);
     if let Some(source) = source {
         label = format!("{label} {source}");
-        if let Source::Seeded(seeded) = source {
+        if let NodeSource::Seeded(seeded) = source {
             inputs.push(describe_seed(&seeded.seed, pattern));
         }
     }

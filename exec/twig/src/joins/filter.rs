@@ -2,7 +2,7 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::access::state::{Run, retain_marked};
+use crate::access::state::{MatchState, retain_marked};
 use crate::access::values::ValueFilter;
 use crate::joins::structural::{self, Join};
 
@@ -34,20 +34,20 @@ impl Filter {
     }
 
     /// Keeps those of the sorted, distinct nodes that meet every condition.
-    pub fn retain(&mut self, run: &mut Run, nodes: &mut Vec<Pre>) -> Result<()> {
+    pub fn retain(&mut self, state: &mut MatchState, nodes: &mut Vec<Pre>) -> Result<()> {
         for condition in &mut self.conditions {
             if nodes.is_empty() {
                 break;
             }
             match condition {
-                Condition::Value(values) => values.retain(run, nodes)?,
+                Condition::Value(values) => values.retain(state, nodes)?,
                 Condition::Branch { join, wanted } => {
-                    structural::semi(std::slice::from_mut(join), run, nodes, &mut self.marks)?;
+                    structural::semi(std::slice::from_mut(join), state, nodes, &mut self.marks)?;
                     retain_marked(nodes, &self.marks, *wanted);
                 }
                 Condition::Not(inner) => {
                     self.passing.clone_from(nodes);
-                    inner.retain(run, &mut self.passing)?;
+                    inner.retain(state, &mut self.passing)?;
                     let mut passing = self.passing.iter().peekable();
                     nodes.retain(|node| passing.next_if_eq(&node).is_none());
                 }

@@ -2,7 +2,7 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::access::state::{Run, rank_near};
+use crate::access::state::{MatchState, rank_near};
 use crate::engine::Engine;
 use crate::summary::path_set::sorted;
 use crate::{EdgeAxis, NestedList, Pattern};
@@ -50,25 +50,25 @@ impl Ownership {
 /// in document order. Contexts are sorted and distinct.
 pub(crate) fn each_match(
     engine: &mut dyn Engine,
-    run: &mut Run,
+    state: &mut MatchState,
     ownership: Ownership,
     contexts: &[Pre],
     mut visit: impl FnMut(usize, &[Pre]),
 ) -> Result<()> {
     let mut ends = Vec::new();
     if !matches!(ownership, Ownership::Latest) {
-        ends = contexts.iter().map(|&context| run.end(context)).collect::<Result<_>>()?;
+        ends = contexts.iter().map(|&context| state.end(context)).collect::<Result<_>>()?;
     }
     let are_apart = ends.iter().zip(contexts.iter().skip(1)).all(|(end, next)| end <= next);
     match if are_apart { Ownership::Latest } else { ownership } {
-        Ownership::Latest => each_match_apart(engine, run, contexts, visit),
+        Ownership::Latest => each_match_apart(engine, state, contexts, visit),
         Ownership::Ancestor(levels) => {
             let mut owner = 0;
-            engine.select(run, contexts, &mut |run, nodes| {
+            engine.select(state, contexts, &mut |state, nodes| {
                 for &node in nodes {
                     let mut ancestor = node;
                     for _ in 0..levels {
-                        ancestor = run.parent(ancestor)?.unwrap_or(ancestor);
+                        ancestor = state.parent(ancestor)?.unwrap_or(ancestor);
                     }
                     owner = rank_near(contexts, owner, ancestor).min(contexts.len() - 1);
                     visit(owner, &[node]);
@@ -78,7 +78,7 @@ pub(crate) fn each_match(
         }
         Ownership::AllAbove => {
             let (mut open, mut next): (Vec<usize>, usize) = (Vec::new(), 0);
-            engine.select(run, contexts, &mut |_, nodes| {
+            engine.select(state, contexts, &mut |_, nodes| {
                 let Some(&last) = nodes.last() else { return Ok(true) };
                 let started = rank_near(contexts, next, last);
                 open.extend(next..started);
@@ -95,7 +95,7 @@ pub(crate) fn each_match(
         Ownership::Unknown => {
             for layer in layers(contexts, &ends) {
                 let apart: Vec<Pre> = layer.iter().map(|&index| contexts[index]).collect();
-                each_match_apart(engine, run, &apart, |index, nodes| visit(layer[index], nodes))?;
+                each_match_apart(engine, state, &apart, |index, nodes| visit(layer[index], nodes))?;
             }
             Ok(())
         }
@@ -104,12 +104,12 @@ pub(crate) fn each_match(
 
 fn each_match_apart(
     engine: &mut dyn Engine,
-    run: &mut Run,
+    state: &mut MatchState,
     contexts: &[Pre],
     mut visit: impl FnMut(usize, &[Pre]),
 ) -> Result<()> {
     let mut next = 0;
-    engine.select(run, contexts, &mut |_, mut nodes| {
+    engine.select(state, contexts, &mut |_, mut nodes| {
         while let Some(&first) = nodes.first() {
             next = rank_near(contexts, next, first + 1);
             let own =

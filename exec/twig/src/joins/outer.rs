@@ -3,7 +3,7 @@
 
 use twigdb_storage::{Pre, Result};
 
-use crate::access::state::{BATCH, Run, too_many_matches};
+use crate::access::state::{BATCH, MatchState, too_many_matches};
 use crate::joins::structural::{Join, Reach};
 use crate::{NestedList, OperatorKind};
 
@@ -17,18 +17,18 @@ impl Join {
     /// The first `limit` matches of each context.
     pub fn nest(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         limit: usize,
         out: &mut NestedList,
     ) -> Result<()> {
-        self.start(run)?;
+        self.start(state)?;
         out.offsets.reserve(contexts.len());
         for batch in contexts.chunks(BATCH) {
             match &mut self.reach {
                 Reach::Next(source) if limit > 0 => {
                     let before = out.nodes.len() as u32;
-                    self.window.append_next_of_each(run, source, batch, &mut out.nodes)?;
+                    self.window.append_next_of_each(state, source, batch, &mut out.nodes)?;
                     let last = u32::try_from(out.nodes.len()).map_err(|_| too_many_matches())?;
                     out.offsets.extend(
                         (1..batch.len() as u32 + 1)
@@ -36,11 +36,11 @@ impl Join {
                     );
                 }
                 Reach::Subtree { source, or_self, .. } => {
-                    if !self.window.load(run, source, batch)? {
+                    if !self.window.load(state, source, batch)? {
                         for &context in batch {
-                            let end = run.end(context)?;
+                            let end = state.end(context)?;
                             source.append_first(
-                                run,
+                                state,
                                 context + u64::from(!*or_self),
                                 end,
                                 limit,
@@ -51,7 +51,7 @@ impl Join {
                         continue;
                     }
                     let is_whole = self.window.is_gapless() && limit == usize::MAX;
-                    let (nodes, spans) = self.window.locate(run, batch, *or_self)?;
+                    let (nodes, spans) = self.window.locate(state, batch, *or_self)?;
                     if is_whole {
                         let before = out.nodes.len() as u32;
                         out.nodes.extend_from_slice(nodes);
@@ -66,37 +66,42 @@ impl Join {
                 }
                 _ => {
                     for &context in batch {
-                        self.navigate(run, context, limit, |node| out.nodes.push(node))?;
+                        self.navigate(state, context, limit, |node| out.nodes.push(node))?;
                         out.close_group()?;
                     }
                 }
             }
         }
-        run.counters.record(OperatorKind::SummaryJoin, out.nodes.len());
+        state.counters.record(OperatorKind::SummaryJoin, out.nodes.len());
         Ok(())
     }
 
     /// The number of matches of each context.
-    pub fn count(&mut self, run: &mut Run, contexts: &[Pre], out: &mut Vec<u64>) -> Result<()> {
+    pub fn count(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        out: &mut Vec<u64>,
+    ) -> Result<()> {
         if matches!(self.reach, Reach::Next(_)) {
-            run.counters.record(OperatorKind::SummaryCount, contexts.len());
+            state.counters.record(OperatorKind::SummaryCount, contexts.len());
             out.resize(contexts.len(), 1);
             return Ok(());
         }
-        self.start(run)?;
+        self.start(state)?;
         let Reach::Subtree { source, or_self, .. } = &mut self.reach else {
             for &context in contexts {
                 let mut count = 0;
-                self.navigate(run, context, usize::MAX, |_| count += 1)?;
+                self.navigate(state, context, usize::MAX, |_| count += 1)?;
                 out.push(count);
             }
             return Ok(());
         };
         for batch in contexts.chunks(BATCH) {
-            if self.window.load(run, source, batch)? {
+            if self.window.load(state, source, batch)? {
                 out.extend(
                     self.window
-                        .locate(run, batch, *or_self)?
+                        .locate(state, batch, *or_self)?
                         .1
                         .iter()
                         .map(|(start, end)| u64::from(end - start)),
@@ -104,25 +109,30 @@ impl Join {
                 continue;
             }
             for &context in batch {
-                let end = run.end(context)?;
-                out.push(source.count(run, context + u64::from(!*or_self), end)?);
+                let end = state.end(context)?;
+                out.push(source.count(state, context + u64::from(!*or_self), end)?);
             }
         }
         if source.has_ranks() {
-            run.counters.record(OperatorKind::RankCount, contexts.len());
+            state.counters.record(OperatorKind::RankCount, contexts.len());
         }
         Ok(())
     }
 
     /// Whether each context has a match.
-    pub fn exists(&mut self, run: &mut Run, contexts: &[Pre], marks: &mut [bool]) -> Result<()> {
-        self.start(run)?;
+    pub fn exists(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        marks: &mut [bool],
+    ) -> Result<()> {
+        self.start(state)?;
         for (batch, marks) in contexts.chunks(BATCH).zip(marks.chunks_mut(BATCH)) {
             match &mut self.reach {
                 Reach::Next(_) => marks.fill(true),
                 Reach::Subtree { source, or_self, .. } => {
-                    if self.window.load(run, source, batch)? {
-                        let spans = self.window.locate(run, batch, *or_self)?.1;
+                    if self.window.load(state, source, batch)? {
+                        let spans = self.window.locate(state, batch, *or_self)?.1;
                         marks
                             .iter_mut()
                             .zip(spans)
@@ -130,13 +140,13 @@ impl Join {
                         continue;
                     }
                     for (&context, mark) in batch.iter().zip(marks) {
-                        let end = run.end(context)?;
-                        *mark = source.first(run, context + u64::from(!*or_self), end)?.is_some();
+                        let end = state.end(context)?;
+                        *mark = source.first(state, context + u64::from(!*or_self), end)?.is_some();
                     }
                 }
                 _ => {
                     for (&context, mark) in batch.iter().zip(marks) {
-                        self.navigate(run, context, 1, |_| *mark = true)?;
+                        self.navigate(state, context, 1, |_| *mark = true)?;
                     }
                 }
             }
@@ -148,17 +158,17 @@ impl Join {
     #[inline]
     fn navigate(
         &self,
-        run: &mut Run,
+        state: &mut MatchState,
         context: Pre,
         mut limit: usize,
         mut visit: impl FnMut(Pre),
     ) -> Result<()> {
         match &self.reach {
-            Reach::Itself(test) if limit > 0 && run.passes(test, context)? => visit(context),
+            Reach::Itself(test) if limit > 0 && state.passes(test, context)? => visit(context),
             Reach::Walk(test) => {
-                let (mut child, end) = (context + 1, run.end(context)?);
+                let (mut child, end) = (context + 1, state.end(context)?);
                 while child < end && limit > 0 {
-                    let (passes, next) = run.visit(test, child)?;
+                    let (passes, next) = state.visit(test, child)?;
                     if passes {
                         visit(child);
                         limit -= 1;

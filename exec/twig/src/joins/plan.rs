@@ -12,7 +12,7 @@ use crate::joins::filter::{Condition, Filter};
 use crate::joins::structural::{Join, Reach};
 
 use crate::access::node_test::{NodeTest, PathFilter};
-use crate::access::source::Source;
+use crate::access::source::NodeSource;
 use crate::access::values;
 use crate::access::values::{IndexProbe, ValueFilter};
 use crate::choose::cost;
@@ -107,7 +107,7 @@ impl Planner<'_> {
         });
         if let Some(seed) = seed {
             self.cost += rows * cost::SEEK;
-            let source = Source::seeded(self.seed(to));
+            let source = NodeSource::seeded(self.seed(to));
             let reach = match reach {
                 Reach::Children(_) | Reach::Walk(_) if !is_chain => Reach::Children(source),
                 Reach::Subtree { or_self, .. } => {
@@ -154,7 +154,7 @@ impl Planner<'_> {
             .matched
             .paths(from)
             .filter(|paths| may_be_gapless && paths.len() <= MOST_OWNER_LISTS && is_owned());
-        Window::new(never_nest, owners.map(Source::of_paths))
+        Window::new(never_nest, owners.map(NodeSource::of_paths))
     }
 
     /// Any number of steps from contexts that never nest.
@@ -214,7 +214,7 @@ impl Planner<'_> {
             let join_cost = read_cost + rows * cost::STACK_TREE + candidates * cost::COLUMN;
             let walk_cost = self.walk_cost(from, rows);
             return match source {
-                Source::Scan(_) => (Reach::Walk(matched.path_filter(to)), walk_cost),
+                NodeSource::Scan(_) => (Reach::Walk(matched.path_filter(to)), walk_cost),
                 _ if walk_cost < join_cost => (Reach::Walk(matched.path_filter(to)), walk_cost),
                 _ => (Reach::Children(source), join_cost),
             };
@@ -241,7 +241,7 @@ impl Planner<'_> {
     }
 
     /// The cheapest of the path lists, the tag lists and the path column.
-    fn source(&self, span: &Span<'_>) -> (Source, f64) {
+    fn source(&self, span: &Span<'_>) -> (NodeSource, f64) {
         let lists_cost = |lists: usize, rows: f64| {
             let per_row = if lists > 1 { cost::MERGE } else { cost::ROW };
             lists as f64 * (cost::OPEN + span.contexts * cost::HEAD)
@@ -264,16 +264,16 @@ impl Planner<'_> {
         };
         let paths = match (span.paths, tags) {
             (None, Some(tags)) => {
-                return (Source::of_test(span.test), lists_cost(tags, span.candidates));
+                return (NodeSource::of_test(span.test), lists_cost(tags, span.candidates));
             }
             (None, None) => {
                 return (
-                    Source::of_test(span.test),
+                    NodeSource::of_test(span.test),
                     scan_cost().max(span.candidates * 2.0 * cost::SCAN),
                 );
             }
             (Some(paths), _) if paths.len() <= 1 => {
-                return (Source::of_paths(paths), lists_cost(1, span.candidates));
+                return (NodeSource::of_paths(paths), lists_cost(1, span.candidates));
             }
             (Some(paths), _) => paths,
         };
@@ -282,9 +282,9 @@ impl Planner<'_> {
         let Some(tags) = tags else {
             let scan_cost = scan_cost();
             return if scan_cost < merged_cost {
-                (Source::Scan(filter()), scan_cost)
+                (NodeSource::Scan(filter()), scan_cost)
             } else {
-                (Source::of_paths(paths), merged_cost)
+                (NodeSource::of_paths(paths), merged_cost)
             };
         };
         let tagged = match above {
@@ -292,15 +292,18 @@ impl Planner<'_> {
             None => steps::passing(self.summary, span.test),
         };
         if tagged.as_deref() == Some(paths) {
-            return (Source::of_test(span.test), lists_cost(tags, span.candidates));
+            return (NodeSource::of_test(span.test), lists_cost(tags, span.candidates));
         }
         let tagged_rows =
             tagged.map_or(f64::INFINITY, |tagged| share * steps::node_count(self.summary, &tagged));
         let filtered_cost = lists_cost(tags, tagged_rows) + tagged_rows * cost::COLUMN;
         if filtered_cost < merged_cost {
-            (Source::Filtered(Box::new(Source::of_test(span.test)), filter()), filtered_cost)
+            (
+                NodeSource::Filtered(Box::new(NodeSource::of_test(span.test)), filter()),
+                filtered_cost,
+            )
         } else {
-            (Source::of_paths(paths), merged_cost)
+            (NodeSource::of_paths(paths), merged_cost)
         }
     }
 
@@ -353,8 +356,8 @@ impl Planner<'_> {
             (Driver::Whole, paths) => {
                 self.cost += cost::OPEN + driven * cost::ROW;
                 Origin::Whole(match paths {
-                    Some(paths) => Source::of_paths(paths),
-                    None => Source::of_test(&matched.nodes[node].test),
+                    Some(paths) => NodeSource::of_paths(paths),
+                    None => NodeSource::of_test(&matched.nodes[node].test),
                 })
             }
         };

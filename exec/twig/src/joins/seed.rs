@@ -4,15 +4,15 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::access::node_test::PathFilter;
-use crate::access::source::Source;
-use crate::access::state::{Run, retain_from};
+use crate::access::source::NodeSource;
+use crate::access::state::{MatchState, retain_from};
 use crate::access::values::IndexProbe;
 use crate::joins::filter::Filter;
 use crate::{EdgeAxis, OperatorKind};
 
 pub(crate) enum Origin {
     Index(IndexProbe),
-    Whole(Source),
+    Whole(NodeSource),
     /// The parents or ancestors, of the right paths, of another seed's nodes.
     Above {
         below: Box<Seed>,
@@ -29,42 +29,42 @@ pub(crate) struct Seed {
 }
 
 impl Seed {
-    pub fn evaluate(&mut self, run: &mut Run) -> Result<Vec<Pre>> {
+    pub fn evaluate(&mut self, state: &mut MatchState) -> Result<Vec<Pre>> {
         let mut nodes = Vec::new();
         match &mut self.origin {
-            Origin::Index(probe) => nodes = probe.evaluate(run)?,
+            Origin::Index(probe) => nodes = probe.evaluate(state)?,
             Origin::Whole(source) => {
-                source.open(run)?;
+                source.open(state)?;
                 source.append_first(
-                    run,
+                    state,
                     Pre(0),
-                    Pre(run.segment.node_count()),
+                    Pre(state.segment.node_count()),
                     usize::MAX,
                     &mut nodes,
                 )?;
             }
             Origin::Above { below, axis, paths } => {
-                let below = below.evaluate(run)?;
+                let below = below.evaluate(state)?;
                 if *axis == EdgeAxis::Child {
-                    parents(run, &below, &mut nodes)?;
+                    parents(state, &below, &mut nodes)?;
                 } else {
-                    ancestors(run, &below, false, &mut nodes)?;
+                    ancestors(state, &below, false, &mut nodes)?;
                 }
-                retain_from(&mut nodes, 0, |node| run.passes(paths, node))?;
-                run.counters.record(OperatorKind::Climb, nodes.len());
+                retain_from(&mut nodes, 0, |node| state.passes(paths, node))?;
+                state.counters.record(OperatorKind::Climb, nodes.len());
             }
         }
-        self.filter.retain(run, &mut nodes)?;
+        self.filter.retain(state, &mut nodes)?;
         Ok(nodes)
     }
 }
 
 /// The distinct parents of `nodes`, in document order.
-pub(crate) fn parents(run: &mut Run, nodes: &[Pre], out: &mut Vec<Pre>) -> Result<()> {
+pub(crate) fn parents(state: &mut MatchState, nodes: &[Pre], out: &mut Vec<Pre>) -> Result<()> {
     out.clear();
     out.reserve(nodes.len());
     for &node in nodes {
-        if let Some(parent) = run.parent(node)?.filter(|parent| out.last() != Some(parent)) {
+        if let Some(parent) = state.parent(node)?.filter(|parent| out.last() != Some(parent)) {
             out.push(parent);
         }
     }
@@ -78,7 +78,7 @@ pub(crate) fn parents(run: &mut Run, nodes: &[Pre], out: &mut Vec<Pre>) -> Resul
 /// The distinct ancestors of sorted, distinct `nodes`, in document order. Those of one node that
 /// come before the previous node are that node's too, so no ancestor is visited twice.
 pub(crate) fn ancestors(
-    run: &mut Run,
+    state: &mut MatchState,
     nodes: &[Pre],
     or_self: bool,
     out: &mut Vec<Pre>,
@@ -87,10 +87,10 @@ pub(crate) fn ancestors(
     let mut first_new = Pre(0);
     for &node in nodes {
         let start = out.len();
-        let mut next = if or_self { Some(node) } else { run.parent(node)? };
+        let mut next = if or_self { Some(node) } else { state.parent(node)? };
         while let Some(ancestor) = next.filter(|&ancestor| ancestor >= first_new) {
             out.push(ancestor);
-            next = run.parent(ancestor)?;
+            next = state.parent(ancestor)?;
         }
         out[start..].reverse();
         first_new = node + u64::from(or_self);

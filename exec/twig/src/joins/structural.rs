@@ -7,8 +7,8 @@ use twigdb_storage::{Pre, Result};
 
 use crate::OperatorKind;
 use crate::access::node_test::PathFilter;
-use crate::access::source::Source;
-use crate::access::state::{BATCH, Run, Sink, rank_near, retain_from};
+use crate::access::source::NodeSource;
+use crate::access::state::{BATCH, MatchState, Sink, rank_near, retain_from};
 use crate::joins::filter::Filter;
 use crate::joins::window::Window;
 
@@ -18,11 +18,11 @@ pub(crate) enum Reach {
     Itself(PathFilter),
     /// The source's nodes in the context's subtree. `attached` admits attribute contexts, which
     /// match themselves but not the elements above them and so cannot come from the source.
-    Subtree { source: Source, or_self: bool, attached: Option<PathFilter> },
+    Subtree { source: NodeSource, or_self: bool, attached: Option<PathFilter> },
     /// As `Subtree`, where contexts never nest and each is known to have exactly one match.
-    Next(Source),
+    Next(NodeSource),
     /// The source's nodes whose parent is the context.
-    Children(Source),
+    Children(NodeSource),
     /// The children that pass, found by stepping from one to the next.
     Walk(PathFilter),
 }
@@ -68,46 +68,51 @@ impl Join {
         }
     }
 
-    pub fn start(&mut self, run: &mut Run) -> Result<()> {
+    pub fn start(&mut self, state: &mut MatchState) -> Result<()> {
         self.found.clear();
         self.open.clear();
         self.position = Pre(0);
-        run.counters.record(OperatorKind::SummaryJoin, 0);
+        state.counters.record(OperatorKind::SummaryJoin, 0);
         match &mut self.reach {
             Reach::Subtree { source, .. } | Reach::Next(source) | Reach::Children(source) => {
-                source.open(run)
+                source.open(state)
             }
             Reach::Itself(_) | Reach::Walk(_) => Ok(()),
         }
     }
 
     /// Joins the next contexts. Returns false once the sink has had enough.
-    fn feed(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<bool> {
+    fn feed(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<bool> {
         let mut output = Output { found: &mut self.found, filter: &mut self.filter, sink };
         match &mut self.reach {
             Reach::Itself(test) => {
                 for &context in contexts {
-                    if run.passes(test, context)? {
+                    if state.passes(test, context)? {
                         output.found.push(context);
                     }
-                    if !output.flush_if_full(run)? {
+                    if !output.flush_if_full(state)? {
                         return Ok(false);
                     }
                 }
             }
             Reach::Next(source) => {
                 for batch in contexts.chunks(BATCH) {
-                    self.window.append_next_of_each(run, source, batch, output.found)?;
-                    if !output.flush_if_full(run)? {
+                    self.window.append_next_of_each(state, source, batch, output.found)?;
+                    if !output.flush_if_full(state)? {
                         return Ok(false);
                     }
                 }
             }
             Reach::Subtree { source, or_self, attached: None } => {
                 for batch in contexts.chunks(BATCH) {
-                    if self.window.never_nest && self.window.load(run, source, batch)? {
-                        self.window.append_matches(run, batch, *or_self, output.found)?;
-                        if !output.flush_if_full(run)? {
+                    if self.window.never_nest && self.window.load(state, source, batch)? {
+                        self.window.append_matches(state, batch, *or_self, output.found)?;
+                        if !output.flush_if_full(state)? {
                             return Ok(false);
                         }
                         continue;
@@ -116,9 +121,9 @@ impl Join {
                         if context < self.position {
                             continue;
                         }
-                        self.position = run.end(context)?;
+                        self.position = state.end(context)?;
                         if !output.copy(
-                            run,
+                            state,
                             source,
                             context + u64::from(!*or_self),
                             self.position,
@@ -130,14 +135,14 @@ impl Join {
             }
             _ => {
                 for &context in contexts {
-                    if !self.read_until(run, Some(context), sink)? {
+                    if !self.read_until(state, Some(context), sink)? {
                         return Ok(false);
                     }
-                    let end = run.end(context)?;
+                    let end = state.end(context)?;
                     self.open.push(Open { context, end, next_child: context + 1 });
                     if let Reach::Subtree { attached: Some(test), .. } = &self.reach {
                         self.position = context;
-                        if run.is_attached(context)? && run.passes(test, context)? {
+                        if state.is_attached(context)? && state.passes(test, context)? {
                             self.found.push(context);
                         }
                     }
@@ -152,7 +157,7 @@ impl Join {
     #[inline]
     fn read_until(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         next: Option<Pre>,
         sink: &mut Sink<'_>,
     ) -> Result<bool> {
@@ -167,10 +172,10 @@ impl Join {
                     while top.next_child < to {
                         let child = top.next_child;
                         let passes;
-                        (passes, top.next_child) = run.visit(test, child)?;
+                        (passes, top.next_child) = state.visit(test, child)?;
                         if passes {
                             output.found.push(child);
-                            if !output.flush_if_full(run)? {
+                            if !output.flush_if_full(state)? {
                                 return Ok(false);
                             }
                         }
@@ -180,17 +185,17 @@ impl Join {
                     let mut from = self.position;
                     while from < to {
                         let start = output.found.len();
-                        from = source.append(run, from, to, output.found)?;
+                        from = source.append(state, from, to, output.found)?;
                         retain_from(output.found, start, |node| {
-                            Ok(run.parent(node)? == Some(top.context))
+                            Ok(state.parent(node)? == Some(top.context))
                         })?;
-                        if !output.flush_if_full(run)? {
+                        if !output.flush_if_full(state)? {
                             return Ok(false);
                         }
                     }
                 }
                 Reach::Subtree { source, .. } => {
-                    if !output.copy(run, source, self.position, to)? {
+                    if !output.copy(state, source, self.position, to)? {
                         return Ok(false);
                     }
                 }
@@ -206,9 +211,9 @@ impl Join {
         Ok(true)
     }
 
-    fn finish(&mut self, run: &mut Run, sink: &mut Sink<'_>) -> Result<bool> {
-        Ok(self.read_until(run, None, sink)?
-            && Output { found: &mut self.found, filter: &mut self.filter, sink }.flush(run)?)
+    fn finish(&mut self, state: &mut MatchState, sink: &mut Sink<'_>) -> Result<bool> {
+        Ok(self.read_until(state, None, sink)?
+            && Output { found: &mut self.found, filter: &mut self.filter, sink }.flush(state)?)
     }
 }
 
@@ -221,10 +226,16 @@ struct Output<'a, 'sink> {
 
 impl Output<'_, '_> {
     #[inline(always)]
-    fn copy(&mut self, run: &mut Run, source: &mut Source, mut from: Pre, to: Pre) -> Result<bool> {
+    fn copy(
+        &mut self,
+        state: &mut MatchState,
+        source: &mut NodeSource,
+        mut from: Pre,
+        to: Pre,
+    ) -> Result<bool> {
         while from < to {
-            from = source.append(run, from, to, self.found)?;
-            if !self.flush_if_full(run)? {
+            from = source.append(state, from, to, self.found)?;
+            if !self.flush_if_full(state)? {
                 return Ok(false);
             }
         }
@@ -232,15 +243,15 @@ impl Output<'_, '_> {
     }
 
     #[inline(always)]
-    fn flush_if_full(&mut self, run: &mut Run) -> Result<bool> {
-        if self.found.len() < BATCH { Ok(true) } else { self.flush(run) }
+    fn flush_if_full(&mut self, state: &mut MatchState) -> Result<bool> {
+        if self.found.len() < BATCH { Ok(true) } else { self.flush(state) }
     }
 
     #[inline(never)]
-    fn flush(&mut self, run: &mut Run) -> Result<bool> {
-        self.filter.retain(run, self.found)?;
-        run.counters.record(OperatorKind::SummaryJoin, self.found.len());
-        let wants_more = self.found.is_empty() || (self.sink)(run, self.found)?;
+    fn flush(&mut self, state: &mut MatchState) -> Result<bool> {
+        self.filter.retain(state, self.found)?;
+        state.counters.record(OperatorKind::SummaryJoin, self.found.len());
+        let wants_more = self.found.is_empty() || (self.sink)(state, self.found)?;
         self.found.clear();
         Ok(wants_more)
     }
@@ -249,15 +260,15 @@ impl Output<'_, '_> {
 /// Streams sorted, distinct contexts through a chain of joins.
 pub(crate) fn select(
     joins: &mut [Join],
-    run: &mut Run,
+    state: &mut MatchState,
     contexts: &[Pre],
     sink: &mut Sink<'_>,
 ) -> Result<()> {
-    joins.iter_mut().try_for_each(|join| join.start(run))?;
-    if feed(joins, run, contexts, sink)? {
+    joins.iter_mut().try_for_each(|join| join.start(state))?;
+    if feed(joins, state, contexts, sink)? {
         let mut rest = joins;
         while let Some((first, tail)) = rest.split_first_mut() {
-            if !first.finish(run, &mut |run, nodes| feed(tail, run, nodes, sink))? {
+            if !first.finish(state, &mut |state, nodes| feed(tail, state, nodes, sink))? {
                 break;
             }
             rest = tail;
@@ -266,20 +277,25 @@ pub(crate) fn select(
     Ok(())
 }
 
-fn feed(joins: &mut [Join], run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<bool> {
+fn feed(
+    joins: &mut [Join],
+    state: &mut MatchState,
+    contexts: &[Pre],
+    sink: &mut Sink<'_>,
+) -> Result<bool> {
     match joins.split_first_mut() {
-        Some((first, [])) => first.feed(run, contexts, sink),
+        Some((first, [])) => first.feed(state, contexts, sink),
         Some((first, rest)) => {
-            first.feed(run, contexts, &mut |run, nodes| feed(rest, run, nodes, sink))
+            first.feed(state, contexts, &mut |state, nodes| feed(rest, state, nodes, sink))
         }
-        None => sink(run, contexts),
+        None => sink(state, contexts),
     }
 }
 
 /// Marks which of the sorted, distinct contexts have a match through a chain of joins.
 pub(crate) fn semi(
     joins: &mut [Join],
-    run: &mut Run,
+    state: &mut MatchState,
     contexts: &[Pre],
     marks: &mut Vec<bool>,
 ) -> Result<()> {
@@ -290,7 +306,7 @@ pub(crate) fn semi(
         && first.is_direct()
         && !matches!(&first.reach, Reach::Subtree { source, .. } if !source.has_ranks())
     {
-        return first.exists(run, contexts, marks);
+        return first.exists(state, contexts, marks);
     }
     let never_nest = first.window.never_nest;
     let by_parent = !never_nest && matches!(first.reach, Reach::Children(_) | Reach::Walk(_));
@@ -301,22 +317,22 @@ pub(crate) fn semi(
     };
     let mut next = 0;
     let mut continues = Vec::new();
-    select(std::slice::from_mut(first), run, contexts, &mut |run, nodes| {
-        semi(rest, run, nodes, &mut continues)?;
+    select(std::slice::from_mut(first), state, contexts, &mut |state, nodes| {
+        semi(rest, state, nodes, &mut continues)?;
         for (&node, _) in nodes.iter().zip(&continues).filter(|(_, continues)| **continues) {
             if never_nest {
                 next = rank_near(contexts, next, node + 1);
                 mark(marks, next.wrapping_sub(1));
             } else if by_parent || by_identity {
-                let owner = if by_parent { run.parent(node)?.unwrap_or(node) } else { node };
+                let owner = if by_parent { state.parent(node)?.unwrap_or(node) } else { node };
                 next = rank_near(contexts, next, owner);
                 mark(marks, next);
-            } else if has_attached && run.is_attached(node)? {
+            } else if has_attached && state.is_attached(node)? {
                 mark(marks, rank_near(contexts, next, node));
             } else {
                 // A context has a match if the first one after it lies inside it.
                 while next < contexts.len() && contexts[next] < node + u64::from(or_self) {
-                    marks[next] |= node < run.end(contexts[next])?;
+                    marks[next] |= node < state.end(contexts[next])?;
                     next += 1;
                 }
             }

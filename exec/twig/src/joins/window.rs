@@ -8,8 +8,8 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::access::list::List;
-use crate::access::source::Source;
-use crate::access::state::{Run, rank_near};
+use crate::access::source::NodeSource;
+use crate::access::state::{MatchState, rank_near};
 
 /// Smaller batches seek for each context.
 const FEWEST_CONTEXTS: usize = 16;
@@ -27,7 +27,7 @@ type Span = (u32, u32);
 pub(crate) struct Window {
     pub never_nest: bool,
     /// All the nodes of the contexts' paths, if they never nest and every source node is under one.
-    owners: Option<Source>,
+    owners: Option<NodeSource>,
     /// Followed by `STRIDE` sentinels.
     nodes: Vec<Pre>,
     /// Whether every one of `nodes` is a match.
@@ -38,7 +38,7 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    pub fn new(never_nest: bool, owners: Option<Source>) -> Self {
+    pub fn new(never_nest: bool, owners: Option<NodeSource>) -> Self {
         Self { never_nest, owners, ..Self::default() }
     }
 
@@ -51,7 +51,12 @@ impl Window {
     }
 
     /// Returns false if the batch is not suited.
-    pub fn load(&mut self, run: &mut Run, source: &mut Source, contexts: &[Pre]) -> Result<bool> {
+    pub fn load(
+        &mut self,
+        state: &mut MatchState,
+        source: &mut NodeSource,
+        contexts: &[Pre],
+    ) -> Result<bool> {
         if !source.has_ranks() || !self.is_worth_trying(contexts) {
             return Ok(false);
         }
@@ -59,20 +64,20 @@ impl Window {
         self.ends.clear();
         if !self.never_nest {
             for &context in contexts {
-                self.ends.push(run.end(context)?);
+                self.ends.push(state.end(context)?);
             }
         }
         let end = match self.ends.iter().max() {
             Some(&end) => end,
-            None => run.end(last)?,
+            None => state.end(last)?,
         };
-        if !self.fill(run, source, first, end, contexts.len())? {
+        if !self.fill(state, source, first, end, contexts.len())? {
             return Ok(false);
         }
         self.is_gapless = false;
         if let Some(owners) = &mut self.owners {
-            owners.open(run)?;
-            self.is_gapless = owners.count(run, first, last + 1)? == contexts.len() as u64;
+            owners.open(state)?;
+            self.is_gapless = owners.count(state, first, last + 1)? == contexts.len() as u64;
         }
         Ok(true)
     }
@@ -80,8 +85,8 @@ impl Window {
     /// Copies the source's nodes in `from..to`, unless they are too many for so few contexts.
     pub fn fill(
         &mut self,
-        run: &mut Run,
-        source: &mut Source,
+        state: &mut MatchState,
+        source: &mut NodeSource,
         mut from: Pre,
         to: Pre,
         contexts: usize,
@@ -89,7 +94,7 @@ impl Window {
         let budget = contexts * (NODES_PER_CONTEXT + source.list_count() / 2);
         self.nodes.clear();
         while from < to {
-            from = source.append(run, from, to, &mut self.nodes)?;
+            from = source.append(state, from, to, &mut self.nodes)?;
             if from < to && self.nodes.len() > budget {
                 self.resting = REST;
                 return Ok(false);
@@ -126,14 +131,14 @@ impl Window {
     /// Appends the first node after each context, which is known to be its only match.
     pub fn append_next_of_each(
         &mut self,
-        run: &mut Run,
-        source: &mut Source,
+        state: &mut MatchState,
+        source: &mut NodeSource,
         contexts: &[Pre],
         out: &mut Vec<Pre>,
     ) -> Result<()> {
-        if !self.load(run, source, contexts)? {
+        if !self.load(state, source, contexts)? {
             for &context in contexts {
-                out.extend(source.first(run, context + 1, List::END)?);
+                out.extend(source.first(state, context + 1, List::END)?);
             }
         } else if self.nodes().len() == contexts.len() {
             out.extend_from_slice(self.nodes());
@@ -150,7 +155,7 @@ impl Window {
     /// Appends the matches of all the contexts loaded, which must never nest.
     pub fn append_matches(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         or_self: bool,
         out: &mut Vec<Pre>,
@@ -159,7 +164,7 @@ impl Window {
             out.extend_from_slice(self.nodes());
             return Ok(());
         }
-        let (nodes, spans) = self.locate(run, contexts, or_self)?;
+        let (nodes, spans) = self.locate(state, contexts, or_self)?;
         for &(start, end) in spans.iter().filter(|(start, end)| start < end) {
             out.extend(nodes[start as usize..end as usize].iter().copied());
         }
@@ -169,7 +174,7 @@ impl Window {
     /// The loaded nodes, and for each of the contexts loaded the range of them that it has.
     pub fn locate(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         or_self: bool,
     ) -> Result<(&[Pre], &[Span])> {
@@ -192,7 +197,7 @@ impl Window {
             for ((start, end), &context) in
                 spans.iter_mut().zip(contexts).filter(|((start, end), _)| start < end)
             {
-                *end = self.rank(*start as usize, run.end(context)?) as u32;
+                *end = self.rank(*start as usize, state.end(context)?) as u32;
             }
         }
         self.spans = spans;

@@ -9,7 +9,7 @@ use twigdb_storage::{Pre, Result};
 use super::input::{outermost, share};
 use super::nok::{NokPattern, decompose};
 use super::{Attempt, Candidate, Task, relevant_nodes, unsupported};
-use crate::access::state::{Run, Sink, emit};
+use crate::access::state::{MatchState, Sink, emit};
 use crate::choose::cost;
 use crate::engine::Engine;
 use crate::summary::matching::SummaryMatch;
@@ -96,14 +96,14 @@ pub(super) fn plan(
 /// The paper's GETNEXT: merges sorted `outer` nodes, which never nest, with sorted `inner` ones,
 /// and reports the indexes of each pair.
 fn pipelined_join(
-    run: &mut Run,
+    state: &mut MatchState,
     outer: &[Pre],
     inner: &[Pre],
     mut pair: impl FnMut(usize, usize),
 ) -> Result<()> {
     let (mut next, mut pairs) = (0, 0);
     for (index, &node) in outer.iter().enumerate() {
-        let end = run.end(node)?;
+        let end = state.end(node)?;
         while next < inner.len() && inner[next] < end {
             if inner[next] > node {
                 pair(index, next);
@@ -112,45 +112,46 @@ fn pipelined_join(
             next += 1;
         }
     }
-    run.counters.record(OperatorKind::PipelinedJoin, pairs);
+    state.counters.record(OperatorKind::PipelinedJoin, pairs);
     Ok(())
 }
 
 impl BlossomTree {
-    fn match_contexts(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<()> {
+    fn match_contexts(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<()> {
         self.patterns.iter_mut().for_each(|nok| nok.root.clear());
         let root = &mut self.patterns[0].root;
         for &context in contexts {
-            if run.passes(&root.test, context)? {
-                root.matches(run, context)?;
+            if state.passes(&root.test, context)? {
+                root.matches(state, context)?;
             }
         }
-        run.counters.record(OperatorKind::NokScan, root.valid.len());
+        state.counters.record(OperatorKind::NokScan, root.valid.len());
         Ok(())
     }
 
     /// Offers each node under the contexts to every inner pattern.
-    fn scan_once(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<()> {
+    fn scan_once(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<()> {
         let inner = &mut self.patterns[1..];
         if inner.is_empty() {
             return Ok(());
         }
-        for (root, end) in outermost(run, contexts)? {
+        for (root, end) in outermost(state, contexts)? {
             for node in (root.0 + 1..end.0).map(Pre) {
-                let path = run.reader.path(node)?;
+                let path = state.reader.path(node)?;
                 for nok in inner.iter_mut() {
-                    if nok.root.test.passes(run.segment.summary(), path) {
-                        nok.root.matches(run, node)?;
+                    if nok.root.test.passes(state.segment.summary(), path) {
+                        nok.root.matches(state, node)?;
                     }
                 }
             }
         }
-        run.counters
+        state
+            .counters
             .record(OperatorKind::NokScan, inner.iter().map(|nok| nok.root.valid.len()).sum());
         Ok(())
     }
 
-    fn join_pipelined(&mut self, run: &mut Run) -> Result<Vec<Pre>> {
+    fn join_pipelined(&mut self, state: &mut MatchState) -> Result<Vec<Pre>> {
         for index in (0..self.patterns.len()).rev() {
             let (upper, lower) = self.patterns.split_at_mut(index + 1);
             let nok = &mut upper[index];
@@ -158,7 +159,7 @@ impl BlossomTree {
                 let (outer, inner) =
                     (nok.root.project(&cut.at), &lower[cut.inner - index - 1].root);
                 let mut decided = vec![false; outer.valid.len()];
-                pipelined_join(run, &outer.column.nodes, &inner.column.nodes, |left, right| {
+                pipelined_join(state, &outer.column.nodes, &inner.column.nodes, |left, right| {
                     decided[left] |= inner.decides(inner.valid[right])
                 })?;
                 outer
@@ -174,7 +175,7 @@ impl BlossomTree {
             let Some(exit) = &nok.exit else { continue };
             if nok.node != 0 {
                 let mut joins = vec![false; nok.root.valid.len()];
-                pipelined_join(run, &nodes, &nok.root.column.nodes, |_, right| {
+                pipelined_join(state, &nodes, &nok.root.column.nodes, |_, right| {
                     joins[right] = true
                 })?;
                 nok.root.valid.iter_mut().zip(joins).for_each(|(valid, joins)| *valid &= joins);
@@ -185,18 +186,18 @@ impl BlossomTree {
         Ok(nodes)
     }
 
-    fn join_nested(&mut self, run: &mut Run) -> Result<Vec<Pre>> {
+    fn join_nested(&mut self, state: &mut MatchState) -> Result<Vec<Pre>> {
         let mut nodes = Vec::new();
         for index in 0..self.patterns.len() {
             let Some(exit) = self.patterns[index].exit.clone() else { continue };
             let patterns = &mut self.patterns[index..];
             let mut found = Vec::new();
             if index == 0 {
-                resolve(run, patterns, 0)?;
+                resolve(state, patterns, 0)?;
                 patterns[0].root.unnest(&exit, &mut found);
             }
             for &outer in &nodes {
-                scan_within(run, patterns, index, outer, |nok| {
+                scan_within(state, patterns, index, outer, |nok| {
                     nok.root.unnest(&exit, &mut found);
                     true
                 })?;
@@ -210,30 +211,30 @@ impl BlossomTree {
 /// Matches `patterns[0]`, which is number `first`, at each node under `outer` in turn, until
 /// `matched` returns false.
 fn scan_within(
-    run: &mut Run,
+    state: &mut MatchState,
     patterns: &mut [NokPattern],
     first: usize,
     outer: Pre,
     mut matched: impl FnMut(&mut NokPattern) -> bool,
 ) -> Result<()> {
     let mut rows = 0;
-    for node in (outer.0 + 1..run.end(outer)?.0).map(Pre) {
-        if run.passes(&patterns[0].root.test, node)? {
+    for node in (outer.0 + 1..state.end(outer)?.0).map(Pre) {
+        if state.passes(&patterns[0].root.test, node)? {
             patterns[0].root.clear();
-            patterns[0].root.matches(run, node)?;
-            resolve(run, patterns, first)?;
+            patterns[0].root.matches(state, node)?;
+            resolve(state, patterns, first)?;
             rows += 1;
             if !matched(&mut patterns[0]) {
                 break;
             }
         }
     }
-    run.counters.record(OperatorKind::BoundedNestedLoop, rows);
+    state.counters.record(OperatorKind::BoundedNestedLoop, rows);
     Ok(())
 }
 
 /// Applies the cut conditions of `patterns[0]`, which is number `first`, to its matches.
-fn resolve(run: &mut Run, patterns: &mut [NokPattern], first: usize) -> Result<()> {
+fn resolve(state: &mut MatchState, patterns: &mut [NokPattern], first: usize) -> Result<()> {
     let Some((nok, lower)) = patterns.split_first_mut() else { return Ok(()) };
     for cut in &nok.cuts {
         let (outer, inner) = (nok.root.project(&cut.at), &mut lower[cut.inner - first - 1..]);
@@ -241,7 +242,7 @@ fn resolve(run: &mut Run, patterns: &mut [NokPattern], first: usize) -> Result<(
             outer.column.nodes.iter().zip(&mut outer.valid).filter(|(_, valid)| **valid)
         {
             let mut is_decided = false;
-            scan_within(run, inner, cut.inner, node, |nok| {
+            scan_within(state, inner, cut.inner, node, |nok| {
                 is_decided = nok.root.decides(nok.root.valid[0]);
                 !is_decided
             })?;
@@ -277,16 +278,21 @@ impl BlossomTree {
 }
 
 impl Engine for BlossomTree {
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
-        self.match_contexts(run, contexts)?;
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        self.match_contexts(state, contexts)?;
         let nodes = if self.is_pipelined {
-            self.scan_once(run, contexts)?;
+            self.scan_once(state, contexts)?;
             // The last pattern's roots may nest, and then its projection is out of order.
-            sorted(self.join_pipelined(run)?)
+            sorted(self.join_pipelined(state)?)
         } else {
-            self.join_nested(run)?
+            self.join_nested(state)?
         };
-        emit(run, &nodes, sink)
+        emit(state, &nodes, sink)
     }
 
     fn describe(&self, pattern: &Pattern, _: f64) -> Operator {

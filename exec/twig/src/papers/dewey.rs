@@ -11,8 +11,8 @@ use super::input::{ContextFilter, share};
 use super::{Attempt, Candidate, Task, relevant_children, relevant_nodes, unsupported};
 use crate::engine::Engine;
 
-use crate::access::source::Source;
-use crate::access::state::{Run, Sink, emit};
+use crate::access::source::NodeSource;
+use crate::access::state::{MatchState, Sink, emit};
 use crate::access::values::ValueFilter;
 use crate::choose::cost;
 use crate::summary::matching::SummaryMatch;
@@ -32,7 +32,7 @@ enum Witnesses {
     Leaves {
         node: usize,
         depth: usize,
-        source: Source,
+        source: NodeSource,
         values: ValueFilter,
         rows: f64,
     },
@@ -126,7 +126,7 @@ impl Builder<'_> {
         self.cost += cost::OPEN
             + self.task.contexts * cost::SEEK
             + rows * if tests.is_empty() { cost::DEWEY_SUM } else { cost::VALUE };
-        let source = Source::of_paths(paths);
+        let source = NodeSource::of_paths(paths);
         Ok(Witnesses::Leaves {
             node,
             depth: self.depths[node],
@@ -176,7 +176,7 @@ impl Witnesses {
 
     fn evaluate(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         r_values: &[u64],
     ) -> Result<Vec<Witness>> {
@@ -188,26 +188,26 @@ impl Witnesses {
                 .map(|(index, &leaf)| Witness { key: key(index, 0), leaf })
                 .collect()),
             Self::Leaves { depth, source, values, .. } => {
-                source.open(run)?;
+                source.open(state)?;
                 let (mut witnesses, mut leaves) = (Vec::new(), Vec::new());
                 let mut sums = OrderSums::new(&r_values[..=*depth]);
                 for (index, &context) in contexts.iter().enumerate() {
                     leaves.clear();
-                    let end = run.end(context)?;
-                    source.append_first(run, context + 1, end, usize::MAX, &mut leaves)?;
-                    values.retain(run, &mut leaves)?;
+                    let end = state.end(context)?;
+                    source.append_first(state, context + 1, end, usize::MAX, &mut leaves)?;
+                    values.retain(state, &mut leaves)?;
                     for &leaf in &leaves {
-                        witnesses.push(Witness { key: key(index, sums.of(run, leaf)?), leaf });
+                        witnesses.push(Witness { key: key(index, sums.of(state, leaf)?), leaf });
                     }
                 }
                 Ok(witnesses)
             }
             Self::Join { kept, other, depth, wanted } => {
-                let mut witnesses = kept.evaluate(run, contexts, r_values)?;
+                let mut witnesses = kept.evaluate(state, contexts, r_values)?;
                 let others = if witnesses.is_empty() {
                     Vec::new()
                 } else {
-                    other.evaluate(run, contexts, r_values)?
+                    other.evaluate(state, contexts, r_values)?
                 };
                 let bound = u128::from((r_values[*depth] - 1) / 2 + 1);
                 let mut others = others.iter().map(|other| other.key).peekable();
@@ -254,16 +254,16 @@ impl<'a> OrderSums<'a> {
         Self { r_values, latest: vec![(None, 0); r_values.len()] }
     }
 
-    fn of(&mut self, run: &mut Run, leaf: Pre) -> Result<u64> {
+    fn of(&mut self, state: &mut MatchState, leaf: Pre) -> Result<u64> {
         let deepest = self.r_values.len() - 1;
         let (mut depth, mut next) = (deepest, Some(leaf));
         while let Some(node) = next.filter(|_| depth > 0 && self.latest[depth].0 != next) {
             // Only a damaged file can make these wrap.
             self.latest[depth] = (
                 next,
-                run.reader.ordinal(node)?.wrapping_sub(1).wrapping_mul(self.r_values[depth]),
+                state.reader.ordinal(node)?.wrapping_sub(1).wrapping_mul(self.r_values[depth]),
             );
-            (depth, next) = (depth - 1, run.parent(node)?);
+            (depth, next) = (depth - 1, state.parent(node)?);
         }
         for depth in depth + 1..=deepest {
             self.latest[depth].1 = self.latest[depth].1.wrapping_add(self.latest[depth - 1].1);
@@ -273,19 +273,24 @@ impl<'a> OrderSums<'a> {
 }
 
 impl Engine for Dewey {
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
-        let contexts = self.contexts.apply(run, contexts)?;
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let contexts = self.contexts.apply(state, contexts)?;
         let (mut nodes, levels) = (Vec::new(), self.root.depth() - self.output_depth);
-        for witness in self.root.evaluate(run, &contexts, &self.r_values)? {
+        for witness in self.root.evaluate(state, &contexts, &self.r_values)? {
             let node = (0..levels).try_fold(witness.leaf, |node, _| {
-                run.parent(node).map(|parent| parent.unwrap_or(node))
+                state.parent(node).map(|parent| parent.unwrap_or(node))
             })?;
             if nodes.last() != Some(&node) {
                 nodes.push(node);
             }
         }
-        run.counters.record(OperatorKind::DeweyJoin, nodes.len());
-        emit(run, &nodes, sink)
+        state.counters.record(OperatorKind::DeweyJoin, nodes.len());
+        emit(state, &nodes, sink)
     }
 
     fn describe(&self, pattern: &Pattern, contexts: f64) -> Operator {

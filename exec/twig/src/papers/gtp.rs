@@ -11,7 +11,7 @@ use super::input::{ContextFilter, Input, outermost};
 use super::structural_join::{Relation, stack_tree};
 use super::{Candidate, Task, relevant_children};
 use crate::access::node_test::PathFilter;
-use crate::access::state::{Run, Sink, emit, rank_near, retain_from, retain_marked};
+use crate::access::state::{MatchState, Sink, emit, rank_near, retain_from, retain_marked};
 use crate::choose::cost;
 use crate::choose::rewrite::Rewrite;
 use crate::engine::Engine;
@@ -145,24 +145,24 @@ impl Builder<'_> {
 impl EdgeJoin {
     /// The nodes in the subtrees of `upper` that meet this node's conditions, or that fail them
     /// if the edge is EVERY.
-    fn lower(&mut self, run: &mut Run, upper: &[Pre]) -> Result<Vec<Pre>> {
+    fn lower(&mut self, state: &mut MatchState, upper: &[Pre]) -> Result<Vec<Pre>> {
         let mut nodes = Vec::new();
         if self.relation.axis != EdgeAxis::SelfNode {
-            self.input.source.open(run)?;
-            for (root, end) in outermost(run, upper)? {
-                self.input.source.append_first(run, root + 1, end, usize::MAX, &mut nodes)?;
+            self.input.source.open(state)?;
+            for (root, end) in outermost(state, upper)? {
+                self.input.source.append_first(state, root + 1, end, usize::MAX, &mut nodes)?;
             }
         }
         if !self.relation.axis.is_downward() {
             let start = nodes.len();
             nodes.extend_from_slice(upper);
-            retain_from(&mut nodes, start, |node| run.passes(&self.test, node))?;
+            retain_from(&mut nodes, start, |node| state.passes(&self.test, node))?;
             nodes.sort();
             nodes.dedup();
         }
         let mut all = if self.edge == Edge::Every { nodes.clone() } else { Vec::new() };
-        self.input.values.retain(run, &mut nodes)?;
-        apply(&mut self.branches, run, &mut nodes)?;
+        self.input.values.retain(state, &mut nodes)?;
+        apply(&mut self.branches, state, &mut nodes)?;
         if self.edge != Edge::Every {
             return Ok(nodes);
         }
@@ -172,24 +172,24 @@ impl EdgeJoin {
     }
 
     /// Which nodes of `upper` have a partner.
-    fn marks(&mut self, run: &mut Run, upper: &[Pre]) -> Result<Vec<bool>> {
-        let lower = self.lower(run, upper)?;
+    fn marks(&mut self, state: &mut MatchState, upper: &[Pre]) -> Result<Vec<bool>> {
+        let lower = self.lower(state, upper)?;
         let mut marks = vec![false; upper.len()];
         if self.keeps_pairs {
             let mut pairs = Vec::new();
-            stack_tree(run, upper, &lower, self.relation, |node, partners| {
+            stack_tree(state, upper, &lower, self.relation, |node, partners| {
                 pairs.extend(partners.iter().map(|&partner| (partner, node)))
             })?;
-            run.counters.record(OperatorKind::StructuralJoin, pairs.len());
+            state.counters.record(OperatorKind::StructuralJoin, pairs.len());
             pairs.sort_unstable();
-            run.counters.record(OperatorKind::Sort, pairs.len());
+            state.counters.record(OperatorKind::Sort, pairs.len());
             pairs.dedup_by_key(|pair| pair.0);
-            run.counters.record(OperatorKind::Distinct, pairs.len());
+            state.counters.record(OperatorKind::Distinct, pairs.len());
             pairs.iter().for_each(|&(partner, _)| marks[partner] = true);
             return Ok(marks);
         }
         let mut marked = 0;
-        stack_tree(run, upper, &lower, self.relation, |_, partners| {
+        stack_tree(state, upper, &lower, self.relation, |_, partners| {
             // Partners that are open together were marked together, unless only one could be.
             for &partner in partners.iter().rev() {
                 if std::mem::replace(&mut marks[partner], true)
@@ -200,17 +200,17 @@ impl EdgeJoin {
                 marked += 1;
             }
         })?;
-        run.counters.record(OperatorKind::StructuralSemiJoin, marked);
+        state.counters.record(OperatorKind::StructuralSemiJoin, marked);
         Ok(marks)
     }
 
     /// Joins rows of (context, node), sorted by node, and gives such rows for this node.
-    fn extend(&mut self, run: &mut Run, rows: &[(u32, Pre)]) -> Result<Vec<(u32, Pre)>> {
+    fn extend(&mut self, state: &mut MatchState, rows: &[(u32, Pre)]) -> Result<Vec<(u32, Pre)>> {
         let by_node: Vec<&[(u32, Pre)]> = rows.chunk_by(|left, right| left.1 == right.1).collect();
         let upper: Vec<Pre> = by_node.iter().map(|rows| rows[0].1).collect();
-        let lower = self.lower(run, &upper)?;
+        let lower = self.lower(state, &upper)?;
         let (mut joined, mut owners, mut pairs) = (Vec::new(), Vec::new(), 0);
-        stack_tree(run, &upper, &lower, self.relation, |node, partners| {
+        stack_tree(state, &upper, &lower, self.relation, |node, partners| {
             owners.clear();
             owners.extend(partners.iter().flat_map(|&partner| by_node[partner]).map(|row| row.0));
             pairs += owners.len();
@@ -220,22 +220,22 @@ impl EdgeJoin {
             }
             joined.extend(owners.iter().map(|&owner| (owner, lower[node])));
         })?;
-        run.counters.record(OperatorKind::StructuralJoin, pairs);
+        state.counters.record(OperatorKind::StructuralJoin, pairs);
         if self.needs_distinct {
-            run.counters.record(OperatorKind::Distinct, joined.len());
+            state.counters.record(OperatorKind::Distinct, joined.len());
         }
         Ok(joined)
     }
 
     /// The nodes that have a partner in `upper`.
-    fn descend(&mut self, run: &mut Run, upper: &[Pre]) -> Result<Vec<Pre>> {
+    fn descend(&mut self, state: &mut MatchState, upper: &[Pre]) -> Result<Vec<Pre>> {
         if self.keeps_pairs {
             let rows: Vec<(u32, Pre)> = upper.iter().map(|&node| (0, node)).collect();
-            return Ok(self.extend(run, &rows)?.into_iter().map(|row| row.1).collect());
+            return Ok(self.extend(state, &rows)?.into_iter().map(|row| row.1).collect());
         }
-        let (lower, mut joined) = (self.lower(run, upper)?, Vec::new());
-        stack_tree(run, upper, &lower, self.relation, |node, _| joined.push(lower[node]))?;
-        run.counters.record(OperatorKind::StructuralSemiJoin, joined.len());
+        let (lower, mut joined) = (self.lower(state, upper)?, Vec::new());
+        stack_tree(state, upper, &lower, self.relation, |node, _| joined.push(lower[node]))?;
+        state.counters.record(OperatorKind::StructuralSemiJoin, joined.len());
         Ok(joined)
     }
 
@@ -251,9 +251,9 @@ impl EdgeJoin {
     }
 }
 
-fn apply(branches: &mut [EdgeJoin], run: &mut Run, nodes: &mut Vec<Pre>) -> Result<()> {
+fn apply(branches: &mut [EdgeJoin], state: &mut MatchState, nodes: &mut Vec<Pre>) -> Result<()> {
     for branch in branches {
-        let marks = branch.marks(run, nodes)?;
+        let marks = branch.marks(state, nodes)?;
         retain_marked(nodes, &marks, branch.edge == Edge::Mandatory);
     }
     Ok(())
@@ -270,24 +270,29 @@ fn describe_branches(branches: &[EdgeJoin]) -> Vec<Operator> {
 }
 
 impl Gtp {
-    fn admit(&mut self, run: &mut Run, contexts: &[Pre]) -> Result<Vec<Pre>> {
-        let mut admitted = self.contexts.apply(run, contexts)?;
-        apply(&mut self.branches, run, &mut admitted)?;
+    fn admit(&mut self, state: &mut MatchState, contexts: &[Pre]) -> Result<Vec<Pre>> {
+        let mut admitted = self.contexts.apply(state, contexts)?;
+        apply(&mut self.branches, state, &mut admitted)?;
         Ok(admitted)
     }
 }
 
 impl Engine for Gtp {
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
-        let admitted = self.admit(run, contexts)?;
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let admitted = self.admit(state, contexts)?;
         let nodes =
-            self.spine.iter_mut().try_fold(admitted, |nodes, join| join.descend(run, &nodes))?;
-        emit(run, &nodes, sink)
+            self.spine.iter_mut().try_fold(admitted, |nodes, join| join.descend(state, &nodes))?;
+        emit(state, &nodes, sink)
     }
 
     fn nest(
         &mut self,
-        run: &mut Run,
+        state: &mut MatchState,
         contexts: &[Pre],
         limit: usize,
         out: &mut NestedList,
@@ -296,14 +301,14 @@ impl Engine for Gtp {
             return Ok(false);
         }
         let mut owner = 0;
-        let rows = self.admit(run, contexts)?.into_iter().map(|context| {
+        let rows = self.admit(state, contexts)?.into_iter().map(|context| {
             owner = rank_near(contexts, owner, context);
             (owner as u32, context)
         });
         let mut rows = self
             .spine
             .iter_mut()
-            .try_fold(rows.collect::<Vec<_>>(), |rows, join| join.extend(run, &rows))?;
+            .try_fold(rows.collect::<Vec<_>>(), |rows, join| join.extend(state, &rows))?;
         if !self.needs_group_by {
             let mut only = vec![None; contexts.len()];
             rows.iter()
@@ -312,7 +317,7 @@ impl Engine for Gtp {
         }
         if self.needs_sort {
             rows.sort_unstable();
-            run.counters.record(OperatorKind::Sort, rows.len());
+            state.counters.record(OperatorKind::Sort, rows.len());
         }
         let mut rest = &rows[..];
         for owner in 0..contexts.len() as u32 {
@@ -321,7 +326,7 @@ impl Engine for Gtp {
             out.close_group()?;
             rest = others;
         }
-        run.counters.record(OperatorKind::GroupBy, contexts.len());
+        state.counters.record(OperatorKind::GroupBy, contexts.len());
         Ok(true)
     }
 

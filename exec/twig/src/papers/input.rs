@@ -4,8 +4,8 @@ use twigdb_storage::{Pre, Result};
 
 use super::Task;
 use crate::access::node_test::PathFilter;
-use crate::access::source::{self, Source};
-use crate::access::state::{Run, retain_from};
+use crate::access::source::{self, NodeSource};
+use crate::access::state::{MatchState, retain_from};
 use crate::access::values::{self, IndexProbe, ValueFilter};
 use crate::choose::cost;
 use crate::joins::filter::Filter;
@@ -15,7 +15,7 @@ use crate::summary::steps;
 use crate::{Edge, Operator};
 
 pub(super) struct Input {
-    pub source: Source,
+    pub source: NodeSource,
     /// The tests that the source has not applied.
     pub values: ValueFilter,
     /// The nodes read under the estimated contexts.
@@ -42,7 +42,7 @@ impl Input {
                 matched.assumed_share(node, Some(test))
             })?;
         let rows = under_contexts * share * matched.assumed_share(node, None).unwrap_or(1.0);
-        let (mut source, mut tests) = (Source::of_test(&test), step.values.clone());
+        let (mut source, mut tests) = (NodeSource::of_test(&test), step.values.clone());
         let per_row = if source.has_ranks() { cost::ROW } else { 2.0 * cost::SCAN };
         let mut input = (
             rows,
@@ -55,7 +55,7 @@ impl Input {
             (probed, tests) = values::split(&tests, index.test);
             let probe = IndexProbe::new(paths.unwrap_or_default(), probed);
             input = (index.rows * share, index.cost, format!("value index {}{probe}", step.test));
-            source = Source::seeded(Seed {
+            source = NodeSource::seeded(Seed {
                 origin: Origin::Index(probe),
                 filter: Filter::default(),
                 node,
@@ -89,22 +89,22 @@ impl ContextFilter {
         Self { test, values: ValueFilter::new(matched.pattern.nodes[0].values.clone(), 0.0) }
     }
 
-    pub fn apply(&self, run: &mut Run, contexts: &[Pre]) -> Result<Vec<Pre>> {
+    pub fn apply(&self, state: &mut MatchState, contexts: &[Pre]) -> Result<Vec<Pre>> {
         let mut admitted = contexts.to_vec();
         if let Some(test) = &self.test {
-            retain_from(&mut admitted, 0, |node| run.passes(test, node))?;
+            retain_from(&mut admitted, 0, |node| state.passes(test, node))?;
         }
-        self.values.retain(run, &mut admitted)?;
+        self.values.retain(state, &mut admitted)?;
         Ok(admitted)
     }
 }
 
 /// The subtrees of those sorted nodes that lie in no other's, as (root, end).
-pub(super) fn outermost(run: &mut Run, nodes: &[Pre]) -> Result<Vec<(Pre, Pre)>> {
+pub(super) fn outermost(state: &mut MatchState, nodes: &[Pre]) -> Result<Vec<(Pre, Pre)>> {
     let mut subtrees: Vec<(Pre, Pre)> = Vec::new();
     for &node in nodes {
         if subtrees.last().is_none_or(|&(_, end)| end <= node) {
-            subtrees.push((node, run.end(node)?));
+            subtrees.push((node, state.end(node)?));
         }
     }
     Ok(subtrees)

@@ -8,7 +8,7 @@ use twigdb_storage::{Pre, Result};
 
 use super::relevant_children;
 use crate::access::node_test::PathFilter;
-use crate::access::state::Run;
+use crate::access::state::MatchState;
 use crate::access::values::ValueFilter;
 use crate::summary::matching::SummaryMatch;
 use crate::{Edge, EdgeAxis, NestedList};
@@ -125,16 +125,16 @@ impl NokNode {
 
     /// The paper's Algorithm 2, on a node that has passed the test. The conditions of returning
     /// children wait for `select`, since they may depend on joins.
-    pub fn matches(&mut self, run: &mut Run, node: Pre) -> Result<bool> {
-        let mut is_valid = self.values.passes(run, node)?;
+    pub fn matches(&mut self, state: &mut MatchState, node: Pre) -> Result<bool> {
+        let mut is_valid = self.values.passes(state, node)?;
         if is_valid && !self.children.is_empty() {
             self.children.iter_mut().for_each(|child| child.is_decided = false);
-            let (mut next, end, mut frontier) = (node + 1, run.end(node)?, self.children.len());
+            let (mut next, end, mut frontier) = (node + 1, state.end(node)?, self.children.len());
             while next < end && frontier > 0 {
-                let (path, size) = run.reader.path_and_size(next)?;
+                let (path, size) = state.reader.path_and_size(next)?;
                 for child in self.children.iter_mut().filter(|child| !child.is_decided) {
-                    if child.test.passes(run.segment.summary(), path) {
-                        let is_valid = child.matches(run, next)?;
+                    if child.test.passes(state.segment.summary(), path) {
+                        let is_valid = child.matches(state, next)?;
                         child.is_decided = !child.is_returning && child.decides(is_valid);
                         frontier -= usize::from(child.is_decided);
                     }

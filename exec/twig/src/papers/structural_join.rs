@@ -4,7 +4,7 @@
 use twigdb_storage::{Pre, Result};
 
 use crate::EdgeAxis;
-use crate::access::state::Run;
+use crate::access::state::MatchState;
 
 #[derive(Clone, Copy)]
 pub(super) struct Relation {
@@ -16,7 +16,7 @@ pub(super) struct Relation {
 /// Calls `pairs` with the index of each node of `lower` that joins, and the indexes of its
 /// partners in `upper`, outermost first.
 pub(super) fn stack_tree(
-    run: &mut Run,
+    state: &mut MatchState,
     upper: &[Pre],
     lower: &[Pre],
     relation: Relation,
@@ -27,7 +27,7 @@ pub(super) fn stack_tree(
     let mut next = 0;
     for (index, &node) in lower.iter().enumerate() {
         while next < upper.len() && upper[next] < node + u64::from(or_self) {
-            let end = run.end(upper[next])?;
+            let end = state.end(upper[next])?;
             if end > node {
                 while ends.pop_if(|end| *end <= upper[next]).is_some() {}
                 open.truncate(ends.len());
@@ -40,9 +40,9 @@ pub(super) fn stack_tree(
         open.truncate(ends.len());
         let Some(&innermost) = open.last() else { continue };
         let only_partner = match relation.axis {
-            EdgeAxis::Child => run.parent(node)?,
+            EdgeAxis::Child => state.parent(node)?,
             EdgeAxis::SelfNode => Some(node),
-            _ if relation.attached_only_as_self && run.is_attached(node)? => Some(node),
+            _ if relation.attached_only_as_self && state.is_attached(node)? => Some(node),
             _ => {
                 pairs(index, &open);
                 continue;

@@ -9,7 +9,7 @@ use twigdb_storage::{Pre, Result};
 use super::input::{ContextFilter, Input, outermost};
 use super::{Attempt, Candidate, Task, relevant_nodes, unsupported};
 use crate::access::list::List;
-use crate::access::state::{Run, Sink, emit};
+use crate::access::state::{MatchState, Sink, emit};
 use crate::choose::cost;
 use crate::engine::Engine;
 use crate::summary::matching::SummaryMatch;
@@ -82,7 +82,7 @@ pub(super) fn plan(task: Task<'_>, matched: &SummaryMatch<'_>) -> Result<Attempt
 }
 
 impl Stream {
-    fn advance(&mut self, run: &mut Run, subtrees: &[(Pre, Pre)]) -> Result<()> {
+    fn advance(&mut self, state: &mut MatchState, subtrees: &[(Pre, Pre)]) -> Result<()> {
         while self.at == self.buffer.len() {
             let (Some(input), Some(&(root, end))) = (&mut self.input, subtrees.get(self.subtree))
             else {
@@ -92,13 +92,13 @@ impl Stream {
             self.buffer.clear();
             self.at = 0;
             self.position =
-                input.source.append(run, self.position.max(root + 1), end, &mut self.buffer)?;
+                input.source.append(state, self.position.max(root + 1), end, &mut self.buffer)?;
             self.subtree += usize::from(self.position >= end);
-            input.values.retain(run, &mut self.buffer)?;
+            input.values.retain(state, &mut self.buffer)?;
         }
         self.head = self.buffer[self.at];
         self.at += 1;
-        self.head_end = if self.children.is_empty() { self.head } else { run.end(self.head)? };
+        self.head_end = if self.children.is_empty() { self.head } else { state.end(self.head)? };
         Ok(())
     }
 
@@ -116,14 +116,14 @@ impl Stream {
 impl TwigStack {
     /// The paper's getNext: a stream at or under `node` whose head has a solution below it, or
     /// `None` once all the leaves under `node` are exhausted.
-    fn get_next(&mut self, run: &mut Run, node: usize) -> Result<Option<usize>> {
+    fn get_next(&mut self, state: &mut MatchState, node: usize) -> Result<Option<usize>> {
         if self.streams[node].children.is_empty() {
             return Ok((self.streams[node].head != List::END).then_some(node));
         }
         let (mut least, mut greatest): (Option<(Pre, usize)>, Pre) = (None, Pre(0));
         for index in 0..self.streams[node].children.len() {
             let child = self.streams[node].children[index];
-            match self.get_next(run, child)? {
+            match self.get_next(state, child)? {
                 Some(deeper) if deeper != child => return Ok(Some(deeper)),
                 Some(_) => {
                     let head = (self.streams[child].head, child);
@@ -138,13 +138,13 @@ impl TwigStack {
             stream.exhaust();
         }
         while stream.head != List::END && stream.head_end <= greatest {
-            stream.advance(run, &self.subtrees)?;
+            stream.advance(state, &self.subtrees)?;
         }
         Ok(least.map(|(head, child)| if stream.head < head { node } else { child }))
     }
 
-    fn push_solutions(&mut self, run: &mut Run) -> Result<()> {
-        while let Some(node) = self.get_next(run, 0)? {
+    fn push_solutions(&mut self, state: &mut MatchState) -> Result<()> {
+        while let Some(node) = self.get_next(state, 0)? {
             let (head, parent) = (self.streams[node].head, self.streams[node].parent);
             self.streams[parent].clean_stack(head);
             let parent_top = self.streams[parent].top;
@@ -159,13 +159,13 @@ impl TwigStack {
                 });
                 stream.top = stream.entries.len() - 1;
             }
-            stream.advance(run, &self.subtrees)?;
+            stream.advance(state, &self.subtrees)?;
         }
         Ok(())
     }
 
     /// The entries of the output that are part of a match of the whole twig.
-    fn merge_solutions(&self, run: &mut Run) -> Result<Vec<Pre>> {
+    fn merge_solutions(&self, state: &mut MatchState) -> Result<Vec<Pre>> {
         let mut complete: Vec<Vec<bool>> =
             self.streams.iter().map(|stream| vec![true; stream.entries.len()]).collect();
         for (node, stream) in self.streams.iter().enumerate().skip(1).rev() {
@@ -174,7 +174,7 @@ impl TwigStack {
             for (entry, complete) in stream.entries.iter().zip(&mut complete[node]) {
                 *complete = *complete
                     && (!stream.is_child_edge
-                        || run.parent(entry.node)? == Some(above[entry.parent].node));
+                        || state.parent(entry.node)? == Some(above[entry.parent].node));
                 satisfied[entry.parent] |= *complete;
             }
             for (index, entry) in above.iter().enumerate().rev() {
@@ -221,22 +221,27 @@ impl TwigStack {
 }
 
 impl Engine for TwigStack {
-    fn select(&mut self, run: &mut Run, contexts: &[Pre], sink: &mut Sink<'_>) -> Result<()> {
-        let mut admitted = self.contexts.apply(run, contexts)?;
-        self.subtrees = outermost(run, &admitted)?;
+    fn select(
+        &mut self,
+        state: &mut MatchState,
+        contexts: &[Pre],
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let mut admitted = self.contexts.apply(state, contexts)?;
+        self.subtrees = outermost(state, &admitted)?;
         for stream in &mut self.streams {
             stream.buffer = std::mem::take(&mut admitted);
             stream.entries.clear();
             (stream.at, stream.subtree, stream.position, stream.top) = (0, 0, Pre(0), NONE);
             if let Some(input) = &mut stream.input {
-                input.source.open(run)?;
+                input.source.open(state)?;
             }
-            stream.advance(run, &self.subtrees)?;
+            stream.advance(state, &self.subtrees)?;
         }
-        self.push_solutions(run)?;
-        let nodes = self.merge_solutions(run)?;
-        run.counters.record(OperatorKind::TwigStack, nodes.len());
-        emit(run, &nodes, sink)
+        self.push_solutions(state)?;
+        let nodes = self.merge_solutions(state)?;
+        state.counters.record(OperatorKind::TwigStack, nodes.len());
+        emit(state, &nodes, sink)
     }
 
     fn describe(&self, pattern: &Pattern, contexts: f64) -> Operator {

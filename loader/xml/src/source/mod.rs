@@ -2,7 +2,7 @@
 //!
 //! Documents concatenated in one file each have their own encoding, so decoding stops before
 //! whatever looks like an XML declaration. The parser knows whether that is the next document
-//! ([`Source::begin`]) or only text in a comment, CDATA section or literal ([`Source::find`]).
+//! ([`TextStream::begin`]) or only text in a comment, CDATA section or literal ([`TextStream::find`]).
 
 mod declaration;
 mod encoding;
@@ -41,7 +41,7 @@ pub(crate) enum End {
     Input,
 }
 
-pub(crate) struct Source<'r> {
+pub(crate) struct TextStream<'r> {
     reader: &'r mut dyn Read,
     raw: Vec<u8>,
     /// Where the undecoded bytes of `raw` start.
@@ -63,7 +63,7 @@ pub(crate) struct Source<'r> {
     pub warnings: Vec<(Position, String)>,
 }
 
-impl<'r> Source<'r> {
+impl<'r> TextStream<'r> {
     pub fn new(reader: &'r mut dyn Read, repair: bool) -> Self {
         Self {
             reader,

@@ -1,24 +1,24 @@
-//! Residual expressions: their inputs come a batch at a time, and the navigational evaluator does the rest.
+//! Fallbacks: their inputs come a batch at a time, and the navigational evaluator does the rest.
 
 use twigdb_atomic::Result;
 use twigdb_compile::ExprKind;
 use twigdb_model::{Focus, Sequence};
 use twigdb_nav::{Flow, Frame};
-use twigdb_plan::{Op, Residual};
+use twigdb_plan::{Fallback, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Column, Rows};
 use crate::batching::FULL_BATCH;
 use crate::eval::Sink;
-use crate::run::{Exec, MORE, proceed};
+use crate::worker::{Exec, MORE, proceed};
 
 /// Fills the frame, and returns the focus.
-fn enter(residual: &Residual, inputs: &[Sequence], frame: &mut Frame) -> Focus {
-    let (slots, parts) = inputs.split_at(residual.slots.len());
-    residual.slots.iter().zip(slots).for_each(|(slot, value)| frame.set(*slot, value.clone()));
+fn enter(fallback: &Fallback, inputs: &[Sequence], frame: &mut Frame) -> Focus {
+    let (slots, parts) = inputs.split_at(fallback.slots.len());
+    fallback.slots.iter().zip(slots).for_each(|(slot, value)| frame.set(*slot, value.clone()));
     let mut parts = parts.iter();
     let [item, position, size] =
-        residual.focus.parts().map(|used| if used { parts.next() } else { None });
+        fallback.focus.parts().map(|used| if used { parts.next() } else { None });
     let number = |part: Option<&Sequence>| {
         part.and_then(|part| part.single()?.as_atomic()?.as_i64()).unwrap_or(1) as usize
     };
@@ -30,48 +30,48 @@ fn enter(residual: &Residual, inputs: &[Sequence], frame: &mut Frame) -> Focus {
 }
 
 impl<'a> Exec<'_, 'a> {
-    pub fn residual(
+    pub fn fallback(
         &mut self,
-        residual: &Residual,
+        fallback: &Fallback,
         args: &[Op],
         rows: &Rows<'_>,
     ) -> Result<Column> {
-        let (inputs, mut frame) = (self.eval_all(args, rows)?, Frame::new(residual.frame));
+        let (inputs, mut frame) = (self.eval_all(args, rows)?, Frame::new(fallback.frame));
         self.rowwise(&inputs, rows.len(), |exec, inputs| {
-            let focus = enter(residual, inputs, &mut frame);
-            exec.nav.eval(&residual.expr, &mut frame, &focus)
+            let focus = enter(fallback, inputs, &mut frame);
+            exec.nav.eval(&fallback.expr, &mut frame, &focus)
         })
     }
 
     /// For one row. Only expressions that can give their items one by one are asked to.
-    pub fn stream_residual(
+    pub fn stream_fallback(
         &mut self,
-        residual: &Residual,
+        fallback: &Fallback,
         args: &[Op],
         rows: &Rows<'_>,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
-        if !matches!(residual.expr.kind, ExprKind::Flwor { .. } | ExprKind::UserCall(..)) {
-            let value = self.residual(residual, args, rows)?;
+        if !matches!(fallback.expr.kind, ExprKind::Flwor { .. } | ExprKind::UserCall(..)) {
+            let value = self.fallback(fallback, args, rows)?;
             return sink(self, &[0], &value);
         }
         let columns = self.eval_all(args, rows)?;
         let inputs: Result<Vec<_>> =
             columns.iter().map(|input| self.sequence(&input.values, input.span(0))).collect();
-        let mut frame = Frame::new(residual.frame);
-        let focus = enter(residual, &inputs?, &mut frame);
+        let mut frame = Frame::new(fallback.frame);
+        let focus = enter(fallback, &inputs?, &mut frame);
         let mut pass_on = |exec: &mut Exec<'_, 'a>, items| {
             let column = Column::whole(exec.narrowed_items(items), 1);
             sink(exec, &[0], &column)
         };
-        let (run, mut items, mut wanted) = (self.run, buf([]), 1);
-        proceed!(self.nav.each(&residual.expr, &mut frame, &focus, &mut |nav, _, item| {
+        let (worker, mut items, mut wanted) = (self.worker, buf([]), 1);
+        proceed!(self.nav.each(&fallback.expr, &mut frame, &focus, &mut |nav, _, item| {
             items.push(item);
             if items.len() < wanted {
                 return MORE;
             }
             wanted = (wanted * 4).min(FULL_BATCH);
-            pass_on(&mut Exec { run, nav }, std::mem::replace(&mut items, buf([])))
+            pass_on(&mut Exec { worker, nav }, std::mem::replace(&mut items, buf([])))
         }));
         pass_on(self, items)
     }

@@ -8,7 +8,7 @@ use twigdb_model::Axis;
 
 use super::flwor::has_operators;
 use super::{Focus, Lowering, MAX_DEPTH, Scope};
-use crate::{Class, FocusUse, Kind, Op, Residual, Shape, Unit, free};
+use crate::{Class, Fallback, FocusUse, Kind, Op, Shape, Unit, free};
 
 /// Whether all the subexpressions are always evaluated, once each and with the same focus and variables.
 fn is_strict(kind: &ExprKind) -> bool {
@@ -82,7 +82,7 @@ fn has_step(expr: &Expr) -> bool {
 }
 
 impl Lowering<'_> {
-    pub(super) fn residual(&mut self, original: &Expr, scope: &mut Scope<'_>, focus: &Focus) -> Op {
+    pub(super) fn fallback(&mut self, original: &Expr, scope: &mut Scope<'_>, focus: &Focus) -> Op {
         let (mut expr, span) = (original.clone(), original.span);
         let (mut slots, mut args) = (Vec::new(), Vec::new());
         let strict = is_strict(&expr.kind) && self.depth <= MAX_DEPTH;
@@ -101,13 +101,13 @@ impl Lowering<'_> {
             if matches!(focus, Focus::Absent) { FocusUse::default() } else { FocusUse::of(&expr) };
         let parts = used.parts().into_iter().enumerate().filter(|(_, used)| *used);
         args.extend(parts.filter_map(|(part, _)| self.focus_part(focus, part, span)));
-        let (shape, fresh) = (self.residual_shape(&expr), self.effects.is_fresh(&expr));
+        let (shape, fresh) = (self.fallback_shape(&expr), self.effects.is_fresh(&expr));
         if !strict && self.depth <= MAX_DEPTH {
             self.plan_below(&mut expr, scope.body, focus);
         }
         let frame = if strict { slots.len() } else { scope.body.len() };
         let mut op = self.build.op(
-            Kind::Residual(Arc::new(Residual { expr, frame, slots, focus: used })),
+            Kind::Fallback(Arc::new(Fallback { expr, frame, slots, focus: used })),
             args,
             span,
         );
@@ -139,7 +139,7 @@ impl Lowering<'_> {
         });
     }
 
-    fn residual_shape(&self, expr: &Expr) -> Shape {
+    fn fallback_shape(&self, expr: &Expr) -> Shape {
         let declared = |ty: &Option<_>| ty.as_ref().map_or(Shape::ANY, Shape::of_type);
         match &expr.kind {
             ExprKind::Call(builtin, _) => Shape::of_type(builtin.result()),

@@ -27,12 +27,12 @@ pub struct Shared<'s> {
     pub budget: Arc<Budget>,
     /// The scope of the whole run, which keeps what is computed once in all.
     pub top: Rows<'static>,
-    /// Raised by a `Guess` that met an error.
-    pub doubts: Vec<AtomicBool>,
+    /// Raised by a `Speculate` that met an error.
+    pub failed_speculations: Vec<AtomicBool>,
 }
 
 /// What one thread keeps. The navigational evaluator calls back in, so no borrow outlasts a kernel.
-pub struct Run<'s> {
+pub struct Worker<'s> {
     pub shared: &'s Shared<'s>,
     pub readers: RefCell<Readers>,
     /// By operator.
@@ -46,16 +46,16 @@ pub struct Run<'s> {
     pub profile: Option<RefCell<Profile>>,
 }
 
-/// The executor: a thread's state and its evaluator for residual expressions.
+/// The executor: a thread's state and its evaluator for fallback expressions.
 pub struct Exec<'x, 'a> {
-    pub run: &'x Run<'x>,
+    pub worker: &'x Worker<'x>,
     pub nav: &'x mut Evaluator<'a>,
 }
 
 pub const MORE: Result<Flow> = Ok(ControlFlow::Continue(()));
 pub const ENOUGH: Result<Flow> = Ok(ControlFlow::Break(()));
 
-impl<'s> Run<'s> {
+impl<'s> Worker<'s> {
     pub fn new(shared: &'s Shared<'s>, profiled: bool) -> Self {
         let operators = shared.plan.operators;
         Self {
@@ -70,8 +70,8 @@ impl<'s> Run<'s> {
     }
 }
 
-/// Lets the evaluator call the plans inside function bodies and residual expressions.
-pub struct Units<'s>(pub &'s Run<'s>);
+/// Lets the evaluator call the plans inside function bodies and fallback expressions.
+pub struct Units<'s>(pub &'s Worker<'s>);
 
 impl Units<'_> {
     fn bound<'r>(&self, id: PlanId, frame: &Frame, focus: &Focus) -> Result<Rows<'r>> {
@@ -103,7 +103,7 @@ impl PlanRunner for Units<'_> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Sequence> {
-        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { run: self.0, nav });
+        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { worker: self.0, nav });
         let column = exec.eval(&self.0.shared.plan.units[id.index()].op, &rows)?;
         exec.sequence(&column.values, column.span(0))
     }
@@ -116,7 +116,7 @@ impl PlanRunner for Units<'_> {
         focus: &Focus,
         sink: &mut twigdb_nav::Sink<'_, 'a>,
     ) -> Result<Flow> {
-        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { run: self.0, nav });
+        let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { worker: self.0, nav });
         exec.each_item(&self.0.shared.plan.units[id.index()].op, &rows, &mut |exec, item| {
             sink(exec.nav, frame, item)
         })
@@ -138,7 +138,7 @@ impl<T> OrStorage<T> for twigdb_storage::Result<T> {
 macro_rules! proceed {
     ($flow:expr) => {
         if $flow?.is_break() {
-            return $crate::run::ENOUGH;
+            return $crate::worker::ENOUGH;
         }
     };
 }
