@@ -17,6 +17,7 @@ mod path;
 mod profile;
 mod scalar;
 mod share;
+mod state;
 mod statistics;
 mod trees;
 mod worker;

@@ -15,7 +15,7 @@ use crate::worker::Exec;
 const MEMO_ITEMS: usize = 1 << 21;
 
 /// The value of a `Invariant` for some rows of its loop, which are in order.
-struct Computed {
+pub struct Computed {
     owners: Vec<u32>,
     column: Column,
 }
@@ -28,7 +28,7 @@ enum Key {
 }
 
 #[derive(Default)]
-struct Memo {
+pub struct Memo {
     /// Indexes into `columns`, and spans of their values.
     known: HashMap<Key, (usize, Span)>,
     columns: Vec<Arc<Values>>,
@@ -38,11 +38,15 @@ struct Memo {
 impl Exec<'_, '_> {
     pub fn invariant(&mut self, op: &Op, anchor: Option<Var>, rows: &Rows<'_>) -> Result<Column> {
         let Some(anchor) = anchor else {
-            let top = &self.worker.shared.top;
-            let value = match top.kept::<Column>(op.id) {
-                Some(value) => value,
-                None => top.keep(op.id, Arc::new(self.eval(&op.args[0], &rows.take(&[0]))?)),
+            let invariants = &self.worker.shared.top.state.invariants;
+            let computed = match invariants.get(op.id) {
+                Some(computed) => computed,
+                None => {
+                    let column = self.eval(&op.args[0], &rows.take(&[0]))?;
+                    invariants.set(op.id, Computed { owners: vec![0], column })
+                }
             };
+            let value = &computed.column;
             return Ok(Column::same(value.span(0), value.values.clone(), rows.len()));
         };
         let (scope, owners) = rows.loop_of(anchor)?;
@@ -52,7 +56,7 @@ impl Exec<'_, '_> {
                 .map(|owner| computed.owners.binary_search(owner).ok().map(|at| at as u32))
                 .collect()
         };
-        if let Some(computed) = scope.kept::<Computed>(op.id)
+        if let Some(computed) = scope.state.invariants.get(op.id)
             && let Some(places) = places(&computed)
         {
             return Ok(computed.column.take(&places));
@@ -64,7 +68,7 @@ impl Exec<'_, '_> {
         let column = self.eval(&op.args[0], &rows.take(&firsts))?;
         let computed =
             Computed { owners: firsts.iter().map(|row| owners[*row as usize]).collect(), column };
-        let computed = scope.keep(op.id, Arc::new(computed));
+        let computed = scope.state.invariants.set(op.id, computed);
         Ok(computed.column.take(&places(&computed).unwrap_or_default()))
     }
 
@@ -94,8 +98,11 @@ impl Exec<'_, '_> {
                 && nodes.ids[keys.span(row).range()] == nodes.ids[keys.span(row - 1).range()]
         };
         // The memo is out of its place while the value is computed, which may come back here.
-        let place =
-            scope.kept::<Mutex<Memo>>(op.id).unwrap_or_else(|| scope.keep(op.id, Arc::default()));
+        let place = scope
+            .state
+            .memos
+            .get(op.id)
+            .unwrap_or_else(|| scope.state.memos.set(op.id, Mutex::default()));
         let mut memo = std::mem::take(&mut *place.lock());
         if memo.items > MEMO_ITEMS {
             memo = Memo::default();

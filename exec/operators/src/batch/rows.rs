@@ -1,15 +1,13 @@
 //! A batch of variable bindings. It holds only the variables that its own clause binds, and for each row the row of
 //! the enclosing batch that it came from; outer variables are gathered when, and if, they are read.
 
-use std::any::Any;
 use std::borrow::Cow;
-use std::sync::Arc;
 
-use parking_lot::Mutex;
 use twigdb_atomic::{Error, Result};
 use twigdb_plan::Var;
 
 use super::{Column, Values};
+use crate::state::LoopState;
 
 pub struct Rows<'r> {
     len: usize,
@@ -21,7 +19,7 @@ pub struct Rows<'r> {
     anchor: Option<Var>,
     /// A variable whose stored nodes are out of document order, as after a sort or a join.
     pub scattered: Option<Var>,
-    kept: Mutex<Vec<(u32, Arc<dyn Any + Send + Sync>)>>,
+    pub state: LoopState,
 }
 
 impl<'r> Rows<'r> {
@@ -34,7 +32,7 @@ impl<'r> Rows<'r> {
             columns: Vec::new(),
             anchor: None,
             scattered: None,
-            kept: Mutex::default(),
+            state: LoopState::default(),
         }
     }
 
@@ -103,18 +101,5 @@ impl<'r> Rows<'r> {
     pub fn loop_of(&self, anchor: Var) -> Result<(&Rows<'r>, Cow<'r, [u32]>)> {
         let (batch, selection) = self.find(|batch| batch.anchor == Some(anchor))?;
         Ok((batch, selection.unwrap_or_else(|| (0..self.len as u32).collect())))
-    }
-
-    /// What an operator left with this batch.
-    pub fn kept<T: Any + Send + Sync>(&self, operator: u32) -> Option<Arc<T>> {
-        let kept = self.kept.lock();
-        kept.iter().find(|(id, _)| *id == operator)?.1.clone().downcast().ok()
-    }
-
-    pub fn keep<T: Any + Send + Sync>(&self, operator: u32, value: Arc<T>) -> Arc<T> {
-        let mut kept = self.kept.lock();
-        kept.retain(|(id, _)| *id != operator);
-        kept.push((operator, value.clone()));
-        value
     }
 }

@@ -23,7 +23,7 @@ pub use index::{Keyed, by_code, ordered_bits};
 const ROWS_FOR_A_TABLE: usize = 4;
 
 /// The side of a join that stays the same, for one row of the loop that it depends on.
-struct Side {
+pub struct JoinSide {
     owner: u32,
     /// Probes sent to the value index so far.
     looked_up: AtomicUsize,
@@ -47,11 +47,10 @@ impl Exec<'_, '_> {
         let (mut all, mut start) = (Collector::default(), 0);
         for len in &runs {
             let owner = owners[start];
-            let new = || {
-                Arc::new(Side { owner, looked_up: AtomicUsize::new(0), source: Mutex::default() })
-            };
-            let side = scope.kept::<Side>(op.id).filter(|side| side.owner == owner);
-            let side = side.unwrap_or_else(|| scope.keep(op.id, new()));
+            let new =
+                || JoinSide { owner, looked_up: AtomicUsize::new(0), source: Mutex::default() };
+            let side = scope.state.joins.get(op.id).filter(|side| side.owner == owner);
+            let side = side.unwrap_or_else(|| scope.state.joins.set(op.id, new()));
             if runs.len() == 1 {
                 return self.probe(op, join, &side, rows, ordered);
             }
@@ -66,7 +65,7 @@ impl Exec<'_, '_> {
         &mut self,
         op: &Op,
         join: &Join,
-        side: &Side,
+        side: &JoinSide,
         rows: &Rows<'_>,
         ordered: bool,
     ) -> Result<Column> {

@@ -18,7 +18,7 @@ use crate::worker::Exec;
 const LONG_OPERAND: usize = 24;
 
 /// The long operand that a comparison last met.
-struct Long {
+pub struct LongOperand {
     values: Arc<Values>,
     span: Span,
     keyed: Option<Keyed>,
@@ -110,9 +110,9 @@ impl Exec<'_, '_> {
         span: Span,
         probes: Column,
     ) -> Result<Option<Vec<bool>>> {
-        let top = &self.worker.shared.top;
-        let last = top
-            .kept::<Long>(op.id)
+        let operands = &self.worker.shared.top.state.long_operands;
+        let last = operands
+            .get(op.id)
             .filter(|last| Arc::ptr_eq(&last.values, values) && last.span == span);
         if matches!(&**values, Values::Sequence(items) if items.as_range().is_some()) {
             return Ok(None);
@@ -123,9 +123,9 @@ impl Exec<'_, '_> {
                 let is_reused = last.is_some() || probes.total() > 4;
                 let keys =
                     is_reused.then(|| self.typed(Column::window(values, span))).transpose()?;
-                top.keep(
+                operands.set(
                     op.id,
-                    Arc::new(Long { values: values.clone(), span, keyed: keys.map(Keyed::new) }),
+                    LongOperand { values: values.clone(), span, keyed: keys.map(Keyed::new) },
                 )
             }
         };

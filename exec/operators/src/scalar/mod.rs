@@ -13,6 +13,8 @@ use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Rows, Strings, Values};
 use crate::worker::Exec;
 
+pub use compare::LongOperand;
+
 /// All the values as doubles, if they are numbers or, where `untyped` allows, untyped values that cast to numbers.
 pub fn as_doubles(values: &Values, untyped: bool) -> Option<Buf<f64>> {
     let mut numbers = buf([]);
