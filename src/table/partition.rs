@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use twigdb_atomic::Atomic;
 use twigdb_compile::{Expr, ExprKind, Program, with_stack};
+use twigdb_functions::Flags;
 use twigdb_index::Snapshot;
 use twigdb_nav::Flow;
 
@@ -136,10 +137,8 @@ fn is_steps(expr: &Expr) -> bool {
 
 /// Whether nothing in the expression can tell which other documents there are.
 fn stays_in_document(expr: &Expr, program: &Program) -> bool {
-    const FAR_REACHING: [&str; 6] =
-        ["doc", "doc-available", "collection", "uri-collection", "function-lookup", "generate-id"];
     let mut stays = match &expr.kind {
-        ExprKind::Call(builtin, _) => !FAR_REACHING.iter().any(|name| builtin.is(name)),
+        ExprKind::Call(builtin, _) => !builtin.has(Flags::SEES_DATABASE),
         ExprKind::Global(id) => program.globals[id.index()].init.is_none(),
         ExprKind::UserCall(..) | ExprKind::InlineFunction { .. } | ExprKind::FunctionRef { .. } => {
             false

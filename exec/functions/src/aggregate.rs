@@ -11,11 +11,11 @@ use twigdb_model::{CallContext, Sequence};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:sum($values as xs:anyAtomicType* [, $zero as xs:anyAtomicType?]) as xs:anyAtomicType?" => sum;
-    "fn:avg($values as xs:anyAtomicType*) as xs:anyAtomicType?" => avg;
-    "fn:min($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType?" =>
+    Sum: "fn:sum($values as xs:anyAtomicType* [, $zero as xs:anyAtomicType?]) as xs:anyAtomicType?" => sum;
+    Avg: "fn:avg($values as xs:anyAtomicType*) as xs:anyAtomicType?" => avg;
+    Min: "fn:min($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType?" =>
         |cx, args| extreme(cx, args, Ordering::Less);
-    "fn:max($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType?" =>
+    Max: "fn:max($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType?" =>
         |cx, args| extreme(cx, args, Ordering::Greater);
 }
 

@@ -1,8 +1,8 @@
 //! Functions on truth values.
 
 builtins! {
-    "fn:not($input as item()*) as xs:boolean" => |_, args| Ok((!args[0].effective_boolean()?).into());
-    "fn:boolean($input as item()*) as xs:boolean" => |_, args| Ok(args[0].effective_boolean()?.into());
-    "fn:true() as xs:boolean" => |_, _| Ok(true.into());
-    "fn:false() as xs:boolean" => |_, _| Ok(false.into());
+    Not: "fn:not($input as item()*) as xs:boolean" => |_, args| Ok((!args[0].effective_boolean()?).into());
+    Boolean: "fn:boolean($input as item()*) as xs:boolean" => |_, args| Ok(args[0].effective_boolean()?.into());
+    True: "fn:true() as xs:boolean" => |_, _| Ok(true.into());
+    False: "fn:false() as xs:boolean" => |_, _| Ok(false.into());
 }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use twigdb_atomic::{Atomic, Error, QName, Result, ns};
 use twigdb_model::{CallContext, Sequence, SequenceType, Signature};
 
-use crate::signature;
+use crate::{Intrinsic, signature};
 
 /// Gets arguments that already have the declared types.
 pub type Implementation = fn(&mut dyn CallContext, &[Sequence]) -> Result<Sequence>;
@@ -53,16 +53,30 @@ impl Namespace {
 
 /// What a function depends on or does, beyond mapping its arguments to a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Flags(u8);
+pub struct Flags(u16);
 
 impl Flags {
     pub const NONE: Self = Self(0);
     /// Reads the context item whatever its arguments are.
     pub const FOCUS: Self = Self(1);
-    /// Reads the context position or size.
+    /// Reads the context position.
     pub const POSITION: Self = Self(2);
+    /// Reads the context size.
+    pub const SIZE: Self = Self(8);
     /// Two calls with equal arguments can be told apart: it makes nodes, or has an effect.
     pub const NONDETERMINISTIC: Self = Self(4);
+    /// Takes a function, which could do anything. Read from the signature.
+    pub const HIGHER_ORDER: Self = Self(16);
+    /// Its result consists of items of its first argument.
+    pub const PASSES_ITEMS: Self = Self(32);
+    /// The order of its calls can show, so they must be made on one thread.
+    pub const SERIAL: Self = Self(64);
+    /// Compares the nodes that it is given by document order.
+    pub const ORDERS_NODES: Self = Self(128);
+    /// Gives documents that its arguments name, the same ones throughout a run.
+    pub const OPENS_DOCUMENTS: Self = Self(256);
+    /// Its result can depend on documents other than those of its arguments.
+    pub const SEES_DATABASE: Self = Self(512);
 
     pub const fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -70,6 +84,32 @@ impl Flags {
 
     pub const fn contains(self, other: Self) -> bool {
         self.0 & other.0 == other.0
+    }
+}
+
+/// The parts of its focus that a call or an expression may read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FocusUse {
+    pub item: bool,
+    pub position: bool,
+    pub size: bool,
+}
+
+impl FocusUse {
+    pub const ALL: Self = Self { item: true, position: true, size: true };
+
+    pub fn parts(self) -> [bool; 3] {
+        [self.item, self.position, self.size]
+    }
+
+    pub fn any(self) -> bool {
+        self.item || self.position || self.size
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.item |= other.item;
+        self.position |= other.position;
+        self.size |= other.size;
     }
 }
 
@@ -95,6 +135,7 @@ pub struct Builtin {
     max_arity: usize,
     context_default: Option<ContextDefault>,
     flags: Flags,
+    intrinsic: Option<Intrinsic>,
     implementation: Implementation,
     signature: OnceLock<Signature>,
 }
@@ -102,7 +143,7 @@ pub struct Builtin {
 impl Builtin {
     pub(crate) const fn declare(
         text: &'static str,
-        flags: Flags,
+        mut flags: Flags,
         implementation: Implementation,
     ) -> Self {
         let bytes = text.as_bytes();
@@ -136,6 +177,9 @@ impl Builtin {
                     });
                 }
                 [b'.', b'.', b'.', ..] => max_arity = usize::MAX,
+                [b'f', b'u', b'n', b'c', b't', b'i', b'o', b'n', b'(', ..] => {
+                    flags = flags.with(Flags::HIGHER_ORDER)
+                }
                 _ => {}
             }
             at += 1;
@@ -151,9 +195,15 @@ impl Builtin {
             max_arity,
             context_default,
             flags,
+            intrinsic: None,
             implementation,
             signature,
         }
+    }
+
+    pub(crate) const fn known_as(mut self, intrinsic: Intrinsic) -> Self {
+        self.intrinsic = Some(intrinsic);
+        self
     }
 
     pub fn namespace(&self) -> Namespace {
@@ -168,10 +218,14 @@ impl Builtin {
         QName::new(self.namespace.uri(), self.namespace.prefix(), self.local)
     }
 
-    /// Whether this is the function of that local name in the `fn` namespace.
     #[inline]
-    pub fn is(&self, local: &str) -> bool {
-        self.namespace == Namespace::Fn && self.local == local
+    pub fn intrinsic(&self) -> Option<Intrinsic> {
+        self.intrinsic
+    }
+
+    #[inline]
+    pub fn is(&self, intrinsic: Intrinsic) -> bool {
+        self.intrinsic == Some(intrinsic)
     }
 
     /// The numbers of arguments that a call may have.
@@ -194,8 +248,8 @@ impl Builtin {
         &self.signature().result
     }
 
-    pub fn flags(&self) -> Flags {
-        self.flags
+    pub fn has(&self, flag: Flags) -> bool {
+        self.flags.contains(flag)
     }
 
     /// The argument that a call with `arity` arguments leaves to the context item, if any.
@@ -203,19 +257,13 @@ impl Builtin {
         self.context_default.filter(|_| arity < self.max_arity)
     }
 
-    /// Whether a call with `arity` arguments reads the context item, position or size.
-    pub fn uses_focus(&self, arity: usize) -> bool {
-        self.flags.contains(Flags::FOCUS)
-            || self.uses_position()
-            || self.context_default(arity).is_some()
-    }
-
-    pub fn uses_position(&self) -> bool {
-        self.flags.contains(Flags::POSITION)
-    }
-
-    pub fn is_nondeterministic(&self) -> bool {
-        self.flags.contains(Flags::NONDETERMINISTIC)
+    /// What a call with `arity` arguments reads of its focus.
+    pub fn focus_use(&self, arity: usize) -> FocusUse {
+        FocusUse {
+            item: self.has(Flags::FOCUS) || self.context_default(arity).is_some(),
+            position: self.has(Flags::POSITION),
+            size: self.has(Flags::SIZE),
+        }
     }
 
     /// Applies the function conversion rules to the arguments, and calls the function.

@@ -6,7 +6,7 @@ use twigdb_model::{Event, Item, Node, NodeKind, Sequence, with_stack};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:deep-equal($a as item()*, $b as item()* [, $collation as xs:string]) as xs:boolean" =>
+    DeepEqual: "fn:deep-equal($a as item()*, $b as item()* [, $collation as xs:string]) as xs:boolean" =>
         |cx, args| Ok(deep_equal(&args[0], &args[1], args.collation(2, cx)?, cx.timezone())?.into());
 }
 

@@ -8,7 +8,7 @@ use crate::arguments::Arguments;
 
 builtins! {
     "fn:error([$code as xs:QName?, $description as xs:string, $value as item()*]) as item()*" => error, NONDETERMINISTIC;
-    "fn:trace($value as item()* [, $label as xs:string]) as item()*" => trace, NONDETERMINISTIC;
+    "fn:trace($value as item()* [, $label as xs:string]) as item()*" => trace, NONDETERMINISTIC, SERIAL;
 }
 
 /// The third argument becomes the error's payload, a `Sequence`.

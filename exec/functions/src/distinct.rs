@@ -7,7 +7,7 @@ use twigdb_model::{CallContext, Item, Sequence};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:distinct-values($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType*" => distinct_values;
+    DistinctValues: "fn:distinct-values($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType*" => distinct_values, PASSES_ITEMS;
     "fn:index-of($values as xs:anyAtomicType*, $search as xs:anyAtomicType [, $collation as xs:string]) as xs:integer*" =>
         index_of;
 }

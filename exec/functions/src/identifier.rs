@@ -10,7 +10,7 @@ use crate::arguments::Arguments;
 
 // Without schema types only attributes are IDs, and the first two functions coincide.
 builtins! {
-    "fn:id($values as xs:string*, $node as node() := .) as element()*" => id;
+    Id: "fn:id($values as xs:string*, $node as node() := .) as element()*" => id;
     "fn:element-with-id($values as xs:string*, $node as node() := .) as element()*" => id;
     "fn:idref($values as xs:string*, $node as node() := .) as node()*" => idref;
 }

@@ -18,6 +18,7 @@ mod distinct;
 mod format;
 mod higher_order;
 mod identifier;
+mod intrinsic;
 mod json;
 mod list_type;
 mod map;
@@ -38,8 +39,9 @@ mod uri;
 mod xml_text;
 pub mod xpath1;
 
-pub use builtin::{Builtin, ContextDefault, Flags, Implementation, Namespace};
+pub use builtin::{Builtin, ContextDefault, Flags, FocusUse, Implementation, Namespace};
 pub use deep_equal::deep_equal;
+pub use intrinsic::Intrinsic;
 pub use registry::{all, lookup};
 
 /// Every family's table. Look-up scans them in this order, so the commonest come first.

@@ -6,10 +6,10 @@ use twigdb_model::{Axis, CallContext, Item, Node, NodeKind, NodeTest, Sequence};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:string($value as item()? := .) as xs:string" => string;
-    "fn:data($input as item()* := .) as xs:anyAtomicType*" => |_, args| args[0].atomize();
+    String: "fn:string($value as item()? := .) as xs:string" => string;
+    Data: "fn:data($input as item()* := .) as xs:anyAtomicType*" => |_, args| args[0].atomize();
     "fn:name($node as node()? := .) as xs:string" => name;
-    "fn:local-name($node as node()? := .) as xs:string" =>
+    LocalName: "fn:local-name($node as node()? := .) as xs:string" =>
         |_, args| Ok(Atomic::string(args.optional_node(0).map_or("", Node::local_name)).into());
     "fn:namespace-uri($node as node()? := .) as xs:anyURI" =>
         |_, args| Ok(Atomic::AnyUri(args.optional_node(0).map_or("", Node::namespace_uri).into()).into());
@@ -19,14 +19,14 @@ builtins! {
     "fn:base-uri($node as node()? := .) as xs:anyURI?" => |_, args| optional(args, |node| Ok(node.base_uri()?.map(Atomic::AnyUri)));
     "fn:document-uri($node as node()? := .) as xs:anyURI?" =>
         |_, args| optional(args, |node| Ok(node.document_uri()?.map(Atomic::AnyUri)));
-    "fn:root($node as node()? := .) as node()?" => |_, args| optional(args, |node| node.root().map(Some));
+    Root: "fn:root($node as node()? := .) as node()?" => |_, args| optional(args, |node| node.root().map(Some));
     "fn:has-children($node as node()? := .) as xs:boolean" => has_children;
     "fn:lang($language as xs:string?, $node as node() := .) as xs:boolean" => lang;
     "fn:path($node as node()? := .) as xs:string?" => |_, args| optional(args, |node| Ok(Some(Atomic::string(path(node)?))));
     "fn:generate-id($node as node()? := .) as xs:string" =>
-        |_, args| Ok(Atomic::string(args.optional_node(0).map(Node::generate_id).unwrap_or_default()).into());
-    "fn:innermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Inner);
-    "fn:outermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Outer);
+        |_, args| Ok(Atomic::string(args.optional_node(0).map(Node::generate_id).unwrap_or_default()).into()), SERIAL, SEES_DATABASE;
+    "fn:innermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Inner), ORDERS_NODES;
+    "fn:outermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Outer), ORDERS_NODES;
 }
 
 /// A property of the first argument, or nothing if that is empty.

@@ -6,7 +6,7 @@ use crate::builtin::{Builtin, Namespace, name_hash};
 ///
 /// ```text
 /// builtins! {
-///     "fn:count($input as item()*) as xs:integer" => count;
+///     Count: "fn:count($input as item()*) as xs:integer" => count;
 ///     "fn:round($value as xs:numeric? [, $precision as xs:integer]) as xs:numeric?" => round;
 ///     "fn:name($node as node()? := .) as xs:string" => name;
 ///     "fn:string-length($value as xs:string? := string(.)) as xs:integer" => string_length;
@@ -17,11 +17,13 @@ use crate::builtin::{Builtin, Namespace, name_hash};
 ///
 /// Each parameter after a `[` may be left out, and the implementation then gets fewer arguments.
 /// A last parameter with `:=` is filled in from the context item, so the implementation always gets it.
-/// `...` repeats the parameter before it. Names after the implementation are [`Flags`](crate::Flags).
+/// `...` repeats the parameter before it. Names after the implementation are [`Flags`](crate::Flags),
+/// and one before the signature is an [`Intrinsic`](crate::Intrinsic).
 macro_rules! builtins {
-    ($($signature:literal => $implementation:expr $(, $flag:ident)*;)*) => {
+    ($($($intrinsic:ident:)? $signature:literal => $implementation:expr $(, $flag:ident)*;)*) => {
         pub(crate) static BUILTINS: [$crate::Builtin; [$($signature),*].len()] = [$(
             $crate::Builtin::declare($signature, $crate::Flags::NONE$(.with($crate::Flags::$flag))*, $implementation)
+                $(.known_as($crate::Intrinsic::$intrinsic))?
         ),*];
     };
 }

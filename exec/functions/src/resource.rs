@@ -6,10 +6,10 @@ use twigdb_model::{CallContext, Sequence};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:doc($uri as xs:string?) as document-node()?" => doc;
-    "fn:doc-available($uri as xs:string?) as xs:boolean" => |cx, args| is_available(doc(cx, args));
-    "fn:collection([$uri as xs:string?]) as item()*" => |cx, args| cx.resources().collection(args.optional_string(0), base_uri(cx));
-    "fn:uri-collection([$uri as xs:string?]) as xs:anyURI*" => uri_collection;
+    Doc: "fn:doc($uri as xs:string?) as document-node()?" => doc, OPENS_DOCUMENTS, SEES_DATABASE;
+    "fn:doc-available($uri as xs:string?) as xs:boolean" => |cx, args| is_available(doc(cx, args)), SEES_DATABASE;
+    Collection: "fn:collection([$uri as xs:string?]) as item()*" => |cx, args| cx.resources().collection(args.optional_string(0), base_uri(cx)), OPENS_DOCUMENTS, SEES_DATABASE;
+    "fn:uri-collection([$uri as xs:string?]) as xs:anyURI*" => uri_collection, SEES_DATABASE;
     "fn:environment-variable($name as xs:string) as xs:string?" => environment_variable;
     "fn:available-environment-variables() as xs:string*" =>
         |cx, _| Ok(cx.resources().environment().into_iter().map(|(name, _)| Atomic::string(name)).collect());

@@ -6,22 +6,22 @@ use twigdb_model::{CallContext, Occurrence, Sequence};
 use crate::arguments::{Arguments, integer_from};
 
 builtins! {
-    "fn:count($input as item()*) as xs:integer" => |_, args| integer_from(args[0].len());
-    "fn:empty($input as item()*) as xs:boolean" => |_, args| Ok(args[0].is_empty().into());
-    "fn:exists($input as item()*) as xs:boolean" => |_, args| Ok((!args[0].is_empty()).into());
-    "fn:zero-or-one($input as item()*) as item()?" =>
-        |_, args| require(&args[0], Occurrence::ZeroOrOne, "FORG0003", "zero-or-one");
-    "fn:one-or-more($input as item()*) as item()+" =>
-        |_, args| require(&args[0], Occurrence::OneOrMore, "FORG0004", "one-or-more");
-    "fn:exactly-one($input as item()*) as item()" =>
-        |_, args| require(&args[0], Occurrence::One, "FORG0005", "exactly-one");
-    "fn:head($input as item()*) as item()?" => |_, args| Ok(args[0].first().into());
-    "fn:tail($input as item()*) as item()*" => |_, args| Ok(args[0].slice(1..usize::MAX));
-    "fn:subsequence($input as item()*, $start as xs:double [, $length as xs:double]) as item()*" => subsequence;
+    Count: "fn:count($input as item()*) as xs:integer" => |_, args| integer_from(args[0].len());
+    Empty: "fn:empty($input as item()*) as xs:boolean" => |_, args| Ok(args[0].is_empty().into());
+    Exists: "fn:exists($input as item()*) as xs:boolean" => |_, args| Ok((!args[0].is_empty()).into());
+    ZeroOrOne: "fn:zero-or-one($input as item()*) as item()?" =>
+        |_, args| require(&args[0], Occurrence::ZeroOrOne, "FORG0003", "zero-or-one"), PASSES_ITEMS;
+    OneOrMore: "fn:one-or-more($input as item()*) as item()+" =>
+        |_, args| require(&args[0], Occurrence::OneOrMore, "FORG0004", "one-or-more"), PASSES_ITEMS;
+    ExactlyOne: "fn:exactly-one($input as item()*) as item()" =>
+        |_, args| require(&args[0], Occurrence::One, "FORG0005", "exactly-one"), PASSES_ITEMS;
+    Head: "fn:head($input as item()*) as item()?" => |_, args| Ok(args[0].first().into());
+    Tail: "fn:tail($input as item()*) as item()*" => |_, args| Ok(args[0].slice(1..usize::MAX)), PASSES_ITEMS;
+    Subsequence: "fn:subsequence($input as item()*, $start as xs:double [, $length as xs:double]) as item()*" => subsequence;
     "fn:insert-before($input as item()*, $position as xs:integer, $inserts as item()*) as item()*" => insert_before;
     "fn:remove($input as item()*, $position as xs:integer) as item()*" => remove;
-    "fn:reverse($input as item()*) as item()*" => reverse;
-    "fn:unordered($input as item()*) as item()*" => |_, args| Ok(args[0].clone());
+    Reverse: "fn:reverse($input as item()*) as item()*" => reverse;
+    Unordered: "fn:unordered($input as item()*) as item()*" => |_, args| Ok(args[0].clone());
 }
 
 fn require(

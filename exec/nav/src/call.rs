@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, ns};
 use twigdb_compile::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
-use twigdb_functions::{Builtin, Namespace};
+use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::{
     CallContext, Focus, Function, FunctionBody, Item, Occurrence, Resources, Sequence,
     SequenceType, Signature, StaticContext,
@@ -66,20 +66,20 @@ impl Evaluator<'_> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Option<Sequence>> {
-        if builtin.namespace() != Namespace::Fn || !is_worth_streaming(argument) {
+        let Some(intrinsic) = builtin.intrinsic().filter(|_| is_worth_streaming(argument)) else {
             return Ok(None);
-        }
-        Ok(Some(match builtin.local() {
-            "exists" => self.exists(argument, frame, focus)?.into(),
-            "empty" => (!self.exists(argument, frame, focus)?).into(),
-            "boolean" => self.test(argument, frame, focus)?.into(),
-            "not" => (!self.test(argument, frame, focus)?).into(),
-            "head" => self.gather(|this, sink| {
+        };
+        Ok(Some(match intrinsic {
+            Intrinsic::Exists => self.exists(argument, frame, focus)?.into(),
+            Intrinsic::Empty => (!self.exists(argument, frame, focus)?).into(),
+            Intrinsic::Boolean => self.test(argument, frame, focus)?.into(),
+            Intrinsic::Not => (!self.test(argument, frame, focus)?).into(),
+            Intrinsic::Head => self.gather(|this, sink| {
                 this.each(argument, frame, focus, &mut |this, frame, item| {
                     sink(this, frame, item).and(ENOUGH)
                 })
             })?,
-            "count" => {
+            Intrinsic::Count => {
                 let mut count = 0_i64;
                 _ = self.each_unordered(argument, frame, focus, &mut |_, _, _| {
                     count += 1;

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use twigdb_atomic::{Atomic, CompareOp, Result, compare_values};
 use twigdb_compile::{Expr, ExprKind};
+use twigdb_functions::{Flags, FocusUse};
 use twigdb_model::{Axis, Focus, Item, Node, NodeTest, Sequence};
 
-use crate::analysis::{FocusUse, gives_nodes, is_worth_streaming};
+use crate::analysis::{gives_nodes, is_worth_streaming};
 use crate::evaluator::{ENOUGH, MORE};
 use crate::{Evaluator, Flow, Frame, Sink};
 
@@ -51,7 +52,7 @@ impl<'a> Evaluator<'a> {
         let Some((predicate, earlier)) = predicates.split_last() else {
             return self.descend(|this| this.produce(source, frame, sink));
         };
-        let used = FocusUse::of(predicate);
+        let used = predicate.focus_use();
         if used.size {
             let items = self.descend(|this| {
                 this.gather(|this, sink| this.filtered(source, earlier, frame, sink))
@@ -136,7 +137,7 @@ impl<'a> Evaluator<'a> {
         if items.is_empty() {
             return Ok(Some(Sequence::empty()));
         }
-        let known = self.known_positions(predicate, FocusUse::of(predicate), items.len(), frame)?;
+        let known = self.known_positions(predicate, predicate.focus_use(), items.len(), frame)?;
         Ok(known.map(|positions| items.slice(positions.start - 1..positions.end - 1)))
     }
 
@@ -162,8 +163,8 @@ impl<'a> Evaluator<'a> {
         else {
             return Ok(None);
         };
-        let is_position = matches!(left.kind, ExprKind::Call(builtin, _) if builtin.is("position"));
-        if !is_position || FocusUse::of(bound).position {
+        let is_position = matches!(left.kind, ExprKind::Call(builtin, ref arguments) if arguments.is_empty() && builtin.has(Flags::POSITION));
+        if !is_position || bound.focus_use().position {
             return Ok(None);
         }
         Ok(match self.eval(bound, frame, &focus)?.single() {

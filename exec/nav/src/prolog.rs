@@ -4,7 +4,6 @@ use twigdb_atomic::{Error, Result};
 use twigdb_compile::{Body, Global, GlobalId};
 use twigdb_model::{Focus, Sequence};
 
-use crate::analysis::FocusUse;
 use crate::evaluator::Lazy;
 use crate::{Evaluator, Frame};
 
@@ -56,7 +55,7 @@ impl Evaluator<'_> {
     /// Listing the documents of a database takes time, and the context item may itself depend on
     /// a variable: a body that does not read the focus gets none.
     fn focus_for(&mut self, body: &Body) -> Result<Focus> {
-        if FocusUse::of(&body.expr).is_none() { Ok(Focus::absent()) } else { self.initial_focus() }
+        if body.expr.focus_use().any() { self.initial_focus() } else { Ok(Focus::absent()) }
     }
 
     /// The context item, or else the documents of the database.

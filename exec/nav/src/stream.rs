@@ -4,7 +4,7 @@ use twigdb_atomic::Result;
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Focus, Sequence};
 
-use crate::analysis::{FocusUse, is_worth_streaming};
+use crate::analysis::is_worth_streaming;
 use crate::evaluator::{ENOUGH, MORE};
 use crate::filter::Candidates;
 use crate::path::is_found_in_order;
@@ -102,7 +102,7 @@ impl<'a> Evaluator<'a> {
         focus: &Focus,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
-        let needs_size = FocusUse::of(body).size;
+        let needs_size = body.focus_use().size;
         let items = needs_size.then(|| self.eval(source, frame, focus)).transpose()?;
         let (mut position, size) = (0, items.as_ref().map_or(0, Sequence::len));
         let apply: &mut Sink<'_, 'a> = &mut |this, frame, item| {

@@ -2,6 +2,7 @@
 //! as `(for ... return <a>...</a>)/b` expect that one, and batches would otherwise create trees out of turn.
 
 use twigdb_compile::ExprKind;
+use twigdb_functions::Flags;
 
 use crate::{Clause, Comparison, Kind, Op, Var};
 
@@ -44,7 +45,7 @@ fn compares_trees(op: &Op, vars: &mut Vec<Var>) -> bool {
         Kind::Match(_) | Kind::Step(..) | Kind::Order => trees.any(|arg| !arg.shape.at_most_one),
         Kind::Set(_) | Kind::Compare(Comparison::Node(_)) => trees.next().is_some(),
         Kind::Fallback(_) => !is_constructor(op) && trees.next().is_some(),
-        _ => (op.is_call("innermost") || op.is_call("outermost")) && trees.next().is_some(),
+        _ => op.calls(Flags::ORDERS_NODES) && trees.next().is_some(),
     };
     op.children(|child| compares = compares || compares_trees(child, vars));
     compares

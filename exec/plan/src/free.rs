@@ -1,58 +1,14 @@
 //! What a core expression takes from its surroundings, and what it does to them.
 
-use twigdb_compile::{Expr, ExprKind, Focus, FunctionTarget, Program, VarId};
-use twigdb_functions::Builtin;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct FocusUse {
-    pub item: bool,
-    pub position: bool,
-    pub size: bool,
-}
-
-impl FocusUse {
-    pub fn parts(self) -> [bool; 3] {
-        [self.item, self.position, self.size]
-    }
-
-    pub(crate) fn of(expr: &Expr) -> Self {
-        let mut used = Self::default();
-        used.add(expr);
-        used
-    }
-
-    fn add(&mut self, expr: &Expr) {
-        match &expr.kind {
-            ExprKind::ContextItem | ExprKind::Root | ExprKind::Step { .. } => self.item = true,
-            ExprKind::Call(builtin, arguments) => self.add_call(builtin, arguments.len()),
-            ExprKind::FunctionRef { target: FunctionTarget::Builtin(builtin), arity } => {
-                self.add_call(builtin, *arity)
-            }
-            _ => {}
-        }
-        expr.children(|child, focus| {
-            if focus == Focus::Same {
-                self.add(child);
-            }
-        });
-    }
-
-    fn add_call(&mut self, builtin: &Builtin, arity: usize) {
-        if builtin.uses_focus(arity) {
-            let looks_up = builtin.is("function-lookup");
-            self.item = true;
-            self.position |= looks_up || builtin.uses_position() && !builtin.is("last");
-            self.size |= looks_up || builtin.uses_position() && !builtin.is("position");
-        }
-    }
-}
+use twigdb_compile::{Expr, ExprKind, Program, VarId};
+use twigdb_functions::Flags;
 
 /// Whether any part of the program may read the query's initial focus.
 pub fn reads_focus(program: &Program) -> bool {
     let functions = program.functions.iter().map(|function| &*function.body);
     let globals = program.globals.iter().filter_map(|global| global.init.as_ref());
     let mut bodies = [&program.main].into_iter().chain(functions).chain(globals);
-    program.context_item.is_some() || bodies.any(|body| FocusUse::of(&body.expr).item)
+    program.context_item.is_some() || bodies.any(|body| body.expr.focus_use().any())
 }
 
 /// Visits each read of a variable.
@@ -120,14 +76,9 @@ impl Effects {
             // Whoever gets one of these may call it.
             | ExprKind::InlineFunction { .. }
             | ExprKind::FunctionRef { .. } => true,
-            ExprKind::Call(builtin, _) => builtin.is_nondeterministic() || calls_functions(builtin),
+            ExprKind::Call(builtin, _) => builtin.has(Flags::NONDETERMINISTIC) || builtin.has(Flags::HIGHER_ORDER),
             ExprKind::UserCall(function, _) => self.0[function.index()],
             _ => false,
         })
     }
-}
-
-/// Whether a parameter is a function, which could do anything.
-pub fn calls_functions(builtin: &Builtin) -> bool {
-    builtin.signature_text().contains("function(")
 }

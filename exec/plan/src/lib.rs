@@ -18,7 +18,7 @@ use twigdb_functions::Builtin;
 use twigdb_model::{Focus, Sequence};
 use twigdb_twig::Pattern;
 
-pub use free::{FocusUse, reads_focus};
+pub use free::reads_focus;
 pub use op::{Clause, Comparison, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template, Var};
 pub use shape::{Class, Origin, Shape};
 

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, Collation, CompareOp, QName, Span};
 use twigdb_compile::{Expr, NodeOp, SetOp, VarId, with_stack};
-use twigdb_functions::Builtin;
+use twigdb_functions::{Builtin, Flags, FocusUse, Intrinsic};
 use twigdb_model::{Axis, Item, Sequence, SequenceType};
 use twigdb_twig::{Pattern, Test};
 
-use crate::{FocusUse, Shape};
+use crate::Shape;
 
 /// A variable of the plan. The context item, position and size are variables too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -311,7 +311,11 @@ impl Op {
         matches!(self.kind, Kind::Var(own) if own == var)
     }
 
-    pub fn is_call(&self, name: &str) -> bool {
+    pub fn calls(&self, flag: Flags) -> bool {
+        matches!(self.kind, Kind::Call(builtin) if builtin.has(flag))
+    }
+
+    pub fn is_call(&self, name: Intrinsic) -> bool {
         matches!(self.kind, Kind::Call(builtin) if builtin.is(name))
     }
 

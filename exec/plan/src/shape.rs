@@ -1,6 +1,7 @@
 //! What is known of an operator's value before it runs.
 
 use twigdb_atomic::{Atomic, AtomicType};
+use twigdb_functions::Flags;
 use twigdb_model::{Axis, Item, ItemType, NodeKind, Occurrence, Sequence, SequenceType};
 use twigdb_twig::{EdgeAxis, Pattern};
 
@@ -259,16 +260,14 @@ impl Shape {
             }
             Kind::Call(builtin) => {
                 let declared = Self::of_type(builtin.result());
-                let passes_items =
-                    ["zero-or-one", "exactly-one", "one-or-more", "distinct-values", "tail"];
-                let shape = if passes_items.iter().any(|name| builtin.is(name)) {
+                let shape = if builtin.has(Flags::PASSES_ITEMS) {
                     let ordered =
                         first.class == Class::Node && (first.ordered || declared.at_most_one);
                     Self { class: first.class, origin: first.origin, ordered, ..declared }
                 } else {
                     declared
                 };
-                Self { fresh: builtin.is_nondeterministic(), ..shape.failing() }
+                Self { fresh: builtin.has(Flags::NONDETERMINISTIC), ..shape.failing() }
             }
             Kind::Cast { target, optional } => {
                 Self { at_least_one: !optional, ..Self::one(Class::of_type(*target)) }.failing()

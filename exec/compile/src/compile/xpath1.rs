@@ -4,8 +4,8 @@
 //! answer, the expression is left as it is, so that the planner can still match it against the indexes.
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, CompareOp, Error};
-use twigdb_functions::Builtin;
 use twigdb_functions::xpath1::{COMPARE, NUMBER, NUMBERS, STRING};
+use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::{Axis, ItemType, Occurrence, SequenceType, with_stack};
 use twigdb_syntax::ast::{self, BinaryOp, ChainOp, ExprKind as Syntax, ModuleKind, Qualifier};
 use twigdb_syntax::{Dialect, parse};
@@ -121,20 +121,20 @@ pub(super) fn compare(op: CompareOp, a: Expr, b: Expr) -> ExprKind {
 }
 
 pub(super) fn builtin_call(builtin: &'static Builtin, mut arguments: Vec<Expr>) -> ExprKind {
-    if builtin.is("string") {
+    if builtin.is(Intrinsic::String) {
         return string(arguments.remove(0)).kind;
-    } else if builtin.is("number") {
+    } else if builtin.is(Intrinsic::Number) {
         return number(arguments.remove(0)).kind;
     }
     let converted = arguments.into_iter().enumerate().map(|(index, argument)| {
         let SequenceType { item, occurrence } = builtin.parameter(index);
         match item {
-            _ if index == 0 && builtin.is("sum") => convert(&NUMBERS, argument),
-            _ if index == 0 && builtin.is("id") && type_of(&argument) != Type::Nodes => {
+            _ if index == 0 && builtin.is(Intrinsic::Sum) => convert(&NUMBERS, argument),
+            _ if index == 0 && builtin.is(Intrinsic::Id) && type_of(&argument) != Type::Nodes => {
                 string(argument)
             }
             _ if occurrence.allows(2) => argument,
-            _ if builtin.is("concat") => string(argument),
+            _ if builtin.is(Intrinsic::Concat) => string(argument),
             ItemType::Atomic(AtomicType::String) => string(argument),
             ItemType::Atomic(AtomicType::Double | AtomicType::Numeric) => number(argument),
             _ => first(argument),

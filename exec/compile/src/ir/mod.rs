@@ -5,6 +5,7 @@
 mod display;
 mod expr;
 mod flwor;
+mod focus;
 mod program;
 mod walk;
 

@@ -10,7 +10,7 @@ use self::rounding::{Rounding, round};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:number($value as xs:anyAtomicType? := .) as xs:double" => |_, args| Ok(args.optional_atomic(0).map_or(f64::NAN, Atomic::number).into());
+    Number: "fn:number($value as xs:anyAtomicType? := .) as xs:double" => |_, args| Ok(args.optional_atomic(0).map_or(f64::NAN, Atomic::number).into());
     "fn:abs($value as xs:numeric?) as xs:numeric?" => abs;
     "fn:ceiling($value as xs:numeric?) as xs:numeric?" => |_, args| rounded(args, Rounding::Ceiling);
     "fn:floor($value as xs:numeric?) as xs:numeric?" => |_, args| rounded(args, Rounding::Floor);

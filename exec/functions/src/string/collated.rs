@@ -9,8 +9,8 @@ use twigdb_model::{CallContext, Sequence};
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.contains(&*part).into());
-    "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.starts_with(&*part).into());
+    Contains: "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.contains(&*part).into());
+    StartsWith: "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.starts_with(&*part).into());
     "fn:ends-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.ends_with(&*part).into());
     "fn:substring-before($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => |cx, args| Ok(split(cx, args)?.0.into());
     "fn:substring-after($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => |cx, args| Ok(split(cx, args)?.1.into());

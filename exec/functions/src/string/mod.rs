@@ -14,10 +14,10 @@ use crate::arguments::Arguments;
 use crate::numeric::rounding::round_half_ceiling;
 
 builtins! {
-    "fn:concat($first as xs:anyAtomicType?, $second as xs:anyAtomicType?, ...) as xs:string" => concat;
+    Concat: "fn:concat($first as xs:anyAtomicType?, $second as xs:anyAtomicType?, ...) as xs:string" => concat;
     "fn:string-join($values as xs:anyAtomicType* [, $separator as xs:string]) as xs:string" => string_join;
     "fn:substring($value as xs:string?, $start as xs:double [, $length as xs:double]) as xs:string" => substring;
-    "fn:string-length($value as xs:string? := string(.)) as xs:integer" => |_, args| Ok((args.string(0).chars().count() as i64).into());
+    StringLength: "fn:string-length($value as xs:string? := string(.)) as xs:integer" => |_, args| Ok((args.string(0).chars().count() as i64).into());
     "fn:normalize-space($value as xs:string? := string(.)) as xs:string" => normalize_space;
     "fn:normalize-unicode($value as xs:string? [, $form as xs:string]) as xs:string" => |_, args| Ok(unicode::normalize(args.string(0), args.optional_string(1).unwrap_or("NFC"))?.into());
     "fn:upper-case($value as xs:string?) as xs:string" => |_, args| Ok(args.string(0).to_uppercase().into());

@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 
+use twigdb_functions::Intrinsic;
 use twigdb_model::Item;
 use twigdb_plan::{Class, Clause, Kind, Op, Plan, Var};
 use twigdb_twig::{Edge, Pattern};
@@ -234,7 +235,8 @@ impl Gtp<'_> {
                 };
                 let mut nodes = Vec::new();
                 op.children(|child| nodes.extend(self.walk(child, &place)));
-                let sides = (matches!(op.kind, Kind::Compare(_)) || op.is_call("deep-equal"))
+                let sides = (matches!(op.kind, Kind::Compare(_))
+                    || op.is_call(Intrinsic::DeepEqual))
                     && nodes.len() == 2;
                 if sides {
                     let symbol = if let Kind::Compare(comparison) = op.kind {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use twigdb_atomic::{Error, Result};
 use twigdb_compile::ExprKind;
+use twigdb_functions::Flags;
 use twigdb_model::Item;
 use twigdb_nav::Evaluator;
 use twigdb_plan::{Clause, Kind, Op, Var};
@@ -106,7 +107,7 @@ impl<'a> Exec<'_, 'a> {
     pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
         let mut is_private = |op: &Op| match &op.kind {
             Kind::Fallback(fallback) => is_stateful(&fallback.expr),
-            _ => self.goes_in_turn(op) || op.is_call("trace") || op.is_call("generate-id"),
+            _ => self.goes_in_turn(op) || op.calls(Flags::SERIAL),
         };
         Loop::of(op).filter(|_| {
             self.worker.shared.threads > 1
@@ -344,9 +345,7 @@ fn deliver(written: Written, output: Output<'_, '_>, parent: &mut Option<&mut Op
 
 fn is_stateful(expr: &twigdb_compile::Expr) -> bool {
     let mut stateful = match &expr.kind {
-        ExprKind::Call(builtin, _) => {
-            ["trace", "generate-id", "function-lookup"].iter().any(|name| builtin.is(name))
-        }
+        ExprKind::Call(builtin, _) => builtin.has(Flags::SERIAL),
         ExprKind::Global(_)
         | ExprKind::UserCall(..)
         | ExprKind::Planned(_)

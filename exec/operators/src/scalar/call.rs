@@ -2,7 +2,7 @@
 
 use memchr::memmem::Finder;
 use twigdb_atomic::{Result, parse_double};
-use twigdb_functions::{Builtin, Namespace};
+use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::Focus;
 use twigdb_plan::Op;
 
@@ -23,9 +23,9 @@ fn texts(column: &Column) -> Option<impl ExactSizeIterator<Item = &str>> {
     }))
 }
 
-fn string_kernel(name: &str, args: &[Column]) -> Option<Values> {
+fn string_kernel(name: Intrinsic, args: &[Column]) -> Option<Values> {
     Some(match (name, args) {
-        ("string" | "concat", [first, ..]) => {
+        (Intrinsic::String | Intrinsic::Concat, [first, ..]) => {
             let mut parts: Vec<_> = args.iter().map(texts).collect::<Option<_>>()?;
             let mut joined = Strings::with_capacity(false, first.rows());
             for _ in 0..first.rows() {
@@ -34,17 +34,17 @@ fn string_kernel(name: &str, args: &[Column]) -> Option<Values> {
             }
             Values::Strings(joined)
         }
-        ("number", [text]) => {
+        (Intrinsic::Number, [text]) => {
             Values::Doubles(buf(texts(text)?.map(|text| parse_double(text).unwrap_or(f64::NAN))))
         }
-        ("string-length", [text]) => {
+        (Intrinsic::StringLength, [text]) => {
             Values::Integers(buf(texts(text)?.map(|text| text.chars().count() as i64)))
         }
-        ("contains", [text, part]) if part.as_same().is_some() => {
+        (Intrinsic::Contains, [text, part]) if part.as_same().is_some() => {
             let finder = Finder::new(texts(part)?.next()?);
             Values::Booleans(buf(texts(text)?.map(|text| finder.find(text.as_bytes()).is_some())))
         }
-        ("starts-with", [text, part]) => Values::Booleans(buf(texts(text)?
+        (Intrinsic::StartsWith, [text, part]) => Values::Booleans(buf(texts(text)?
             .zip(texts(part)?)
             .map(|(text, part)| text.starts_with(part)))),
         _ => return None,
@@ -52,20 +52,20 @@ fn string_kernel(name: &str, args: &[Column]) -> Option<Values> {
 }
 
 /// `sum`, `avg`, `min` and `max` of doubles or untyped values, where no row is empty.
-fn aggregate(name: &str, input: &Column) -> Option<Values> {
+fn aggregate(name: Intrinsic, input: &Column) -> Option<Values> {
     if !super::promotes_to_double(&input.values) || input.spans().any(Span::is_empty) {
         return None;
     }
     let input = input.trimmed();
     let numbers = as_doubles(&input.values, true)?;
     let fold: fn(f64, f64) -> f64 = match name {
-        "min" => |a, b| if b < a || b.is_nan() { b } else { a },
-        "max" => |a, b| if b > a || b.is_nan() { b } else { a },
+        Intrinsic::Min => |a, b| if b < a || b.is_nan() { b } else { a },
+        Intrinsic::Max => |a, b| if b > a || b.is_nan() { b } else { a },
         _ => |a, b| a + b,
     };
     Some(Values::Doubles(buf(input.spans().map(|span| {
         let total = numbers[span.range()].iter().copied().reduce(fold).unwrap_or_default();
-        if name == "avg" { total / span.len() as f64 } else { total }
+        if name == Intrinsic::Avg { total / span.len() as f64 } else { total }
     }))))
 }
 
@@ -79,18 +79,22 @@ fn distinct_strings(input: &Column) -> Option<Column> {
     Some(Column::whole(Values::Strings(dictionary.strings), input.rows()))
 }
 
-fn kernel(name: &str, args: &[Column]) -> Option<Column> {
+fn kernel(name: Intrinsic, args: &[Column]) -> Option<Column> {
     match (name, args) {
-        ("zero-or-one", [input]) if input.longest() <= 1 => Some(input.clone()),
-        ("exactly-one", [input]) if input.spans().all(|span| span.len() == 1) => {
+        (Intrinsic::ZeroOrOne, [input]) if input.longest() <= 1 => Some(input.clone()),
+        (Intrinsic::ExactlyOne, [input]) if input.spans().all(|span| span.len() == 1) => {
             Some(input.clone())
         }
-        ("one-or-more", [input]) if !input.spans().any(Span::is_empty) => Some(input.clone()),
-        ("tail", [input]) => {
+        (Intrinsic::OneOrMore, [input]) if !input.spans().any(Span::is_empty) => {
+            Some(input.clone())
+        }
+        (Intrinsic::Tail, [input]) => {
             Some(input.map_spans(|span| Span { start: span.end.min(span.start + 1), ..span }))
         }
-        ("distinct-values", [input]) => distinct_strings(input),
-        ("sum" | "avg" | "min" | "max", [input]) => aggregate(name, input).map(Column::dense),
+        (Intrinsic::DistinctValues, [input]) => distinct_strings(input),
+        (Intrinsic::Sum | Intrinsic::Avg | Intrinsic::Min | Intrinsic::Max, [input]) => {
+            aggregate(name, input).map(Column::dense)
+        }
         _ => string_kernel(name, args).map(Column::dense),
     }
 }
@@ -98,9 +102,7 @@ fn kernel(name: &str, args: &[Column]) -> Option<Column> {
 impl Exec<'_, '_> {
     pub fn call(&mut self, op: &Op, builtin: &'static Builtin, rows: &Rows<'_>) -> Result<Column> {
         let args = self.eval_all(&op.args, rows)?;
-        if builtin.namespace() == Namespace::Fn
-            && let Some(value) = kernel(builtin.local(), &args)
-        {
+        if let Some(value) = builtin.intrinsic().and_then(|name| kernel(name, &args)) {
             return Ok(value);
         }
         self.rowwise(&args, rows.len(), |exec, args| {

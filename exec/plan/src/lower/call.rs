@@ -2,7 +2,7 @@
 
 use twigdb_atomic::Span;
 use twigdb_compile::{Expr, ExprKind, FunctionId, GlobalId, VarId};
-use twigdb_functions::Builtin;
+use twigdb_functions::{Builtin, Flags};
 
 use super::flwor::is_cheap;
 use super::{Focus, Lowering, Scope};
@@ -17,13 +17,11 @@ impl Lowering<'_> {
         scope: &mut Scope<'_>,
         focus: &Focus,
     ) -> Option<Op> {
-        if builtin.is("position") || builtin.is("last") {
-            return self.focus_part(focus, if builtin.is("position") { 1 } else { 2 }, span);
+        let used = builtin.focus_use(arguments.len());
+        if used.position != used.size {
+            return self.focus_part(focus, if used.position { 1 } else { 2 }, span);
         }
-        if builtin.uses_focus(arguments.len())
-            || free::calls_functions(builtin)
-            || !self.compares_by_codepoint(span)
-        {
+        if used.any() || builtin.has(Flags::HIGHER_ORDER) || !self.compares_by_codepoint(span) {
             return None;
         }
         let arguments = self.lower_all(arguments, scope, focus);
@@ -73,7 +71,7 @@ impl Lowering<'_> {
             .filter(|_| !global.external && !self.open_globals.contains(&id))?;
         let mut is_involved = |expr: &Expr| match &expr.kind {
             ExprKind::Step { predicates, .. } => !predicates.is_empty(),
-            ExprKind::Call(builtin, _) => !builtin.is("doc") && !builtin.is("collection"),
+            ExprKind::Call(builtin, _) => !builtin.has(Flags::OPENS_DOCUMENTS),
             ExprKind::Path(..) | ExprKind::Root | ExprKind::ContextItem => false,
             ExprKind::Literal(_) | ExprKind::Global(_) => false,
             _ => true,

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use twigdb_atomic::Span;
 use twigdb_compile::{self as core, Expr, ExprKind, Function, PlanId, Program, VarId, Variable};
+use twigdb_functions::{FocusUse, Intrinsic};
 use twigdb_model::Axis;
 
 use super::flwor::has_operators;
 use super::{Focus, Lowering, MAX_DEPTH, Scope};
-use crate::{Class, Fallback, FocusUse, Kind, Op, Shape, Unit, free};
+use crate::{Class, Fallback, Kind, Op, Shape, Unit, free};
 
 /// Whether all the subexpressions are always evaluated, once each and with the same focus and variables.
 fn is_strict(kind: &ExprKind) -> bool {
@@ -52,7 +53,10 @@ fn is_worth_planning(expr: &Expr) -> bool {
                 && clauses.iter().any(|clause| matches!(clause, core::Clause::For { .. }))
         }
         ExprKind::Call(builtin, _) => {
-            ["count", "exists", "empty", "not"].iter().any(|name| builtin.is(name))
+            matches!(
+                builtin.intrinsic(),
+                Some(Intrinsic::Count | Intrinsic::Exists | Intrinsic::Empty | Intrinsic::Not)
+            )
         }
         _ => false,
     };
@@ -77,6 +81,12 @@ fn is_worth_planning(expr: &Expr) -> bool {
         })
 }
 
+/// The evaluator has a position or a size only where it has an item.
+fn focus_needs(expr: &Expr) -> FocusUse {
+    let used = expr.focus_use();
+    FocusUse { item: used.any(), ..used }
+}
+
 fn has_step(expr: &Expr) -> bool {
     free::any(expr, &mut |expr| matches!(expr.kind, ExprKind::Step { .. }))
 }
@@ -98,7 +108,7 @@ impl Lowering<'_> {
             }
         }
         let used =
-            if matches!(focus, Focus::Absent) { FocusUse::default() } else { FocusUse::of(&expr) };
+            if matches!(focus, Focus::Absent) { FocusUse::default() } else { focus_needs(&expr) };
         let parts = used.parts().into_iter().enumerate().filter(|(_, used)| *used);
         args.extend(parts.filter_map(|(part, _)| self.focus_part(focus, part, span)));
         let (shape, fresh) = (self.fallback_shape(&expr), self.effects.is_fresh(&expr));
@@ -217,7 +227,7 @@ impl Lowering<'_> {
             Focus::Loop(_) => {
                 let classes = [Class::Any, Class::Number, Class::Number];
                 for ((part, used), class) in
-                    parts.iter_mut().zip(FocusUse::of(expr).parts()).zip(classes)
+                    parts.iter_mut().zip(focus_needs(expr).parts()).zip(classes)
                 {
                     *part = used.then(|| self.build.var(None, Shape::one(class)));
                 }

@@ -2,6 +2,7 @@
 
 use twigdb_atomic::Span;
 use twigdb_compile::{self as core, Expr, VarId};
+use twigdb_functions::Intrinsic;
 use twigdb_model::{Occurrence, SequenceType};
 
 use super::{Focus, Lowering, Scope};
@@ -18,7 +19,7 @@ pub fn is_cheap(op: &Op) -> bool {
                 && pattern.nodes.iter().all(|node| node.values.is_empty())
                 && is_cheap(&op.args[0])
         }
-        _ => op.is_call("doc") && op.args[0].constant().is_some(),
+        _ => op.is_call(Intrinsic::Doc) && op.args[0].constant().is_some(),
     }
 }
 

@@ -6,7 +6,7 @@ use twigdb_twig::Test;
 
 use super::{Focus, Lowering, Scope};
 use crate::normalize::Predicate;
-use crate::{Class, Clause, FocusUse, Kind, Op, Shape, Var};
+use crate::{Class, Clause, Kind, Op, Shape, Var};
 
 /// Whether the expression is a step that kind, name and axis describe in the way that patterns mean them.
 pub fn is_plain_step(expr: &Expr) -> bool {
@@ -32,7 +32,7 @@ fn pattern_test(axis: Axis, test: &NodeTest) -> Test {
 impl Lowering<'_> {
     /// Variables for as much of the focus over `input` as `inner` reads.
     fn focus_over(&mut self, input: &Op, inner: &Expr) -> (Var, Option<Var>, Option<Var>) {
-        let used = FocusUse::of(inner);
+        let used = inner.focus_use();
         let item = self.build.item_var(None, input);
         let mut number =
             |needed: bool| needed.then(|| self.build.var(None, Shape::one(Class::Number)));

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, CompareOp};
 use twigdb_compile::SetOp;
+use twigdb_functions::Intrinsic;
 use twigdb_model::{ItemType, NodeKind, Occurrence};
 use twigdb_twig::{self as twig, Edge, EdgeAxis, Pattern, Test, ValueTest};
 
@@ -100,7 +101,8 @@ impl Builder<'_> {
             Kind::Not => self.negation(site, &test.args[0]),
             Kind::Or => self.alternatives(site, &test.args),
             Kind::Compare(comparison)
-                if comparison.operator() == CompareOp::Eq && test.args[0].is_call("local-name") =>
+                if comparison.operator() == CompareOp::Eq
+                    && test.args[0].is_call(Intrinsic::LocalName) =>
             {
                 let (own, name) =
                     (&mut site.pattern.nodes[site.node].test, test.args[1].atomic()?.as_str()?);
@@ -125,14 +127,14 @@ impl Builder<'_> {
             }
             Kind::Call(builtin)
                 if test.args.len() == 2
-                    && (builtin.is("contains") || builtin.is("starts-with")) =>
+                    && (builtin.is(Intrinsic::Contains) || builtin.is(Intrinsic::StartsWith)) =>
             {
                 let part =
                     test.args[1].atomic()?.as_str().filter(|part| !part.is_empty())?.to_owned();
                 let (node, _) = self
                     .operand(site, &test.args[0], true)
                     .filter(|(_, view)| *view != View::Number)?;
-                let value = if builtin.is("contains") {
+                let value = if builtin.is(Intrinsic::Contains) {
                     ValueTest::Contains(part)
                 } else {
                     ValueTest::StartsWith(part)
@@ -215,10 +217,12 @@ impl Builder<'_> {
         };
         match &op.kind {
             Kind::Data => self.operand(site, &op.args[0], single),
-            Kind::Call(builtin) if builtin.is("zero-or-one") => {
+            Kind::Call(builtin) if builtin.is(Intrinsic::ZeroOrOne) => {
                 self.operand(site, &op.args[0], true)
             }
-            Kind::Call(builtin) if builtin.is("exactly-one") => self.required(site, &op.args[0]),
+            Kind::Call(builtin) if builtin.is(Intrinsic::ExactlyOne) => {
+                self.required(site, &op.args[0])
+            }
             Kind::Coerce { ty, convert: true }
                 if ty.occurrence == Occurrence::One
                     && matches!(ty.item, ItemType::Atomic(AtomicType::String)) =>
@@ -227,8 +231,8 @@ impl Builder<'_> {
                     .filter(|(_, view)| *view != View::Number)
                     .map(|(node, _)| (node, View::String))
             }
-            Kind::Call(builtin) if builtin.is("string") => converted(View::String),
-            Kind::Call(builtin) if builtin.is("number") => converted(View::Number),
+            Kind::Call(builtin) if builtin.is(Intrinsic::String) => converted(View::String),
+            Kind::Call(builtin) if builtin.is(Intrinsic::Number) => converted(View::Number),
             Kind::Cast { target: AtomicType::String, optional: true } => converted(View::String),
             Kind::Cast { target: AtomicType::Double, optional: true } => converted(View::Number),
             Kind::Coerce { ty, convert: true } if ty.occurrence == Occurrence::ZeroOrOne => {

@@ -1,7 +1,7 @@
 //! Atomisation, comparisons, arithmetic, casts and calls, folded where their operands are constants.
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, CompareOp, Span};
-use twigdb_functions::{Builtin, Namespace};
+use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::{ItemType, NodeKind, Occurrence, SequenceType};
 
 use super::Builder;
@@ -102,35 +102,40 @@ impl Builder<'_> {
     }
 
     pub fn call(&mut self, builtin: &'static Builtin, mut args: Vec<Op>, span: Span) -> Op {
-        let name = if builtin.namespace() == Namespace::Fn { builtin.local() } else { "" };
+        let name = builtin.intrinsic();
         let first = |args: &mut Vec<Op>| args.swap_remove(0);
         let position = |op: &Op| {
             op.atomic().and_then(Atomic::as_i64).and_then(|value| usize::try_from(value).ok())
         };
         match (name, &args[..]) {
-            ("true" | "false", []) => return self.atom(name == "true", span),
-            ("boolean", [_]) => return self.truth(first(&mut args)),
-            ("exists", [_]) => return self.exists(first(&mut args)),
-            ("not" | "empty", [_]) => {
+            (Some(Intrinsic::True | Intrinsic::False), []) => {
+                return self.atom(builtin.is(Intrinsic::True), span);
+            }
+            (Some(Intrinsic::Boolean), [_]) => return self.truth(first(&mut args)),
+            (Some(Intrinsic::Exists), [_]) => return self.exists(first(&mut args)),
+            (Some(Intrinsic::Not | Intrinsic::Empty), [_]) => {
                 let op = first(&mut args);
-                let test = if name == "not" { self.truth(op) } else { self.exists(op) };
+                let test =
+                    if builtin.is(Intrinsic::Not) { self.truth(op) } else { self.exists(op) };
                 return self.not(test);
             }
-            ("count", [_]) => {
+            (Some(Intrinsic::Count), [_]) => {
                 return self.op(Kind::Count, vec![self.as_one_path(first(&mut args), false)], span);
             }
-            ("data", [_]) => return self.data(first(&mut args)),
-            ("reverse", [_]) => return self.op(Kind::Reverse, args, span),
-            ("unordered", [_]) => return first(&mut args),
-            ("zero-or-one", [op]) if op.shape.at_most_one => return first(&mut args),
-            ("exactly-one", [op]) if op.shape.is_one() => return first(&mut args),
-            ("root", [op]) if op.shape.class == Class::Node && op.shape.at_most_one => {
+            (Some(Intrinsic::Data), [_]) => return self.data(first(&mut args)),
+            (Some(Intrinsic::Reverse), [_]) => return self.op(Kind::Reverse, args, span),
+            (Some(Intrinsic::Unordered), [_]) => return first(&mut args),
+            (Some(Intrinsic::ZeroOrOne), [op]) if op.shape.at_most_one => return first(&mut args),
+            (Some(Intrinsic::ExactlyOne), [op]) if op.shape.is_one() => return first(&mut args),
+            (Some(Intrinsic::Root), [op])
+                if op.shape.class == Class::Node && op.shape.at_most_one =>
+            {
                 return self.root(first(&mut args), false, span);
             }
-            ("string", [op]) if op.shape.class == Class::Node => {
+            (Some(Intrinsic::String), [op]) if op.shape.class == Class::Node => {
                 args[0] = self.data(args[0].take())
             }
-            ("doc" | "collection", _) => {
+            (Some(Intrinsic::Doc | Intrinsic::Collection), _) => {
                 let arguments: Option<Vec<_>> =
                     args.iter().map(|arg| arg.constant().cloned()).collect();
                 let found = arguments.and_then(|arguments| {
@@ -142,14 +147,14 @@ impl Builder<'_> {
                     return op;
                 }
             }
-            ("head", [_]) => {
+            (Some(Intrinsic::Head), [_]) => {
                 return self.op(
                     Kind::Slice(Slice { from_end: false, skip: 0, take: 1 }),
                     args,
                     span,
                 );
             }
-            ("subsequence", [_, start, rest @ ..]) => {
+            (Some(Intrinsic::Subsequence), [_, start, rest @ ..]) => {
                 let take = rest.first().map_or(Some(usize::MAX), position);
                 if let (Some(start @ 1..), Some(take)) = (position(start), take) {
                     let slice = Slice { from_end: false, skip: start - 1, take };

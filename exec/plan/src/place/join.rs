@@ -2,6 +2,7 @@
 //! a comparison varies; the join indexes that input once.
 
 use twigdb_atomic::{AtomicType, CompareOp};
+use twigdb_functions::Intrinsic;
 
 use super::{Level, Placer};
 use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
@@ -160,7 +161,10 @@ impl Placer<'_, '_> {
     fn implied_equality(&mut self, test: &Op) -> Option<Op> {
         let is_trees =
             test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
-        if !test.is_call("deep-equal") || !is_trees || test.shape.fresh || test.size > MAX_TEST_SIZE
+        if !test.is_call(Intrinsic::DeepEqual)
+            || !is_trees
+            || test.shape.fresh
+            || test.size > MAX_TEST_SIZE
         {
             return None;
         }
@@ -317,7 +321,8 @@ fn reads_free(op: &Op, var: Var) -> bool {
 /// The general comparison that agrees with `comparison` on these operands whenever that succeeds.
 fn existential(comparison: Comparison, left: &Op, right: &Op) -> Option<Comparison> {
     let is_string = |op: &Op| {
-        op.is_call("string") || matches!(op.kind, Kind::Cast { target: AtomicType::String, .. })
+        op.is_call(Intrinsic::String)
+            || matches!(op.kind, Kind::Cast { target: AtomicType::String, .. })
     };
     let alike = left.shape.class == right.shape.class
         && matches!(left.shape.class, Class::Text | Class::Number);
