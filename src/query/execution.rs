@@ -36,6 +36,7 @@ pub struct Execution {
     strategy: Strategy,
     memory: usize,
     threads: Option<usize>,
+    forced_morsel: Option<usize>,
     timeout: Option<Duration>,
     cancel: Option<CancelToken>,
     trace: Option<Trace>,
@@ -50,6 +51,7 @@ impl Execution {
             strategy: Strategy::Auto,
             memory: database.map_or(DEFAULT_MEMORY, |database| database.0.memory) / 2,
             threads: None,
+            forced_morsel: None,
             timeout: None,
             cancel: None,
             trace: None,
@@ -87,6 +89,13 @@ impl Execution {
     /// The most threads to use. One a core by default.
     pub fn threads(self, count: usize) -> Self {
         Self { threads: Some(count), ..self }
+    }
+
+    /// For twigdb's own tests, and no part of its API: shares every loop that can be shared among
+    /// the threads, however little work it has, `rows` at a time.
+    #[doc(hidden)]
+    pub fn forced_morsel(self, rows: usize) -> Self {
+        Self { forced_morsel: Some(rows.max(1)), ..self }
     }
 
     /// Stops the query this long after it starts, time spent waiting for its reader included.
@@ -182,7 +191,15 @@ impl Execution {
         context.deadline = deadline;
         context.query_text = Some(Arc::clone(query.text()).into());
         let (query, strategy, threads) = (query.clone(), self.strategy, self.threads);
-        let run = Run { query, program, context, reach, strategy, threads };
+        let run = Run {
+            query,
+            program,
+            context,
+            reach,
+            strategy,
+            threads,
+            forced_morsel: self.forced_morsel,
+        };
         run.context.check_cancelled().map_err(|error| run.public_error(error))?;
         Ok(run)
     }

@@ -26,6 +26,7 @@ pub(crate) struct Run {
     pub strategy: Strategy,
     /// `None` is one a core, which `thread_count` finds at some cost.
     pub threads: Option<usize>,
+    pub forced_morsel: Option<usize>,
 }
 
 impl Run {
@@ -49,6 +50,7 @@ impl Run {
             strategy,
             memory: self.reach.memory,
             threads: thread_count(self.threads),
+            forced_morsel: self.forced_morsel,
         })
     }
 

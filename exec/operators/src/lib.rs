@@ -12,6 +12,7 @@ mod filter;
 mod flwor;
 mod items;
 mod join;
+mod morsels;
 mod output;
 mod path;
 mod profile;
@@ -50,6 +51,8 @@ pub struct Executor<'e> {
     /// The bytes that sorts, joins and groups may hold before they spill.
     pub memory: usize,
     pub threads: usize,
+    /// For tests: loops are shared among threads however little work they have, this many rows at a time.
+    pub forced_morsel: Option<usize>,
 }
 
 impl Executor<'_> {
@@ -111,6 +114,8 @@ impl Executor<'_> {
             trees: &trees,
             strategy: self.strategy,
             threads: self.threads,
+            forced_morsel: self.forced_morsel,
+            morsels: 0.into(),
             budget: Budget::new(self.memory),
             top: Rows::single(),
             failed_speculations: (0..plan.speculations).map(|_| false.into()).collect(),

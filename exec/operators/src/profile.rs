@@ -36,6 +36,20 @@ impl Profile {
         }
     }
 
+    /// Adds what another thread did.
+    pub fn merge(&mut self, other: Profile) {
+        for (own, other) in self.measures.iter_mut().zip(other.measures) {
+            own.items += other.items;
+            own.pages += other.pages;
+            own.time += other.time;
+            own.ran |= other.ran;
+            own.counters.merge(&other.counters);
+            let new: Vec<_> =
+                other.notes.into_iter().filter(|note| !own.notes.contains(note)).collect();
+            own.notes.extend(new);
+        }
+    }
+
     /// Charges what was spent since the last switch, and returns the operator that spent it.
     pub fn switch(&mut self, to: Option<u32>) -> Option<u32> {
         let (time, pages) = std::mem::replace(&mut self.since, (Instant::now(), pages_touched()));

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use twigdb_atomic::{Error, Result};
 use twigdb_compile::PlanId;
@@ -24,6 +24,9 @@ pub struct Shared<'s> {
     pub trees: &'s Arc<Trees>,
     pub strategy: Strategy,
     pub threads: usize,
+    pub forced_morsel: Option<usize>,
+    /// How many morsels have been shared among threads.
+    pub morsels: AtomicUsize,
     pub budget: Arc<Budget>,
     /// The scope of the whole run, which keeps what is computed once in all.
     pub top: Rows<'static>,
@@ -67,6 +70,16 @@ impl<'s> Worker<'s> {
             retrying: Cell::new(false),
             profile: profiled.then(|| RefCell::new(Profile::new(operators))),
         }
+    }
+
+    pub fn into_profile(self) -> Option<Profile> {
+        let mut profile = self.profile?.into_inner();
+        for (measure, matchers) in profile.measures.iter_mut().zip(self.matchers.into_inner()) {
+            matchers
+                .iter()
+                .for_each(|prepared| measure.counters.merge(&prepared.method.counters()));
+        }
+        Some(profile)
     }
 }
 

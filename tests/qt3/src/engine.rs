@@ -45,11 +45,10 @@ pub fn execute(
     }
     let strategy = twigdb_operators::Strategy::Auto;
     let mut items = Vec::new();
-    Executor { program, context, trees, strategy, memory: MEMORY, threads: 1 }.for_each(
-        &mut |item| {
+    Executor { program, context, trees, strategy, memory: MEMORY, threads: 1, forced_morsel: None }
+        .for_each(&mut |item| {
             items.push(item);
             Ok(Flow::Continue(()))
-        },
-    )?;
+        })?;
     Ok(items.into())
 }

@@ -78,3 +78,23 @@ fn threads_keep_order_spacing_and_the_first_error() {
         );
     }
 }
+
+#[test]
+fn a_panic_in_the_callers_writer_reaches_the_caller_while_threads_run() {
+    struct Panics;
+    impl std::io::Write for Panics {
+        fn write(&mut self, _: &[u8]) -> std::io::Result<usize> {
+            panic!("the writer's own fault")
+        }
+        fn flush(&mut self) -> std::io::Result<()> {
+            Ok(())
+        }
+    }
+    let query = Query::compile("for $a in //a return <b>{$a/@k}</b>").unwrap();
+    let execution = rows(20_000).query(&query).threads(4).forced_morsel(16);
+    assert!(figure(&execution.explain(&analyze()).unwrap(), " morsels") > 1000);
+    let write =
+        std::panic::AssertUnwindSafe(|| execution.write_to(&mut Panics, &Default::default()));
+    let panic = std::panic::catch_unwind(write).unwrap_err();
+    assert_eq!(panic.downcast_ref(), Some(&"the writer's own fault"));
+}

@@ -81,6 +81,8 @@ impl Explanation {
                 output.pages,
                 output.time.as_secs_f64() * 1e3
             ));
+            let morsels = worker.shared.morsels.load(std::sync::atomic::Ordering::Relaxed);
+            totals.push(format!("shared among threads: {morsels} morsels"));
             totals.push(format!("spilled: {} bytes", worker.shared.budget.spilled_bytes()));
         }
         Ok(Self { pattern, crossing_edges, rewrites, plan: tree, totals, twig, matches })

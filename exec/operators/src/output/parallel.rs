@@ -1,16 +1,12 @@
 //! Splits the outermost loop of a query across threads. Each turns a morsel of the loop's items into bytes, and
 //! the morsels are written in order.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
 use twigdb_atomic::{Error, Result};
 use twigdb_compile::ExprKind;
 use twigdb_functions::Flags;
 use twigdb_model::Item;
-use twigdb_nav::Evaluator;
 use twigdb_plan::{Clause, Kind, Op, Var};
 use twigdb_serialize::{Format, Serializer, XmlWriter};
 
@@ -19,14 +15,12 @@ use super::write::{Out, runs};
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::FULL_BATCH;
-use crate::worker::{Exec, MORE, Worker};
+use crate::worker::{Exec, MORE};
 
 /// Starting a thread and warming its caches pays if at least this much work is left.
 const WORTH_A_THREAD: Duration = Duration::from_micros(1200);
 /// A morsel should take about this long: enough to hide the hand-over, and little to hold in memory.
 const MORSEL_TIME: Duration = Duration::from_micros(400);
-/// How many morsels for each thread may wait to be written.
-const AHEAD: usize = 4;
 
 /// How many items of the source are gathered before threads are started on them.
 const ROUND: usize = 1 << 16;
@@ -95,13 +89,6 @@ struct Written {
     error: Option<Error>,
 }
 
-#[derive(Default)]
-struct Queue {
-    next: usize,
-    written: usize,
-    done: BTreeMap<usize, Written>,
-}
-
 impl<'a> Exec<'_, 'a> {
     /// The loop that threads could share. Another evaluator would build globals again, and traces have an order.
     pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
@@ -109,11 +96,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Fallback(fallback) => is_stateful(&fallback.expr),
             _ => self.goes_in_turn(op) || op.calls(Flags::SERIAL),
         };
-        Loop::of(op).filter(|_| {
-            self.worker.shared.threads > 1
-                && self.worker.profile.is_none()
-                && !op.any(&mut is_private)
-        })
+        Loop::of(op).filter(|_| self.worker.shared.threads > 1 && !op.any(&mut is_private))
     }
 
     pub(super) fn write_shared(
@@ -159,20 +142,9 @@ impl<'a> Exec<'_, 'a> {
         while done < all {
             let pace = self.pace(round.of.source);
             let is_started = parent.as_ref().is_none_or(|parent| parent.has_content());
-            if is_started
-                && *fastest < f64::MAX
-                && *fastest * (all - done) as f64 > WORTH_A_THREAD.as_secs_f64()
-            {
-                let share = (all - done) / (2 * self.worker.shared.threads);
-                let morsel = (MORSEL_TIME.as_secs_f64() / *fastest) as usize;
-                let morsel = morsel.max(pace.min(share)).clamp(1, 4 * FULL_BATCH);
-                return self.write_morsels(
-                    round,
-                    Span { start: done, end: all },
-                    morsel,
-                    output,
-                    parent,
-                );
+            let left = Span { start: done, end: all };
+            if is_started && let Some(morsel) = self.morsel_rows(left.len(), pace, *fastest) {
+                return self.write_morsels(round, left, morsel, output, parent);
             }
             let (len, start) = (pace.min(all - done), Instant::now());
             self.run_morsel(round, Span::new(done, len), &mut |exec, part| {
@@ -185,6 +157,16 @@ impl<'a> Exec<'_, 'a> {
             done += len;
         }
         Ok(())
+    }
+
+    /// The size of a morsel, if `left` items that take `each` seconds are worth sharing.
+    fn morsel_rows(&self, left: usize, pace: usize, each: f64) -> Option<usize> {
+        let is_worth_it = each < f64::MAX && each * left as f64 > WORTH_A_THREAD.as_secs_f64();
+        self.worker.shared.forced_morsel.or(is_worth_it.then(|| {
+            let share = left / (2 * self.worker.shared.threads);
+            let timed = (MORSEL_TIME.as_secs_f64() / each) as usize;
+            timed.max(pace.min(share)).clamp(1, 4 * FULL_BATCH)
+        }))
     }
 
     /// Runs the loop for the items at `positions` of the round.
@@ -269,66 +251,15 @@ impl<'a> Exec<'_, 'a> {
         output: Output<'_, '_>,
         parent: &mut Option<&mut Open>,
     ) -> Result<()> {
-        let (shared, program, context) =
-            (self.worker.shared, self.nav.program(), self.nav.context());
-        let count = positions.len().div_ceil(morsel);
-        let threads = shared.threads.min(count);
-        let of = |index: usize| {
+        let render = |exec: &mut Exec<'_, 'a>, xml: &mut XmlWriter, index: usize| {
             let start = positions.start + index * morsel;
-            Span { start, end: positions.end.min(start + morsel) }
+            exec.render(work, Span { start, end: positions.end.min(start + morsel) }, xml)
         };
-        let (queue, changed, stopped) =
-            (Mutex::new(Queue::default()), Condvar::new(), AtomicBool::new(false));
-        let may_take =
-            |queue: &Queue| queue.next < count && queue.next < queue.written + AHEAD * threads;
-        let help = || {
-            let (_charging, worker) = (shared.budget.charge(), Worker::new(shared, false));
-            let (mut nav, mut xml) = (Evaluator::new(program, context), XmlWriter::default());
-            let mut exec = Exec { worker: &worker, nav: &mut nav };
-            let mut own = queue.lock();
-            while own.next < count && !stopped.load(Relaxed) {
-                if !may_take(&own) {
-                    changed.wait(&mut own);
-                    continue;
-                }
-                let index = own.next;
-                own.next += 1;
-                let written = parking_lot::MutexGuard::unlocked(&mut own, || {
-                    exec.render(work, of(index), &mut xml)
-                });
-                own.done.insert(index, written);
-                changed.notify_all();
-            }
-        };
-        std::thread::scope(|scope| {
-            // A thread that cannot start leaves its share to the others.
-            (1..threads).for_each(|_| drop(std::thread::Builder::new().spawn_scoped(scope, help)));
-            let mut xml = XmlWriter::default();
-            let mut own = queue.lock();
-            let mut result = Ok(());
-            while own.written < count && result.is_ok() {
-                let wanted = own.written;
-                if let Some(written) = own.done.remove(&wanted) {
-                    result = parking_lot::MutexGuard::unlocked(&mut own, || {
-                        deliver(written, output, parent)
-                    });
-                    own.written += 1;
-                    changed.notify_all();
-                } else if may_take(&own) {
-                    let index = own.next;
-                    own.next += 1;
-                    let written = parking_lot::MutexGuard::unlocked(&mut own, || {
-                        self.render(work, of(index), &mut xml)
-                    });
-                    own.done.insert(index, written);
-                } else {
-                    changed.wait(&mut own);
-                }
-            }
-            stopped.store(true, Relaxed);
-            changed.notify_all();
-            result
+        let count = positions.len().div_ceil(morsel);
+        self.run_morsels(count, &render, &mut |_, written| {
+            deliver(written, output, parent).and(MORE)
         })
+        .map(drop)
     }
 }
 
