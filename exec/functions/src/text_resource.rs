@@ -51,8 +51,10 @@ pub(crate) fn read_text(
     }
     let (bytes, declared) = cx.resources().bytes(uri, base_uri(cx))?;
     let label = declared.as_deref().or_else(|| xml_declaration_encoding(&bytes)).or(requested);
-    decode(&bytes, label).ok_or_else(|| {
-        Error::new("FOUT1190", format!("\"{uri}\" cannot be read as {}", label.unwrap_or("UTF-8")))
+    let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding.name());
+    decode(&bytes, label).ok_or_else(|| match marked.or(label) {
+        Some(name) => Error::new("FOUT1190", format!("\"{uri}\" cannot be read as {name}")),
+        None => Error::new("FOUT1200", format!("\"{uri}\" names no encoding, and is not UTF-8")),
     })
 }
 

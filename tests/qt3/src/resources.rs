@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use percent_encoding::percent_decode_str;
 use twigdb_atomic::{Error, Result, is_absolute_uri, resolve_uri};
 use twigdb_model::{Node, Resources, Sequence, StoredTree};
 
@@ -89,7 +90,10 @@ impl CaseResources {
             .or_else(|| {
                 Some((sources.find(|source| self.uri_of(source) == uri)?.file.clone(), None))
             })
-            .or_else(|| Some((uri.strip_prefix("file://")?.into(), None)))
+            .or_else(|| {
+                let path = percent_decode_str(uri.strip_prefix("file://")?).decode_utf8().ok()?;
+                Some((path.as_ref().into(), None))
+            })
             .filter(|(file, _): &(PathBuf, _)| file.is_file())
     }
 }
