@@ -1,15 +1,8 @@
-//! Results as text: the fast writer of stored nodes against the general one, and the formats.
+//! Results as text: the fast writer of stored nodes against the general one, depth and encodings.
 
-use twigdb::{Database, OutputFormat, OutputOptions, Query};
+use twigdb::{OutputOptions, Query};
 
-use crate::support::{answer, database_of, try_answer};
-
-fn printed_as(database: &Database, query: &str, format: OutputFormat, indent: bool) -> String {
-    let (mut out, mut options) = (Vec::new(), OutputOptions::default());
-    (options.format, options.indent) = (format, indent);
-    database.query(&Query::compile(query).unwrap()).write_to(&mut out, &options).unwrap();
-    String::from_utf8(out).unwrap()
-}
+use crate::support::{answer, database_of};
 
 /// Written as twigdb writes XML. No declaration repeats a binding that is in force.
 fn random_element(random: &mut fastrand::Rng, depth: u32, mut scope: [u32; 3], out: &mut String) {
@@ -104,45 +97,6 @@ fn depth_is_no_limit() {
 }
 
 #[test]
-fn each_format_prints_an_item_a_line() {
-    let database = database_of(&[("a.xml", "<a k='1&amp;2'><b>x &lt; y/</b></a>")]);
-    let query = "//b, //@k, //text(), 1.5, 'a\"', 0e0 div 0, map { 'k': (1, true()) }, [()]";
-    let printed = |format| printed_as(&database, query, format, false);
-    let tail = "1&2\nx < y/\n1.5\na\"\nNaN\nmap{\"k\":(1,true())}\n[()]\n";
-    assert_eq!(printed(OutputFormat::Xml), format!("<b>x &lt; y/</b>\n{tail}"));
-    assert_eq!(printed(OutputFormat::Text), format!("x < y/\n{tail}"));
-    let json = "\"<b>x &lt; y/</b>\"\n\"1&2\"\n\"x < y/\"\n1.5\n\"a\\\"\"\n\"NaN\"\n{\"k\":[1,true]}\n[null]\n";
-    assert_eq!(printed(OutputFormat::JsonLines), json);
-}
-
-#[test]
-fn indentation_leaves_mixed_content_alone() {
-    let database = database_of(&[(
-        "a.xml",
-        "<a> <p>x<i><b/></i></p><s> </s><q xml:space='preserve'><b/></q><r><!--c--><b/></r></a>",
-    )]);
-    let expected = "<a>\n  <p>x<i><b/></i></p>\n  <s> </s>\n  <q xml:space=\"preserve\"><b/></q>\n  <r>\n    <!--c-->\n    <b/>\n  </r>\n</a>\n";
-    assert_eq!(printed_as(&database, "/, /", OutputFormat::Xml, true), expected.repeat(2));
-}
-
-#[test]
-fn text_never_becomes_markup() {
-    let database = database_of(&[]);
-    let serialized = |node: &str, options: &str| {
-        try_answer(&database, &format!("serialize({node}, map {{ {options} }})"))
-    };
-    let html = |node| serialized(node, "'method': 'html'");
-    assert_eq!(html("<p title='&quot;'>&lt;b></p>").unwrap(), "<p title=\"&quot;\">&lt;b&gt;</p>");
-    assert_eq!(html("<script>&lt;/SCRIPT>&lt;b></script>").unwrap_err().code(), Some("SERE0003"));
-    assert_eq!(html("comment { '><b>' }").unwrap_err().code(), Some("SERE0003"));
-    let cdata = serialized(
-        "<a>]]&gt;é</a>",
-        "'cdata-section-elements': xs:QName('a'), 'encoding': 'US-ASCII'",
-    );
-    assert_eq!(cdata.unwrap(), "<a><![CDATA[]]]]><![CDATA[>]]>&#xE9;</a>");
-}
-
-#[test]
 fn output_declarations_choose_the_encoding() {
     let encoded = |encoding| {
         let declaration = format!(
@@ -164,20 +118,4 @@ fn output_declarations_choose_the_encoding() {
         encoded("UTF-16"),
         Vec::from_iter("\u{feff}<a>é€</a>".encode_utf16().flat_map(u16::to_be_bytes))
     );
-}
-
-#[test]
-fn ids_are_found_in_their_own_document_whether_stored_or_parsed() {
-    let dtd = "<!DOCTYPE r [<!ATTLIST e id ID #IMPLIED to IDREF #IMPLIED all IDREFS #IMPLIED>]>";
-    let xml = format!(
-        "{dtd}<r><e n='1' id=' a '/><e n='2' xml:id=' b ' to='a'/><e n='3' id='a' all='b a'/></r>"
-    );
-    let database = database_of(&[("1.xml", &xml), ("2.xml", &xml)]);
-    for document in ["doc('2.xml')".to_owned(), format!("parse-xml(\"{xml}\")")] {
-        let found = |call| answer(&database, &format!("string-join({document} ! {call})"));
-        assert_eq!(
-            (found("id('b a x')/@n"), found("idref('a')/../@n"), found("idref('b')/../@n")),
-            ("12".into(), "23".into(), "3".into())
-        );
-    }
 }

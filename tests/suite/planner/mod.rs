@@ -1,7 +1,7 @@
 //! The planner and the vectorized executor, against the navigational evaluator and published answers.
 
+mod constraints;
 mod differential;
-mod plans;
 mod random;
 mod resources;
 mod spellings;
@@ -21,17 +21,6 @@ fn explained(database: &Database, query: &str, strategy: Strategy, analyze: bool
     options.analyze = analyze;
     let execution = database.query(&Query::compile(query).unwrap()).strategy(strategy);
     execution.explain(&options).unwrap_or_else(|error| panic!("{query}: {error}"))
-}
-
-/// Checks the planned answer against the navigational one, and returns it with the analysed plan.
-#[track_caller]
-fn checked(database: &Database, query: &str) -> (String, String) {
-    let [planned, navigated] = [Strategy::Auto, Strategy::Nav].map(|strategy| {
-        answer_by(database, query, strategy)
-            .unwrap_or_else(|error| panic!("{strategy}: {query}: {error}"))
-    });
-    assert_eq!(planned, navigated, "{query}");
-    (planned, explained(database, query, Strategy::Auto, true))
 }
 
 /// A database of one file of the public test data.

@@ -1,11 +1,11 @@
 //! The twenty XMark queries as the W3C suite spells them, on its small auction.
 
-use std::fmt::Write;
-
 use twigdb::{Database, Strategy};
 
 use super::{answer_by, explained, public_database};
-use crate::support::{answer, database_of, test_data, workspace_root};
+use crate::support::{
+    answer, database_of, regenerates, test_data, without_estimates, workspace_root,
+};
 
 pub const AUCTION: &str = "qt3/app/XMark/XMarkAuction.xml";
 
@@ -52,12 +52,7 @@ fn plans(database: &Database) -> String {
         let plan = explained(database, &query(number), Strategy::Auto, false);
         assert!(!plan.contains("fallback") && !plan.contains("NESTED LOOP"), "Q{number}:\n{plan}");
         assert_eq!(plan.contains("value join"), matches!(number, 4 | 8..=12), "Q{number}:\n{plan}");
-        writeln!(plans, "# Q{number}").unwrap();
-        // Estimates are left out, so that only a change of plan shows.
-        for line in plan.lines() {
-            let estimate = line.rsplit_once("  (").filter(|(_, detail)| detail.contains('~'));
-            writeln!(plans, "{}", estimate.map_or(line, |(operator, _)| operator)).unwrap();
-        }
+        plans += &format!("# Q{number}\n{}", without_estimates(&plan));
     }
     plans
 }
@@ -67,7 +62,7 @@ fn the_plans_are_set_at_a_time_and_match_their_snapshot() {
     let Some(database) = public_database(AUCTION) else { return };
     let (plans, path) =
         (plans(&database), workspace_root().join("tests/suite/planner/xmark.plans"));
-    if std::env::var_os("TWIGDB_UPDATE_SNAPSHOTS").is_some() {
+    if regenerates() {
         std::fs::write(&path, &plans).unwrap();
     }
     let snapshot = std::fs::read_to_string(&path).unwrap();

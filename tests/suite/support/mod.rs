@@ -69,6 +69,20 @@ pub fn answer(database: &Database, query: &str) -> String {
     }
 }
 
+/// Whether to rewrite the expected answers and plans that are kept in files.
+pub fn regenerates() -> bool {
+    std::env::var_os("TWIGDB_UPDATE_SNAPSHOTS").is_some()
+}
+
+/// A plan less its estimates, so that only a change of plan shows.
+pub fn without_estimates(plan: &str) -> String {
+    let operator = |line: &str| {
+        let estimate = line.rsplit_once("  (").filter(|(_, detail)| detail.contains('~'));
+        format!("{}\n", estimate.map_or(line, |(operator, _)| operator))
+    };
+    plan.lines().map(operator).collect()
+}
+
 pub fn document_names(database: &Database) -> Vec<String> {
     database.document_names().unwrap().map(Result::unwrap).collect()
 }

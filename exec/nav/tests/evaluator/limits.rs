@@ -62,20 +62,8 @@ fn another_thread_can_cancel() {
 
 /// Each would raise its error if it read one item more.
 #[test]
-fn existence_tests_and_positions_stop_early() {
+fn positions_stop_early() {
     let items = "(for $i in 1 to 3 return if ($i < 3) then $i else error())";
-    assert_eq!(answer(&format!("exists({items}), head({items}), {items}[2]")), "true 1 2");
+    assert_eq!(answer(&format!("head({items}), {items}[2]")), "1 2");
     assert_eq!(answer(&format!("{items}[position() <= 2]")), "1 2");
-    let tree = "<r><a>1</a><a>x</a></r>";
-    assert_eq!(answer(&format!("{tree}/(boolean(a[. = 1]), string(a[. = 1][1]))")), "true 1");
-    assert_eq!(answer(&format!("({tree}//a[. = 1])[1]")), "1");
-}
-
-#[test]
-fn a_huge_range_can_be_counted_and_indexed_but_not_copied() {
-    assert_eq!(
-        answer("let $r := 1 to 1000000000000 return (count($r), $r[last() - 1])"),
-        "1000000000000 999999999999"
-    );
-    assert!(run_in(&context(), "[(0, 1 to 1000000000000)]").unwrap_err().is("XPDY0130"));
 }

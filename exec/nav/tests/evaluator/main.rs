@@ -1,8 +1,7 @@
-//! What the W3C suite does not test: limits, early stops, and the shortcuts that paths take.
+//! What the W3C suite does not test: limits, and the shortcuts that paths take.
 
 mod limits;
 mod paths;
-mod values;
 
 use std::sync::Arc;
 

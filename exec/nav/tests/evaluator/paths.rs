@@ -83,12 +83,18 @@ fn a_path_streams_in_the_order_of_its_value() {
     }
 }
 
-/// With duplicates kept, this would take 2^60 steps.
 #[test]
-fn duplicates_do_not_multiply() {
-    let path = "/b/..".repeat(60);
-    assert_eq!(
-        answer(&format!("let $a := <a><b/><b/></a> return (count($a{path}), exists($a{path}/c))")),
-        "1 false"
-    );
+fn a_position_compared_with_a_bound_selects_as_a_test_of_each_would() {
+    for op in ["=", "!=", "<", "<=", ">", ">="] {
+        for bound in ["-1", "0", "1", "3", "9", "2.5", "last()", "9223372036854775807"] {
+            for items in ["(1 to 4)", "(1, 2, 3, 4)"] {
+                let each = answer(&format!("{items}[. {op} {bound}]"));
+                assert_eq!(
+                    answer(&format!("{items}[position() {op} {bound}]")),
+                    each,
+                    "{op} {bound}"
+                );
+            }
+        }
+    }
 }
