@@ -1,5 +1,6 @@
 //! The one place where a compiled query is run.
 
+use std::io::Write;
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
@@ -7,16 +8,19 @@ use twigdb_compile::Program;
 use twigdb_model::{Sequence, StoredTree};
 use twigdb_nav::{DynamicContext, Evaluator, Flow};
 use twigdb_operators::Executor;
+use twigdb_serialize::{Format, Serializer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Strategy {
-    /// What users get by default.
+    /// The items of the default plan, as the library gives them.
     Auto,
     Nav,
+    /// The bytes of the default plan, as the command line prints them.
+    Writer,
 }
 
 impl Strategy {
-    pub const ALL: [Strategy; 2] = [Strategy::Auto, Strategy::Nav];
+    pub const ALL: [Strategy; 3] = [Strategy::Auto, Strategy::Nav, Strategy::Writer];
 }
 
 impl std::str::FromStr for Strategy {
@@ -26,29 +30,63 @@ impl std::str::FromStr for Strategy {
         match name {
             "auto" => Ok(Strategy::Auto),
             "nav" => Ok(Strategy::Nav),
-            _ => Err("the strategies are auto and nav"),
+            "writer" => Ok(Strategy::Writer),
+            _ => Err("the strategies are auto, nav and writer"),
         }
     }
 }
 
 const MEMORY: usize = 256 << 20;
 
-/// `trees` are the segments whose indexes a plan may use.
-pub fn execute(
-    program: &Program,
-    context: &DynamicContext,
-    trees: &[Arc<StoredTree>],
-    strategy: Strategy,
-) -> Result<Sequence> {
-    if strategy == Strategy::Nav {
-        return Evaluator::new(program, context).run();
+/// A query that is ready to run, any number of times and at the same `current-dateTime()`.
+pub struct Prepared {
+    pub program: Program,
+    pub context: DynamicContext,
+    /// The segments whose indexes a plan may use.
+    pub trees: Vec<Arc<StoredTree>>,
+}
+
+impl Prepared {
+    pub fn navigated(&self) -> Result<Sequence> {
+        Evaluator::new(&self.program, &self.context).run()
     }
-    let strategy = twigdb_operators::Strategy::Auto;
-    let mut items = Vec::new();
-    Executor { program, context, trees, strategy, memory: MEMORY, threads: 1, forced_morsel: None }
-        .for_each(&mut |item| {
+
+    pub fn planned(&self) -> Result<Sequence> {
+        let mut items = Vec::new();
+        self.executor().for_each(&mut |item| {
             items.push(item);
             Ok(Flow::Continue(()))
         })?;
-    Ok(items.into())
+        Ok(items.into())
+    }
+
+    pub fn written(&self) -> Result<Vec<u8>> {
+        plain_xml(|serializer| self.executor().serialize(serializer))
+    }
+
+    fn executor(&self) -> Executor<'_> {
+        Executor {
+            program: &self.program,
+            context: &self.context,
+            trees: &self.trees,
+            strategy: twigdb_operators::Strategy::Auto,
+            memory: MEMORY,
+            threads: 1,
+            forced_morsel: None,
+        }
+    }
+}
+
+/// What the command line prints for these items when it is given them one by one.
+pub fn printed(items: &Sequence) -> Result<Vec<u8>> {
+    plain_xml(|serializer| serializer.sequence(items))
+}
+
+fn plain_xml(write: impl FnOnce(&mut Serializer<&mut dyn Write>) -> Result<()>) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let format = Format::Xml { indent: false };
+    let mut serializer = Serializer::new(&mut bytes as &mut dyn Write, &format)?;
+    write(&mut serializer)?;
+    serializer.finish()?;
+    Ok(bytes)
 }

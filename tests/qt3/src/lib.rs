@@ -12,6 +12,7 @@ mod session;
 mod sources;
 #[cfg(test)]
 mod tests;
+mod verdicts;
 mod xml;
 
 use std::path::{Path, PathBuf};
@@ -49,26 +50,13 @@ pub fn run(
     cases.retain(|case| selection.case.as_ref().is_none_or(|prefix| case.name.starts_with(prefix)));
     let cases: std::sync::Arc<[catalog::Case]> = cases.into();
     let store = std::sync::Arc::new(sources::Store::new()?);
-    let report = |&strategy: &Strategy| {
-        let (shared, store) = (cases.clone(), store.clone());
-        let verdicts = schedule::run_all(cases.len(), 2 * session::TIME_LIMIT, move |index| {
-            verdict(&shared[index], &store, strategy)
-        });
-        Report::new(strategy, &cases, verdicts)
+    let (shared, wanted) = (cases.clone(), strategies.to_vec());
+    let verdicts = schedule::run_all(cases.len(), 2 * session::TIME_LIMIT, move |index| {
+        verdicts::of(&shared[index], &store, &wanted)
+    });
+    let report = |(place, &strategy): (usize, &Strategy)| {
+        let own = verdicts.iter().map(|each| each.get(place).unwrap_or(&each[0]).clone());
+        Report::new(strategy, &cases, own.collect())
     };
-    Ok(strategies.iter().map(report).collect())
-}
-
-fn verdict(
-    case: &catalog::Case,
-    store: &std::sync::Arc<sources::Store>,
-    strategy: Strategy,
-) -> Verdict {
-    if let Some(reason) = scope::reason_to_leave_out(case) {
-        return Verdict::LeftOut(reason);
-    }
-    match session::Session::new(case, store) {
-        Ok(session) => check::judge(&session, &session.run(case, strategy), &case.assertion),
-        Err(error) => Verdict::Failed(format!("the environment cannot be set up: {error}")),
-    }
+    Ok(strategies.iter().enumerate().map(report).collect())
 }

@@ -15,10 +15,10 @@ const WORKER_STACK: usize = 8 << 20;
 pub fn run_all(
     count: usize,
     patience: Duration,
-    job: impl Fn(usize) -> Verdict + Send + Sync + 'static,
-) -> Vec<Verdict> {
+    job: impl Fn(usize) -> Vec<Verdict> + Send + Sync + 'static,
+) -> Vec<Vec<Verdict>> {
     let (job, next) = (Arc::new(job), Arc::new(AtomicUsize::new(0)));
-    let (sender, events) = mpsc::channel::<(usize, Option<Verdict>)>();
+    let (sender, events) = mpsc::channel::<(usize, Option<Vec<Verdict>>)>();
     let start_worker = || {
         let (job, next, sender) = (job.clone(), next.clone(), sender.clone());
         let work = move || {
@@ -30,7 +30,7 @@ pub fn run_all(
                 let verdict = catch_unwind(AssertUnwindSafe(|| job(index)));
                 _ = sender.send((
                     index,
-                    Some(verdict.unwrap_or_else(|_| Verdict::Failed("panicked".into()))),
+                    Some(verdict.unwrap_or_else(|_| vec![Verdict::Failed("panicked".into())])),
                 ));
             }
         };
@@ -38,7 +38,7 @@ pub fn run_all(
     };
     (0..thread::available_parallelism().map_or(1, usize::from)).for_each(|_| start_worker());
 
-    let mut verdicts = vec![Verdict::Failed("hung".into()); count];
+    let mut verdicts = vec![vec![Verdict::Failed("hung".into())]; count];
     let (mut running, mut settled) = (HashMap::new(), 0);
     while settled < count {
         match events.recv_timeout(patience / 10) {

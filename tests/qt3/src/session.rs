@@ -11,7 +11,7 @@ use twigdb_nav::{DynamicContext, Evaluator};
 use twigdb_serialize::{Format, Parameters, Serializer};
 
 use crate::catalog::{self, Case, Module};
-use crate::engine::{Strategy, execute};
+use crate::engine::Prepared;
 use crate::resources::{CaseResources, file_uri};
 use crate::sources::Store;
 
@@ -84,14 +84,17 @@ impl Session {
         Ok(())
     }
 
-    /// Runs the case's own query.
-    pub fn run(&self, case: &Case, strategy: Strategy) -> Result<Answer> {
+    /// Compiles the case's own query.
+    pub fn prepare(&self, case: &Case) -> Result<Prepared> {
         let (options, mut context) = self.contexts(self.variables.clone());
         let program = compile(&case.query, &options, &CaseModules(&case.modules))?;
         context.context_item = self.context_item.clone();
         context.query_text = Some(case.query.as_str().into());
-        let value = execute(&program, &context, &self.resources.trees(), strategy)?;
-        Ok(Answer { value, parameters: self.output_parameters(&program) })
+        Ok(Prepared { program, context, trees: self.resources.trees() })
+    }
+
+    pub fn answer(&self, program: &Program, value: Sequence) -> Answer {
+        Answer { value, parameters: self.output_parameters(program) }
     }
 
     /// Evaluates an expression of the catalog, always with the navigational evaluator.

@@ -3,7 +3,12 @@
 use std::io::Write;
 use std::time::Duration;
 
-use crate::{KnownFailures, Report, Selection, Strategy, Verdict, default_suite, run, schedule};
+use twigdb_atomic::{Error, Result};
+use twigdb_model::Sequence;
+
+use crate::{
+    KnownFailures, Report, Selection, Strategy, Verdict, default_suite, run, schedule, verdicts,
+};
 
 #[test]
 fn the_suite_passes_but_for_its_known_failures() {
@@ -107,14 +112,32 @@ fn a_new_failure_and_a_listed_case_that_passes_are_both_surprises() {
 }
 
 #[test]
+fn the_writer_must_print_what_the_items_print() {
+    let items = |text: &str| Ok(Sequence::from(text));
+    let differs = |written: Result<&str>, expected: Result<Sequence>| {
+        verdicts::difference(&written.map(Vec::from), &expected, || expected.clone()).is_some()
+    };
+    let error = |code| Error::new(code, "on purpose");
+    assert!(!differs(Ok("a\n"), items("a")));
+    assert!(!differs(Err(error("FOAR0001")), Err(error("FOAR0001"))));
+    assert!(differs(Ok("a \n"), items("a")));
+    assert!(differs(Err(error("FOAR0001")), items("a")));
+    assert!(differs(Ok(""), Err(error("FOAR0001"))));
+    assert!(differs(Err(error("FOAR0002")), Err(error("FOAR0001"))));
+}
+
+#[test]
 fn a_panic_or_a_hang_fails_only_its_own_case() {
     let verdicts = schedule::run_all(4, Duration::from_secs(2), |index| match index {
         1 => panic!("on purpose"),
         2 => loop {
             std::thread::park();
         },
-        _ => Verdict::Passed,
+        _ => vec![Verdict::Passed],
     });
     let failed = |why: &str| Verdict::Failed(why.into());
-    assert_eq!(verdicts, [Verdict::Passed, failed("panicked"), failed("hung"), Verdict::Passed]);
+    assert_eq!(
+        verdicts.concat(),
+        [Verdict::Passed, failed("panicked"), failed("hung"), Verdict::Passed]
+    );
 }
