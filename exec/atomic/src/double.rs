@@ -1,31 +1,15 @@
 //! The lexical forms of `xs:double` and `xs:float`. Nothing here allocates.
 
 use std::fmt::{self, Write};
-use std::str::FromStr;
 
-use crate::names::trim;
+pub use twigdb_double::parse_double;
+pub(crate) use twigdb_double::parse_floating;
 
 /// The powers of ten that a double holds exactly.
 pub(crate) const EXACT_POWERS: [f64; 23] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 ];
-
-/// What a cast from a string to `xs:double` accepts, surrounding whitespace included.
-#[inline]
-pub fn parse_double(text: &str) -> Option<f64> {
-    parse_floating(text)
-}
-
-/// Rust's grammar is XML Schema's but for the spellings of the special values, and only those end
-/// in a letter.
-#[inline]
-pub(crate) fn parse_floating<F: FromStr>(text: &str) -> Option<F> {
-    let text = trim(text);
-    let is_valid = matches!(text.as_bytes().last()?, b'0'..=b'9' | b'.')
-        || matches!(text, "INF" | "+INF" | "-INF" | "NaN");
-    if is_valid { text.parse().ok() } else { None }
-}
 
 /// Appends the result of casting `value` to `xs:string`.
 #[inline]

@@ -3,7 +3,7 @@
 //! The compiler inserts calls of these functions in XPath 1.0 mode. A query cannot name them.
 
 use twigdb_atomic::names::trim;
-use twigdb_atomic::{Atomic, CompareOp, Error, Result, Str};
+use twigdb_atomic::{Atomic, CompareOp, Error, Result, Str, parse_double};
 use twigdb_model::{CallContext, Item, Sequence};
 
 use crate::arguments::Arguments;
@@ -61,7 +61,7 @@ fn parse_number(text: &str) -> f64 {
         .strip_prefix('-')
         .unwrap_or(text)
         .starts_with(|c: char| c.is_ascii_digit() || c == '.');
-    if starts_well { text.parse().unwrap_or(f64::NAN) } else { f64::NAN }
+    if starts_well { parse_double(text).unwrap_or(f64::NAN) } else { f64::NAN }
 }
 
 fn string(item: &Item) -> Result<Str> {

@@ -9,10 +9,11 @@ mod key;
 mod lookup;
 mod tree;
 
-pub use key::{UNCOVERED_KEY, key_number, number_key, parse_number, shorten_key, string_key};
+pub use key::{UNCOVERED_KEY, parse_number, shorten_key, string_key};
 pub use lookup::PathStatistics;
 pub use tree::ValueTreeWriter;
 pub(crate) use tree::for_each_entry;
+pub use twigdb_double::{key_number, number_key};
 
 /// A path with no more nodes than this has statistics but no trees: reading them is as quick.
 pub const SCANNED_NODES: u64 = 8;

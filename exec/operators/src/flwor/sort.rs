@@ -2,13 +2,13 @@
 
 use twigdb_atomic::{Collation, Result};
 use twigdb_compile::{Expr, OrderKey};
+use twigdb_double::number_key;
 use twigdb_nav::order::sorted_rows;
 use twigdb_plan::SortKey;
 
 use super::Table;
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Dictionary, Strings, Values};
-use crate::join::ordered_bits;
 use crate::worker::Exec;
 
 /// For each string, how many distinct strings are smaller.
@@ -36,7 +36,7 @@ fn row_ranks(key: &SortKey, column: &Column) -> Option<Buf<u64>> {
         _ if column.longest() > 1 => return None,
         Values::Strings(strings) if key.collation == Collation::Codepoint => string_ranks(strings),
         Values::Doubles(values) => {
-            buf(values.iter().map(|value| if value.is_nan() { 1 } else { ordered_bits(*value) }))
+            buf(values.iter().map(|value| if value.is_nan() { 1 } else { number_key(*value) }))
         }
         Values::Integers(values) if values.iter().all(|value| value.unsigned_abs() < 1 << 62) => {
             buf(values.iter().map(|value| (*value as u64) ^ 1 << 63))

@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use twigdb_atomic::{
     Atomic, AtomicType, Collation, CompareOp, Result, Timezone, cast, compare_order,
 };
+use twigdb_double::number_key;
 use twigdb_model::Item;
 use twigdb_plan::Comparison;
 
@@ -16,14 +17,6 @@ use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Dictionary, Span, Strings, Values};
 use crate::scalar::as_doubles;
 use crate::worker::Exec;
-
-/// An integer that orders as the number does, which is not NaN.
-#[inline]
-pub fn ordered_bits(number: f64) -> u64 {
-    // Adding zero makes -0 into 0.
-    let bits = (number + 0.0).to_bits();
-    if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }
-}
 
 /// A counting sort: where each of `count` codes starts, and the indexes of `codes` in order of code.
 pub fn by_code(codes: &[u32], count: usize) -> (Buf<u32>, Buf<u32>) {
@@ -165,7 +158,7 @@ fn converted(
         (Domain::Doubles, _) => as_doubles(values, true).map(|numbers| {
             Converted::Bits(buf(numbers
                 .iter()
-                .map(|number| (!number.is_nan()).then(|| ordered_bits(*number)))))
+                .map(|number| (!number.is_nan()).then(|| number_key(*number)))))
         }),
         (Domain::Other(ty), _) => atomics()?
             .iter()

@@ -17,7 +17,7 @@ use crate::batch::{Collector, Column, Rows, Span, Values, ValuesBuilder};
 use crate::eval::rows_where;
 use crate::worker::{Exec, MORE};
 
-pub use index::{Keyed, by_code, ordered_bits};
+pub use index::{Keyed, by_code};
 
 /// With fewer rows than this for each table, tables cost more than they save.
 const ROWS_FOR_A_TABLE: usize = 4;
