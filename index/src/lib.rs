@@ -1,6 +1,7 @@
 //! Internal to twigdb, with no stable API: the path summary, node lists, value indexes and
 //! constraint summaries.
 
+mod axis;
 mod catalog;
 mod check;
 mod constraints;
@@ -8,21 +9,28 @@ mod directory;
 mod documents;
 mod lists;
 mod names;
+mod path_bits;
 mod path_record;
 mod reader;
 mod segment;
 mod snapshot;
 mod summary;
+mod tags;
 mod values;
 
+pub use axis::EdgeAxis;
 pub use catalog::Sizes;
-pub use constraints::{Constraints, Occurs};
+pub use constraints::{
+    Alternatives, Constraints, ElementConstraints, MOST_VISITS, Occurs, constraints_by_name,
+};
 pub use lists::ListCursor;
 pub use names::{Name, Names};
+pub use path_bits::PathBits;
 pub use reader::{NodeView, Reader};
 pub use segment::Segment;
 pub use snapshot::{LiveSegment, Snapshot};
 pub use summary::Summary;
+pub use tags::Tag;
 pub use twigdb_storage::values::Value;
 pub use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
 pub use values::{PathStatistics, parse_number};

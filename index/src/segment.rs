@@ -11,7 +11,7 @@ use twigdb_storage::{BufferPool, Error, NameId, NodeKind, PathId, Pre, Result};
 
 use crate::catalog::Catalog;
 use crate::directory::Tree;
-use crate::{Constraints, ListCursor, Names, Reader, Sizes, Summary};
+use crate::{ListCursor, Names, Reader, Sizes, Summary};
 
 /// Opening reads the names and the path summary. Everything else is verified and read on use, so
 /// any access can report damage. For runs of nearby nodes a [`Reader`] is quicker.
@@ -79,10 +79,6 @@ impl Segment {
     #[inline(always)]
     pub fn names(&self) -> &Names {
         &self.names
-    }
-
-    pub fn constraints(&self) -> Constraints<'_> {
-        Constraints { summary: &self.summary, names: &self.names }
     }
 
     /// Whether any element declares a namespace.

@@ -6,7 +6,7 @@ use twigdb_storage::bits::{read_varint, write_varint};
 use twigdb_storage::file::{PagedFile, PagedWriter, Section};
 use twigdb_storage::{AttributeType, NameId, NodeKind, PathId, Result};
 
-use crate::Occurs;
+use crate::{Constraints, Occurs};
 
 /// What tells a path from the others.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -154,6 +154,15 @@ impl Summary {
     #[inline(always)]
     pub fn parent(&self, path: PathId) -> Option<PathId> {
         (path != PathId::DOCUMENT).then(|| self.steps[path.index()].parent)
+    }
+
+    /// Nearest first.
+    pub fn ancestors(&self, path: PathId) -> impl Iterator<Item = PathId> {
+        std::iter::successors(self.parent(path), |&above| self.parent(above))
+    }
+
+    pub fn constraints(&self) -> Constraints<'_> {
+        Constraints(self)
     }
 
     /// The nodes on `path`, those of dead documents included.

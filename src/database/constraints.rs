@@ -3,15 +3,15 @@
 use std::fmt;
 use std::path::Path;
 
-use twigdb_index::{NodeKind, Pre, Segment, Snapshot};
-use twigdb_schema::{Check, Observer, Schema, Survey};
+use twigdb_index::{NodeKind, Pre, Segment, Snapshot, Tag};
+use twigdb_schema::{Check, Constraints, Schema};
 
 use crate::{Database, Error, Result};
 
 /// Child, descendant and avoidance constraints. It displays as `twigdb schema` prints it.
 #[derive(Debug, Clone)]
 pub struct ConstraintReport {
-    constraints: twigdb_schema::Constraints,
+    constraints: Constraints,
     /// `None` if the constraints are the data's own.
     breaches: Option<Vec<String>>,
 }
@@ -40,9 +40,9 @@ impl fmt::Display for ConstraintReport {
 impl Database {
     /// The tightest constraints that the documents obey. It reads the structure of them all.
     pub fn constraints(&self) -> Result<ConstraintReport> {
-        let mut survey = Survey::default();
-        observe(&*self.snapshot()?, &mut survey, |_, _| ())?;
-        Ok(ConstraintReport { constraints: survey.finish(), breaches: None })
+        let found =
+            Constraints::of_data(self.snapshot()?.segments()).map_err(Error::from_storage)?;
+        Ok(ConstraintReport { constraints: found.map_err(Error::from_xml)?, breaches: None })
     }
 
     /// The constraints that a DTD, or an XML Schema named `*.xsd`, implies, and where the documents
@@ -51,7 +51,7 @@ impl Database {
         let schema = Schema::read(schema.as_ref()).map_err(Error::from_xml)?;
         let snapshot = self.snapshot()?;
         let mut check = Check::new(&schema);
-        observe(&snapshot, &mut check, |segment, pre| (segment, pre))?;
+        feed(&snapshot, &mut check).map_err(Error::from_storage)?;
         let mut breaches = Vec::new();
         for breach in check.finish() {
             let (segment, pre) = breach.first;
@@ -66,45 +66,23 @@ impl Database {
     }
 }
 
-/// Shows the observer every live document. `place` takes a segment's number and a node in it.
-fn observe<O: Observer>(
-    snapshot: &Snapshot,
-    observer: &mut O,
-    place: impl Fn(usize, Pre) -> O::Place,
-) -> Result<()> {
+/// Shows `check` every live document. An element's place is its segment's number and its node.
+fn feed(snapshot: &Snapshot, check: &mut Check<(usize, Pre)>) -> twigdb_index::Result<()> {
     for (number, live) in snapshot.segments().iter().enumerate() {
-        let (summary, names) = (live.segment.summary(), live.segment.names());
-        let mut reader = live.segment.local_reader();
-        let mut labels = vec![None; summary.len()];
-        for document in live.documents() {
-            let root = live.segment.document_root(document).map_err(Error::from_storage)?;
-            let last = root.0 + reader.size(root).map_err(Error::from_storage)?;
-            // The last node of each open element.
-            let mut ends = Vec::new();
-            for pre in (root.0..=last).map(Pre) {
-                let (path, size) = reader.path_and_size(pre).map_err(Error::from_storage)?;
-                let kind = summary.kind(path);
-                if let (NodeKind::Element | NodeKind::Attribute, Some(name)) =
-                    (kind, summary.name(path))
-                {
-                    let attribute = kind == NodeKind::Attribute;
-                    let label = *labels[path.index()].get_or_insert_with(|| {
-                        observer.labels().intern(attribute, names.uri(name), names.qualified(name))
-                    });
-                    if attribute {
-                        observer.attribute(label);
-                    } else {
-                        observer
-                            .start_element(label, place(number, pre))
-                            .map_err(Error::from_xml)?;
-                        ends.push((pre.0 + size).min(last));
-                    }
-                }
-                while ends.pop_if(|end| *end <= pre.0).is_some() {
-                    observer.end_element().map_err(Error::from_xml)?;
-                }
+        let names = live.segment.names();
+        let mut labels = vec![None; live.segment.summary().len()];
+        live.for_each_tag(|tag| {
+            let Tag::Named { kind, pre, path, name } = tag else { return check.end_element() };
+            let attribute = kind == NodeKind::Attribute;
+            let label = *labels[path.index()].get_or_insert_with(|| {
+                check.labels().intern(attribute, names.uri(name), names.qualified(name))
+            });
+            if attribute {
+                check.attribute(label)
+            } else {
+                check.start_element(label, (number, pre))
             }
-        }
+        })?;
     }
     Ok(())
 }

@@ -61,20 +61,15 @@ impl Statistics for Database<'_, '_> {
                         .ok()?;
                 matcher.output_paths().paths().map(<[_]>::to_vec)
             };
-            let (summary, Some(paths)) = (tree.segment.summary(), paths_of(&bare)) else {
+            let (constraints, Some(paths)) =
+                (tree.segment.summary().constraints(), paths_of(&bare))
+            else {
                 return false;
             };
-            // Two paths under one parent can both match a wildcard, or one name with two prefixes.
-            let mut parents: Vec<_> =
-                paths.iter().filter_map(|path| summary.parent(*path)).collect();
-            parents.sort_unstable();
-            let least = u64::from(required);
-            parents.is_sorted_by(|a, b| a < b)
-                && paths
-                    .iter()
-                    .map(|path| summary.occurs(*path))
-                    .all(|occurs| occurs.least >= least && occurs.most <= 1)
-                && (!required || paths_of(&above) == Some(parents))
+            let parents = constraints.may_have(EdgeAxis::Child, &paths);
+            constraints.at_most_one(parents.as_deref(), EdgeAxis::Child, Some(&paths))
+                && (!required
+                    || paths_of(&above) == Some(constraints.always_have(EdgeAxis::Child, &paths)))
         })
     }
 }

@@ -9,7 +9,6 @@ use crate::access::state::MatchState;
 use crate::choose::optimizer::{self, Plan};
 use crate::joins::grouping::{Ownership, Reordered, each_match};
 use crate::papers::{self, Task};
-use crate::summary::steps::never_nest;
 use crate::{Counters, Description, NestedList, PathSet, Pattern, Strategy};
 
 /// With more matches than this to a context, it pays to stop each context at its limit.
@@ -41,7 +40,8 @@ impl Matcher {
         let (pattern, rewrites) = unified.unwrap_or_else(|| (pattern.clone(), Vec::new()));
         let mut plan = optimizer::plan(Task { pattern: &pattern, ..task }, strategy)?;
         plan.rewrites.splice(0..0, rewrites);
-        let are_apart = context.paths().is_some_and(|paths| never_nest(segment.summary(), paths));
+        let are_apart =
+            context.paths().is_some_and(|paths| segment.summary().constraints().never_nest(paths));
         Ok(Self {
             ownership: Ownership::of(&pattern, are_apart),
             plan,

@@ -3,6 +3,7 @@
 
 use std::fmt;
 
+pub use twigdb_index::EdgeAxis;
 use twigdb_storage::NodeKind;
 
 /// A tree pattern. Node 0 stands for the context, and a parent comes before its children.
@@ -25,17 +26,6 @@ pub struct PatternNode {
     pub edge: Edge,
     /// All of these hold of the node's string value.
     pub values: Vec<ValueTest>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum EdgeAxis {
-    /// Children, or attributes if the test asks for that kind.
-    Child,
-    /// Descendants; with an attribute test, the attributes of the node and of its descendants.
-    Descendant,
-    /// The node itself, and whatever `Descendant` gives.
-    DescendantOrSelf,
-    SelfNode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -177,22 +167,6 @@ impl fmt::Display for Pattern {
 impl PatternNode {
     pub fn new(parent: usize, axis: EdgeAxis, test: Test, edge: Edge) -> Self {
         Self { parent, axis, test, edge, values: Vec::new() }
-    }
-}
-
-impl EdgeAxis {
-    /// Whether the axis never leads to the node that it starts from.
-    pub(crate) fn is_downward(self) -> bool {
-        matches!(self, Self::Child | Self::Descendant)
-    }
-
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Self::Child => "/",
-            Self::Descendant => "//",
-            Self::DescendantOrSelf => "/descendant-or-self::",
-            Self::SelfNode => "/self::",
-        }
     }
 }
 

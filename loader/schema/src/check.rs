@@ -6,9 +6,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::constraints::BoundsByLabel;
+use crate::constraints::OccursByLabel;
 use crate::tally::{Counts, Tally};
-use crate::{Bounds, Label, Labels, Observer, Result, Schema};
+use crate::{Label, Labels, Occurs, Schema};
 
 /// A constraint that does not hold, in words, and the elements that break it.
 #[derive(Debug)]
@@ -30,7 +30,7 @@ struct Offenders<P> {
     elements: u64,
     first: P,
     /// What they have, for a rule about counts.
-    found: Bounds,
+    found: Occurs,
 }
 
 struct Note<P> {
@@ -40,6 +40,7 @@ struct Note<P> {
     broken_within: bool,
 }
 
+/// Takes elements and attributes in document order. A `P` lets the caller find an element again.
 pub struct Check<'s, P> {
     schema: &'s Schema,
     labels: Labels,
@@ -73,7 +74,7 @@ impl<'s, P: Copy> Check<'s, P> {
         self.broken.iter().map(breach).collect()
     }
 
-    fn describe(&self, rule: Rule, found: Bounds) -> String {
+    fn describe(&self, rule: Rule, found: Occurs) -> String {
         let declared = &self.schema.constraints;
         let name = |label| self.labels.shown(label);
         match rule {
@@ -106,7 +107,7 @@ impl<'s, P: Copy> Check<'s, P> {
     }
 
     fn record(&mut self, rule: Rule, place: P, count: u64) {
-        let found = Bounds::exactly(count);
+        let found = Occurs::exactly(count);
         let offenders =
             self.broken.entry(rule).or_insert(Offenders { elements: 0, first: place, found });
         offenders.elements += 1;
@@ -134,7 +135,7 @@ impl<'s, P: Copy> Check<'s, P> {
     /// Says whether any count is out of bounds.
     fn compare(
         &mut self,
-        declared: &BoundsByLabel,
+        declared: &OccursByLabel,
         counts: &Counts,
         place: P,
         rule: impl Fn(Label) -> Rule,
@@ -151,19 +152,16 @@ impl<'s, P: Copy> Check<'s, P> {
         }
         broken
     }
-}
 
-impl<P: Copy> Observer for Check<'_, P> {
-    type Place = P;
-
-    fn labels(&mut self) -> &mut Labels {
+    /// Where the labels for the calls below come from.
+    pub fn labels(&mut self) -> &mut Labels {
         &mut self.labels
     }
 
-    fn start_element(&mut self, label: Label, place: P) -> Result<()> {
+    pub fn start_element(&mut self, label: Label, place: P) {
         if self.ignored > 0 || self.only_wildcard_admits(label) {
             self.ignored += 1;
-            return Ok(());
+            return;
         }
         let constraints = &self.schema.constraints;
         let declared = constraints.elements.contains_key(&label);
@@ -185,21 +183,20 @@ impl<P: Copy> Observer for Check<'_, P> {
             element.note.broken_within = true;
             self.record(rule, place, 0);
         }
-        Ok(())
     }
 
-    fn attribute(&mut self, label: Label) {
+    pub fn attribute(&mut self, label: Label) {
         if self.ignored == 0 && !self.only_wildcard_admits(label) {
             self.tally.count_child(label);
         }
     }
 
-    fn end_element(&mut self) -> Result<()> {
+    pub fn end_element(&mut self) {
         if self.ignored > 0 {
             self.ignored -= 1;
-            return Ok(());
+            return;
         }
-        let Some(element) = self.tally.end() else { return Ok(()) };
+        let Some(element) = self.tally.end() else { return };
         let (name, Note { place, broken_within: mut broken, .. }) = (element.label, element.note);
         if let Some(declared) = self.schema.constraints.elements.get(&name) {
             broken |= self
@@ -212,6 +209,5 @@ impl<P: Copy> Observer for Check<'_, P> {
         if let Some(parent) = self.tally.open.last_mut() {
             parent.note.broken_within |= broken;
         }
-        Ok(())
     }
 }

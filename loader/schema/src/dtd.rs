@@ -8,7 +8,7 @@ use twigdb_xml::dtd::{ContentModel, Particle, Term};
 
 use crate::grammar::{Grammar, Model};
 use crate::labels::Naming;
-use crate::{Bounds, Labels, Result, unusable};
+use crate::{Labels, Occurs, Result, unusable};
 
 pub(crate) fn read(path: &Path) -> Result<Grammar> {
     let dtd = Parser::read_dtd(path)?;
@@ -29,7 +29,7 @@ pub(crate) fn read(path: &Path) -> Result<Grammar> {
     }
     // No valid document has an element that is not declared.
     let node = |name: &str| nodes.get(name).cloned().unwrap_or(Model::IMPOSSIBLE);
-    let any_number = |choices| Model::Choice(choices).repeat(0, Bounds::UNBOUNDED);
+    let any_number = |choices| Model::Choice(choices).repeat(0, Occurs::UNBOUNDED);
     for (element, content) in declarations {
         let mut parts = vec![match &element.content {
             ContentModel::Empty => Model::EMPTY,
@@ -55,5 +55,5 @@ fn model(particle: &Particle, node: &impl Fn(&str) -> Model) -> Model {
         Term::Sequence(parts) => Model::Sequence(models(parts)),
         Term::Choice(parts) => Model::Choice(models(parts)),
     };
-    term.repeat((!particle.optional).into(), if particle.repeats { Bounds::UNBOUNDED } else { 1 })
+    term.repeat((!particle.optional).into(), if particle.repeats { Occurs::UNBOUNDED } else { 1 })
 }

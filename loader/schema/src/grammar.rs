@@ -3,7 +3,7 @@
 //! A type is a nonterminal, with a regular expression over (name, type) pairs. One name may have
 //! several types, as XML Schema's local declarations allow. An attribute is a child with no content.
 
-use crate::{Bounds, Label, Labels};
+use crate::{Label, Labels, Occurs};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TypeId(pub usize);
@@ -20,7 +20,7 @@ pub(crate) enum Model {
     /// Order has no bearing on constraints, so this serves for `xs:all` too.
     Sequence(Vec<Model>),
     Choice(Vec<Model>),
-    Repeat(Box<Model>, Bounds),
+    Repeat(Box<Model>, Occurs),
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -48,7 +48,7 @@ impl Model {
         match (least, most) {
             (_, 0) => Self::EMPTY,
             (1, 1) => self,
-            _ => Self::Repeat(Box::new(self), Bounds { least, most }),
+            _ => Self::Repeat(Box::new(self), Occurs { least, most }),
         }
     }
 
@@ -101,15 +101,15 @@ impl Model {
     }
 
     /// Bounds on the sum of `weight` over the nodes of a match.
-    pub fn total(&self, weight: &impl Fn(Label, TypeId) -> Bounds) -> Bounds {
+    pub fn total(&self, weight: &impl Fn(Label, TypeId) -> Occurs) -> Occurs {
         match self {
             Self::Node(label, content) => weight(*label, *content),
-            Self::Wildcard(_) => Bounds::default(),
+            Self::Wildcard(_) => Occurs::default(),
             Self::Sequence(parts) => {
-                parts.iter().map(|part| part.total(weight)).fold(Bounds::default(), Bounds::plus)
+                parts.iter().map(|part| part.total(weight)).fold(Occurs::default(), Occurs::plus)
             }
             Self::Choice(parts) => {
-                parts.iter().map(|part| part.total(weight)).reduce(Bounds::or).unwrap_or_default()
+                parts.iter().map(|part| part.total(weight)).reduce(Occurs::or).unwrap_or_default()
             }
             Self::Repeat(part, times) => part.total(weight).times(*times),
         }

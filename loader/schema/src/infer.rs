@@ -9,9 +9,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
-use crate::constraints::{Alternatives, BoundsByLabel, Budget, ElementConstraints};
+use twigdb_index::Alternatives;
+
+use crate::constraints::{Budget, ElementConstraints, OccursByLabel};
 use crate::grammar::{Grammar, Model, TypeId, Wildcard};
-use crate::{Bounds, Constraints, Label, Result, Schema, unusable};
+use crate::{Constraints, Label, Occurs, Result, Schema, unusable};
 
 /// The types that each element name has in some document.
 type Usage = BTreeMap<Label, BTreeSet<TypeId>>;
@@ -35,7 +37,7 @@ pub(crate) fn infer(mut grammar: Grammar) -> Result<Schema> {
         budget.spend(between.values().map(|names| 1 + names.len()).sum())?;
         let element = ElementConstraints {
             children: children.finish(),
-            descendants: BoundsByLabel::new(),
+            descendants: OccursByLabel::new(),
             between,
             open: wildcards.get(&label).is_some_and(|all| all.iter().any(|one| !one.attribute)),
         };
@@ -44,7 +46,7 @@ pub(crate) fn infer(mut grammar: Grammar) -> Result<Schema> {
     for &descendant in usage.keys() {
         let by_type = graph.descendant_bounds(&grammar.types, descendant);
         for (element, types) in elements.values_mut().zip(usage.values()) {
-            let bounds = types.iter().map(|content| by_type[content.0]).reduce(Bounds::or);
+            let bounds = types.iter().map(|content| by_type[content.0]).reduce(Occurs::or);
             element.descendants.extend(bounds.filter(|b| b.most > 0).map(|b| (descendant, b)));
         }
     }
@@ -98,12 +100,12 @@ fn close_wildcards(grammar: &mut Grammar, usage: &Usage) -> HashMap<Label, Vec<W
     wildcards
 }
 
-fn child_bounds(model: &Model) -> BoundsByLabel {
+fn child_bounds(model: &Model) -> OccursByLabel {
     match model {
-        Model::Node(label, _) => [(*label, Bounds::exactly(1))].into(),
-        Model::Wildcard(_) => BoundsByLabel::new(),
+        Model::Node(label, _) => [(*label, Occurs::exactly(1))].into(),
+        Model::Wildcard(_) => OccursByLabel::new(),
         Model::Sequence(parts) => {
-            let mut sums = BoundsByLabel::new();
+            let mut sums = OccursByLabel::new();
             for (label, bounds) in parts.iter().flat_map(child_bounds) {
                 let sum = sums.entry(label).or_default();
                 *sum = sum.plus(bounds);
@@ -148,20 +150,20 @@ impl Graph {
     }
 
     /// For each type, how many `descendant` elements an element of it holds.
-    fn descendant_bounds(&self, types: &[Model], descendant: Label) -> Vec<Bounds> {
-        let total = |content: TypeId, bounds: &[Bounds]| {
+    fn descendant_bounds(&self, types: &[Model], descendant: Label) -> Vec<Occurs> {
+        let total = |content: TypeId, bounds: &[Occurs]| {
             types[content.0].total(&|label, inner| {
-                bounds[inner.0].plus(Bounds::exactly((label == descendant).into()))
+                bounds[inner.0].plus(Occurs::exactly((label == descendant).into()))
             })
         };
-        let mut bounds = vec![Bounds::default(); types.len()];
+        let mut bounds = vec![Occurs::default(); types.len()];
         // Round n has seen every tree of height n. A finite maximum needs no type twice on a path,
         // so what still grows after a round for each type grows for ever.
         self.settle(self.holders[descendant.index()].clone(), |content, round| {
             let most = total(content, &bounds).most;
             let grew = most > bounds[content.0].most;
             if grew {
-                bounds[content.0].most = if round > types.len() { Bounds::UNBOUNDED } else { most };
+                bounds[content.0].most = if round > types.len() { Occurs::UNBOUNDED } else { most };
             }
             grew
         });

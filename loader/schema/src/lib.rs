@@ -1,9 +1,8 @@
-//! Internal to twigdb, with no stable API: structural constraints, inferred from a schema or
-//! counted in data.
+//! Internal to twigdb, with no stable API: the structural constraints that a schema declares.
 //!
 //! A DTD (`dtd`) or XML Schema (`xsd`) becomes a regular tree grammar (`grammar`), from which
-//! `infer` derives [`Constraints`]. A [`Survey`] counts the same constraints in documents, and a
-//! [`Check`] finds where documents break those of a [`Schema`].
+//! `infer` derives [`Constraints`], in the form that the index gives for the data. A [`Check`]
+//! finds where documents break those of a [`Schema`].
 
 mod check;
 mod constraints;
@@ -11,20 +10,18 @@ mod dtd;
 mod grammar;
 mod infer;
 mod labels;
-mod survey;
 mod tally;
 mod xsd;
 
 use std::path::Path;
 
 use foldhash::HashMap;
+use twigdb_index::Occurs;
 use twigdb_xml::{Error, ErrorKind};
 
 pub use check::{Breach, Check};
-pub use constraints::{Bounds, Constraints};
+pub use constraints::Constraints;
 pub use labels::{Label, Labels};
-pub use survey::Survey;
-pub use tally::Observer;
 
 use crate::grammar::Wildcard;
 

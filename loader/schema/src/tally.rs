@@ -2,22 +2,7 @@
 
 use foldhash::HashMap;
 
-use crate::{Label, Labels, Result};
-
-/// Takes the elements and attributes of documents, in document order.
-pub trait Observer {
-    /// Whatever lets the caller find an element again.
-    type Place: Copy;
-
-    /// Where the labels for the other calls come from.
-    fn labels(&mut self) -> &mut Labels;
-
-    fn start_element(&mut self, label: Label, place: Self::Place) -> Result<()>;
-
-    fn attribute(&mut self, label: Label);
-
-    fn end_element(&mut self) -> Result<()>;
-}
+use crate::Label;
 
 pub(crate) type Counts = HashMap<Label, u64>;
 

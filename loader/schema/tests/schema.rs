@@ -1,6 +1,10 @@
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use twigdb_schema::{Bounds, Check, Constraints, Observer, Schema, Survey};
+use twigdb_index::{LiveSegment, Occurs};
+use twigdb_loader::{Job, load_detached};
+use twigdb_schema::{Check, Constraints, Schema};
+use twigdb_storage::BufferPool;
 
 /// Reads the first file.
 fn try_schema(files: &[(&str, &str)]) -> Result<Schema, String> {
@@ -22,35 +26,50 @@ fn xsd(body: &str) -> Schema {
 }
 
 /// Feeds a tree written as `a( @id b( ) uri|c( ) )`. An element's place is its token's number.
-fn feed<O: Observer>(observer: &mut O, tree: &str, place: impl Fn(usize) -> O::Place) {
+fn feed(check: &mut Check<usize>, tree: &str) {
     for (number, token) in tree.split_whitespace().enumerate() {
         let name = token.trim_matches(['@', '(']);
         let (uri, name) = name.split_once('|').unwrap_or(("", name));
         if token == ")" {
-            observer.end_element().unwrap();
+            check.end_element();
         } else if token.starts_with('@') {
-            let label = observer.labels().intern(true, uri, name);
-            observer.attribute(label);
+            let label = check.labels().intern(true, uri, name);
+            check.attribute(label);
         } else {
-            let label = observer.labels().intern(false, uri, name);
-            observer.start_element(label, place(number)).unwrap();
+            let label = check.labels().intern(false, uri, name);
+            check.start_element(label, number);
         }
     }
 }
 
 fn breaches(schema: &Schema, tree: &str) -> Vec<String> {
     let mut check = Check::new(schema);
-    feed(&mut check, tree, |number| number);
+    feed(&mut check, tree);
     let found = check.finish().into_iter();
     found
         .map(|breach| format!("{} x{} at {}", breach.constraint, breach.elements, breach.first))
         .collect()
 }
 
+/// What the index finds in trees of elements, written as for `feed`.
 fn survey(trees: &str) -> Constraints {
-    let mut survey = Survey::default();
-    feed(&mut survey, trees, |_| ());
-    survey.finish()
+    let (mut xml, mut open) = (String::new(), Vec::new());
+    for token in trees.split_whitespace() {
+        let Some(name) = token.strip_suffix('(') else {
+            xml += &format!("</{}>", open.pop().unwrap());
+            continue;
+        };
+        let (uri, name) = name.split_once('|').unwrap_or(("", name));
+        let declaration = if open.is_empty() { "<?xml version='1.0'?>" } else { "" };
+        xml += &format!("{declaration}<{name} xmlns='{uri}'>");
+        open.push(name);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let (file, pool) = (folder.path().join("trees.xml"), Arc::new(BufferPool::new(1 << 20)));
+    std::fs::write(&file, xml).unwrap();
+    let segment = load_detached(&file, "tree", folder.path(), &pool, &Job::default()).unwrap();
+    let live = LiveSegment { segment: segment.into(), dead: Default::default() };
+    Constraints::of_data(&[live]).unwrap().unwrap()
 }
 
 /// Every constraint as a line, whatever order the names were met in.
@@ -301,8 +320,8 @@ fn inferred_constraints_equal_those_counted_over_every_document_of_a_finite_gram
 fn a_survey_counts_recursive_data_and_tells_namespaces_apart() {
     let found = survey("a( b( a( c( ) ) c( ) ) u|c( ) )");
     let label = |name| found.labels.find(name).unwrap();
-    assert_eq!(found.descendants(label("a"), label("c")), Bounds { least: 1, most: 2 });
+    assert_eq!(found.descendants(label("a"), label("c")), Occurs { least: 1, most: 2 });
     assert_eq!(found.between(label("a"), label("a")), [label("b")]);
     assert_eq!(found.between(label("a"), label("c")), []);
-    assert_eq!(found.children(label("a"), label("Q{u}c")), Bounds { least: 0, most: 1 });
+    assert_eq!(found.children(label("a"), label("Q{u}c")), Occurs { least: 0, most: 1 });
 }

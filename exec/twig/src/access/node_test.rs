@@ -1,9 +1,9 @@
 //! Node tests resolved against one segment's names, and so decided by a node's path alone.
 
-use twigdb_index::{Segment, Summary};
+use twigdb_index::{PathBits, Segment, Summary};
 use twigdb_storage::{NameId, NodeKind, PathId};
 
-use crate::summary::path_set::{PathBits, sorted};
+use crate::summary::path_set::sorted;
 use crate::{EdgeAxis, Test};
 
 const fn bit(kind: NodeKind) -> u8 {

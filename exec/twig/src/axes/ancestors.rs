@@ -84,7 +84,7 @@ impl Ancestors {
         let listed = paths.filter(|paths| {
             axis != Axis::AncestorOrSelf
                 && paths.len() <= MOST_LISTS
-                && steps::never_nest(summary, paths)
+                && summary.constraints().never_nest(paths)
         });
         let levels = if axis == Axis::Parent { 1 } else { MOST_LEVELS };
         let is_certain = listed.zip(context.paths()).is_some_and(|(listed, contexts)| {

@@ -91,7 +91,8 @@ impl Step {
         let summary = segment.summary();
         let resolved = NodeTest::resolve(segment, test);
         let above = |axis: EdgeAxis| {
-            let mut paths = context.paths().and_then(|paths| steps::up(summary, paths, axis))?;
+            let mut paths =
+                context.paths().and_then(|paths| summary.constraints().may_have(axis, paths))?;
             paths.retain(|&path| resolved.passes(summary, path));
             Some(paths)
         };
@@ -119,7 +120,9 @@ impl Step {
             }
             Axis::FollowingSibling | Axis::PrecedingSibling => {
                 let parents = PathSet::known(
-                    context.paths().and_then(|paths| steps::up(summary, paths, EdgeAxis::Child)),
+                    context
+                        .paths()
+                        .and_then(|paths| summary.constraints().may_have(EdgeAxis::Child, paths)),
                 );
                 let children = downward(segment, Axis::Child, test, &parents)?;
                 let paths = children.output_paths().clone();

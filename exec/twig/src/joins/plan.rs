@@ -181,7 +181,7 @@ impl Planner<'_> {
             candidates,
         };
         let (source, read_cost) = self.source(&span);
-        if selves == 0 && steps::has_exactly_one(self.summary, above, below) {
+        if selves == 0 && self.summary.constraints().exactly_one(above, below) {
             return (Reach::Next(source), read_cost - rows * (cost::SEEK - cost::ROW));
         }
         let step = &self.matched.pattern.nodes[to];

@@ -63,7 +63,7 @@ pub(super) fn plan(
         let found = matched
             .paths(0)
             .and_then(|paths| steps::down(summary, paths, axis, &matched.nodes[outer].test));
-        if !found.is_some_and(|paths| steps::never_nest(summary, &paths)) {
+        if !found.is_some_and(|paths| summary.constraints().never_nest(&paths)) {
             return Ok(Err(format!(
                 "its pipelined join needs non-recursive data, and {} may nest",
                 pattern.label(outer)

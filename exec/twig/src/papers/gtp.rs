@@ -16,7 +16,6 @@ use crate::choose::cost;
 use crate::choose::rewrite::Rewrite;
 use crate::engine::Engine;
 use crate::summary::matching::SummaryMatch;
-use crate::summary::steps;
 use crate::{Edge, EdgeAxis, NestedList, Operator, OperatorKind, Pattern, Strategy};
 
 /// The join along the edge into one pattern node.
@@ -72,8 +71,7 @@ pub(super) fn plan(
                 ));
             }
             is_single = is_single
-                && steps::at_most_one(
-                    summary,
+                && summary.constraints().at_most_one(
                     matched.paths(step.parent),
                     step.axis,
                     matched.paths(node),

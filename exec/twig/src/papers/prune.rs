@@ -1,11 +1,11 @@
 //! pruneGTP (Chen, Jagadish, Lakshmanan and Paparizos, section 5.3.1): detects emptiness, unifies
 //! nodes, drops leaves, and drops internal nodes by avoidance, in that order.
 //!
-//! The constraints are read from the segment's own summary, for the very paths that a pattern node
-//! can have. They hold for as long as the segment exists, whatever is loaded later.
+//! The constraints are the segment's own ([`twigdb_index::Constraints`]), for the very paths that
+//! a pattern node can have. They hold for as long as the segment exists, whatever is loaded later.
 
 use twigdb_index::Summary;
-use twigdb_storage::{PathId, Result};
+use twigdb_storage::Result;
 
 use super::{Candidate, Task, gtp};
 use crate::choose::rewrite::Rewrite;
@@ -13,9 +13,6 @@ use crate::engine::Nothing;
 use crate::summary::matching::SummaryMatch;
 use crate::summary::steps::{self, contains};
 use crate::{Edge, EdgeAxis, Pattern, PatternNode, Strategy};
-
-/// Avoidance is checked for each of up to this many paths that may nest.
-const MOST_NESTING_PATHS: usize = 64;
 
 /// A smaller pattern with the same matches, and why.
 type Pruned = Option<(Pattern, String)>;
@@ -104,8 +101,7 @@ fn unify(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
             let twin = (step.parent + 1..pattern.nodes.len()).find(|&other| {
                 pattern.nodes[other].test == step.test && is_required_below(other)
             })?;
-            if !steps::at_most_one(
-                summary,
+            if !summary.constraints().at_most_one(
                 matched.paths(step.parent),
                 step.axis,
                 matched.paths(node),
@@ -136,7 +132,7 @@ fn drop_leaf(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
         {
             return None;
         }
-        let certain = steps::certainly_up(summary, matched.paths(node)?, step.axis);
+        let certain = summary.constraints().always_have(step.axis, matched.paths(node)?);
         matched.paths(step.parent)?.iter().all(|&path| contains(&certain, path)).then(|| {
             let why = format!(
                 "dropped leaf {}: {} always has a {}",
@@ -154,25 +150,30 @@ fn drop_internal(summary: &Summary, matched: &SummaryMatch<'_>) -> Pruned {
     (1..pattern.nodes.len()).find_map(|node| {
         let (step, mut children) = (&pattern.nodes[node], pattern.children(node));
         let child = children.next().filter(|&child| matched.edge(child) == Edge::Mandatory)?;
-        let is_bare = step.values.is_empty() && children.next().is_none() && node != pattern.output && matched.edge(node) != Edge::Every;
+        let is_bare = step.values.is_empty()
+            && children.next().is_none()
+            && node != pattern.output
+            && matched.edge(node) != Edge::Every;
         if !is_bare || !step.axis.is_downward() || !pattern.nodes[child].axis.is_downward() {
             return None;
         }
-        let is_unavoidable = |from: &[PathId]| {
-            let through = steps::down(summary, from, step.axis, &matched.nodes[node].test)?;
-            let through = steps::down(summary, &through, pattern.nodes[child].axis, &matched.nodes[child].test)?;
-            (steps::down(summary, from, EdgeAxis::Descendant, &matched.nodes[child].test)? == through).then_some(())
-        };
-        match matched.paths(step.parent)? {
-            from if steps::never_nest(summary, from) => is_unavoidable(from)?,
-            from if from.len() <= MOST_NESTING_PATHS => from.chunks(1).try_for_each(is_unavoidable)?,
-            _ => return None,
+        let from = matched.paths(step.parent)?;
+        let to = steps::down(summary, from, EdgeAxis::Descendant, &matched.nodes[child].test)?;
+        let is_via = |path| matched.nodes[node].test.passes_below(summary, path);
+        let axes = [step.axis, pattern.nodes[child].axis];
+        if !summary.constraints().always_through(from, axes, is_via, &to) {
+            return None;
         }
         let mut shorter = pattern.clone();
         let moved = &mut shorter.nodes[child];
-        (moved.parent, moved.axis, moved.edge) = (step.parent, EdgeAxis::Descendant, matched.edge(node));
+        (moved.parent, moved.axis, moved.edge) =
+            (step.parent, EdgeAxis::Descendant, matched.edge(node));
         let (above, below) = (pattern.label(step.parent), pattern.label(child));
-        let why = format!("dropped internal {0}: by avoidance, every path from {above} to {below} passes through {0}", step.test);
+        let why = format!(
+            "dropped internal {0}: by avoidance, every path from {above} to {below} \
+             passes through {0}",
+            step.test
+        );
         Some((without(shorter, node), why))
     })
 }

@@ -42,7 +42,11 @@ fn is_partial_function(summary: &Summary, matched: &SummaryMatch<'_>, node: usiz
     matched.nodes[node].is_reached
         && (step.axis == EdgeAxis::Child
             || (step.axis == EdgeAxis::Descendant && matched.never_nests(summary, step.parent)))
-        && steps::at_most_one(summary, matched.paths(step.parent), step.axis, matched.paths(node))
+        && summary.constraints().at_most_one(
+            matched.paths(step.parent),
+            step.axis,
+            matched.paths(node),
+        )
 }
 
 /// How many nodes on the paths of `node` meet its conditions.

@@ -136,7 +136,7 @@ impl<'a> SummaryMatch<'a> {
     }
 
     pub fn never_nests(&self, summary: &Summary, node: usize) -> bool {
-        self.paths(node).is_some_and(|paths| steps::never_nest(summary, paths))
+        self.paths(node).is_some_and(|paths| summary.constraints().never_nest(paths))
     }
 
     /// How many nodes of the segment have a path on which `node` can match.
@@ -174,7 +174,7 @@ impl<'a> SummaryMatch<'a> {
         match self.edge(child) {
             Edge::Mandatory if is_sole && !below.is_empty() => {}
             Edge::Mandatory => {
-                let Some(mut above) = steps::up(summary, below, axis) else { return };
+                let Some(mut above) = summary.constraints().may_have(axis, below) else { return };
                 let this = &mut self.nodes[node];
                 match &this.paths {
                     Some(paths) => above.retain(|&path| contains(paths, path)),
@@ -201,7 +201,7 @@ impl<'a> SummaryMatch<'a> {
             }
             axis => axis,
         };
-        steps::certainly_up(summary, paths, axis)
+        summary.constraints().always_have(axis, paths)
     }
 
     fn decide(&self, summary: &Summary, node: usize, child: usize) -> Option<Decided> {

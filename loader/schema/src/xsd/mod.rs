@@ -15,7 +15,7 @@ use self::documents::{Component, Documents, NESTING, QName, XML, XS};
 use crate::constraints::Budget;
 use crate::grammar::{Grammar, Model, TypeId, Wildcard};
 use crate::labels::Naming;
-use crate::{Bounds, Label, Labels, Result, unusable};
+use crate::{Label, Labels, Occurs, Result, unusable};
 
 const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 const PARTICLES: &[&str] = &["sequence", "choice", "all", "group", "element", "any"];
@@ -79,7 +79,7 @@ fn anything(attribute: bool) -> Wildcard {
 }
 
 fn any_content() -> Content {
-    let elements = Model::Wildcard(anything(false)).repeat(0, Bounds::UNBOUNDED);
+    let elements = Model::Wildcard(anything(false)).repeat(0, Occurs::UNBOUNDED);
     Content { elements, attributes: BTreeMap::new(), wildcards: vec![anything(true)] }
 }
 
@@ -353,9 +353,9 @@ impl<'s> Translator<'s> {
 fn occurrences(particle: &Component, attribute: &str) -> Result<u64> {
     match particle.get(attribute) {
         None => Ok(1),
-        Some("unbounded") if attribute == "maxOccurs" => Ok(Bounds::UNBOUNDED),
+        Some("unbounded") if attribute == "maxOccurs" => Ok(Occurs::UNBOUNDED),
         Some(number) => match number.parse::<u128>() {
-            Ok(number) => Ok(number.try_into().unwrap_or(Bounds::UNBOUNDED)),
+            Ok(number) => Ok(number.try_into().unwrap_or(Occurs::UNBOUNDED)),
             Err(_) => Err(unusable(format!("{attribute}=\"{number}\" is not a count"))),
         },
     }

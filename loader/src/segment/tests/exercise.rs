@@ -44,8 +44,8 @@ pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
         ask(&mut || Ok(format!("{:?}", segment.range(path, 2.0..500.0)?)));
         ask(&mut || Ok(segment.count_range(path, ..=3.0)?.to_string()));
         if let Some(name) = name {
-            let constraints = segment.constraints();
-            let facts = (constraints.children(name), constraints.is_recursive(name));
+            let (summary, to) = (segment.summary(), [path]);
+            let facts = summary.constraints().always_have(twigdb_index::EdgeAxis::Descendant, &to);
             ask(&mut || Ok(format!("{:?} {:?} {facts:?}", names.get(name), names.spellings(name))));
         }
     }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Bound, RangeBounds};
 
 use fastrand::Rng;
-use twigdb_index::{ListCursor, Occurs, Segment, parse_number};
-use twigdb_storage::{NodeKind, PathId, Pre};
+use twigdb_index::{ListCursor, Segment, parse_number};
+use twigdb_storage::{PathId, Pre};
 
 use super::model::Model;
 use super::{CRAMPED, store};
@@ -121,47 +121,6 @@ fn value_look_ups_and_statistics_match_a_scan() {
                 assert_eq!(segment.range(path, bounds).unwrap(), expected, "{bounds:?}");
                 let surplus = segment.count_range(path, bounds).unwrap() - expected.len() as u64;
                 assert!(surplus <= statistics.uncovered);
-            }
-        }
-    });
-}
-
-#[test]
-fn constraints_hold_of_every_element() {
-    for_random_segments(600, |model, segment, _| {
-        let (names, constraints) = (segment.names(), segment.constraints());
-        let is = |pre: usize, name| {
-            let node = &model.nodes[pre];
-            node.kind == NodeKind::Element
-                && node.uri == names.uri(name)
-                && node.name.rsplit(':').next() == Some(names.local(name))
-        };
-        let named = |name| (0..model.nodes.len()).filter(move |&pre| is(pre, name));
-        for (outer, inner) in names.ids().flat_map(|a| names.ids().map(move |b| (a, b))) {
-            let counts: Vec<u64> = named(outer)
-                .map(|parent| {
-                    named(inner).filter(|&c| model.nodes[c].parent == Some(parent)).count() as u64
-                })
-                .collect();
-            let (least, most) =
-                (counts.iter().min().unwrap_or(&0), counts.iter().max().unwrap_or(&0));
-            let occurs = constraints.occurs(outer, NodeKind::Element, Some(inner));
-            assert!(occurs.least <= *least && *most <= occurs.most);
-            if names.spellings(inner).len() == 1 {
-                assert_eq!(occurs, Occurs { least: *least, most: *most });
-            }
-            let contains = named(inner).any(|pre| model.ancestors(pre).any(|up| is(up, outer)));
-            assert_eq!(constraints.contains(outer, inner), contains);
-            assert!(outer != inner || constraints.is_recursive(outer) == contains);
-            for via in names.ids() {
-                let avoids = |pre| {
-                    let stop = model.ancestors(pre).find(|&up| is(up, outer) || is(up, via));
-                    stop.is_some_and(|up| is(up, outer))
-                };
-                assert_eq!(
-                    constraints.always_between(outer, via, inner),
-                    !named(inner).any(avoids)
-                );
             }
         }
     });

@@ -1,5 +1,6 @@
 //! Builds segments from a plain model of documents, and compares what they say with the model.
 
+mod constraints;
 mod damage;
 mod exercise;
 mod indexes;

@@ -22,7 +22,12 @@ fn nesting_may_be_fifty_thousand_deep() {
     assert_eq!(segment.dewey(Pre(depth)).unwrap(), vec![1; depth as usize + 1]);
     assert_eq!(segment.parent(Pre(2 * depth)).unwrap(), Some(Pre(1)));
     assert_eq!(segment.reader().string_value(Pre(0)).unwrap().len() as u64, depth);
-    assert!(segment.constraints().is_recursive(segment.names().find("", "a")[0]));
+    assert!(
+        !segment
+            .summary()
+            .constraints()
+            .never_nest(segment.summary().paths_of_kind(NodeKind::Element))
+    );
     let copy = store(CRAMPED, |builder| builder.append_document(segment, 0));
     assert_eq!(copy.segment.size(Pre(2)).unwrap(), 2 * depth - 3);
 }
