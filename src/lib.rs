@@ -28,6 +28,7 @@ mod database;
 mod error;
 mod item;
 mod node;
+mod pump;
 mod query;
 mod table;
 
@@ -40,6 +41,8 @@ pub use database::{Database, OpenOptions};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use item::Item;
 pub use node::{Label, Node, NodeKind};
+#[doc(hidden)]
+pub use pump::Pump;
 pub use query::compile::{CompileOptions, Query};
 pub use query::execution::Execution;
 pub use query::options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};

@@ -1,18 +1,11 @@
 //! A result that is computed as it is read.
-//!
-//! Execution pushes items, so it runs on a thread of its own, behind a channel that holds little.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::thread::{self, JoinHandle};
 use std::{fmt, mem, vec};
 
-use parking_lot::Mutex;
 use twigdb_nav::Flow;
 
 use crate::query::run::Run;
-use crate::{Error, Item, Result};
+use crate::{Item, Pump, Result};
 
 /// Batches start at one item, so that the first comes at once, and double up to this.
 const LARGEST_BATCH: usize = 1024;
@@ -21,26 +14,17 @@ const LARGEST_BATCH: usize = 1024;
 /// dropping it stops the query.
 pub struct Results {
     batch: vec::IntoIter<Item>,
-    /// The mutex is never locked: it only makes this type `Sync`.
-    batches: Mutex<Receiver<Vec<Item>>>,
-    worker: Option<JoinHandle<Result<()>>>,
-    cancelled: Arc<AtomicBool>,
+    batches: Pump<Vec<Item>>,
 }
 
 impl Results {
     pub(crate) fn start(run: Run) -> Result<Self> {
-        let cancelled = Arc::clone(&run.context.cancelled);
-        let (sender, batches) = mpsc::sync_channel(1);
-        let worker = thread::Builder::new().name("twigdb-query".into()).stack_size(8 << 20);
-        let worker = worker
-            .spawn(move || produce(&run, &sender))
-            .map_err(|cause| Error::io("cannot start a thread", &cause))?;
-        let batch = Vec::new().into_iter();
-        Ok(Self { batch, batches: Mutex::new(batches), worker: Some(worker), cancelled })
+        let batches = Pump::start(1, run.canceller(), move |send| produce(&run, send))?;
+        Ok(Self { batch: Vec::new().into_iter(), batches })
     }
 }
 
-fn produce(run: &Run, sender: &SyncSender<Vec<Item>>) -> Result<()> {
+fn produce(run: &Run, send: &dyn Fn(Vec<Item>) -> Flow) -> Result<()> {
     let (mut batch, mut size) = (Vec::new(), 1);
     let outcome = run.for_each(&mut |item| {
         batch.push(Item::from_model(item));
@@ -48,13 +32,13 @@ fn produce(run: &Run, sender: &SyncSender<Vec<Item>>) -> Result<()> {
             return Ok(Flow::Continue(()));
         }
         size = (size * 2).min(LARGEST_BATCH);
-        match sender.send(mem::replace(&mut batch, Vec::with_capacity(size))) {
-            Ok(()) => run.context.check_cancelled().map(Flow::Continue),
-            Err(_) => Ok(Flow::Break(())),
+        match send(mem::replace(&mut batch, Vec::with_capacity(size))) {
+            Flow::Continue(()) => run.context.check_cancelled().map(Flow::Continue),
+            stop => Ok(stop),
         }
     });
     // The reader may have gone.
-    let _ = sender.send(batch);
+    let _ = send(batch);
     outcome.map_err(|error| run.public_error(error))
 }
 
@@ -66,25 +50,15 @@ impl Iterator for Results {
             if let Some(item) = self.batch.next() {
                 return Some(Ok(item));
             }
-            match self.batches.get_mut().recv() {
-                Ok(batch) => self.batch = batch.into_iter(),
-                // A panic must not pass for the end of the result.
-                Err(_) => match self.worker.take()?.join() {
-                    Ok(outcome) => return outcome.err().map(Err),
-                    Err(panic) => std::panic::resume_unwind(panic),
-                },
+            match self.batches.wait() {
+                Ok(batch) => self.batch = batch?.into_iter(),
+                Err(error) => return Some(Err(error)),
             }
         }
     }
 }
 
 impl std::iter::FusedIterator for Results {}
-
-impl Drop for Results {
-    fn drop(&mut self) {
-        self.cancelled.store(true, Ordering::Relaxed);
-    }
-}
 
 impl fmt::Debug for Results {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

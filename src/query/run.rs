@@ -3,6 +3,7 @@
 
 use std::io::Write;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use twigdb_atomic::{ErrorKind as Stage, Result};
@@ -52,6 +53,12 @@ impl Run {
             threads: thread_count(self.threads),
             forced_morsel: self.forced_morsel,
         })
+    }
+
+    /// A function that cancels this run and no other.
+    pub fn canceller(&self) -> impl Fn() + Send + Sync + use<> {
+        let cancelled = Arc::clone(&self.context.cancelled);
+        move || cancelled.store(true, Ordering::Relaxed)
     }
 
     /// Gives the result's items to `consumer` as they are found, until it breaks.

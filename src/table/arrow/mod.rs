@@ -4,10 +4,6 @@ mod builder;
 
 use std::fmt;
 use std::io::{self, Write};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver};
-use std::thread::{self, JoinHandle};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
@@ -17,16 +13,14 @@ use twigdb_serialize::write_failure;
 use self::builder::Batcher;
 use super::Table;
 use crate::query::run::Run;
-use crate::{Error, Result};
+use crate::{Error, Pump, Result};
 
 /// A table's rows as they are asked for. It ends after an error, and dropping it stops the query.
 ///
 /// A failure of the query is an [`ArrowError::ExternalError`] that holds a twigdb [`Error`].
 pub struct Batches {
     schema: SchemaRef,
-    batches: Receiver<RecordBatch>,
-    worker: Option<JoinHandle<Result<u64>>>,
-    cancelled: Arc<AtomicBool>,
+    batches: Pump<RecordBatch>,
 }
 
 impl Table {
@@ -38,16 +32,10 @@ impl Table {
     /// Starts the query on a thread of its own, which stays a batch or two ahead of the reader.
     pub fn batches(&self) -> Result<Batches> {
         let (table, run) = (self.clone(), self.start()?);
-        let cancelled = Arc::clone(&run.context.cancelled);
-        let (sender, batches) = mpsc::sync_channel(1);
-        let send = move |batch| {
-            Ok(if sender.send(batch).is_ok() { Flow::Continue(()) } else { Flow::Break(()) })
-        };
-        let worker = thread::Builder::new().name("twigdb-table".into()).stack_size(8 << 20);
-        let worker = worker
-            .spawn(move || table.for_each_batch(&run, send))
-            .map_err(|cause| Error::io("cannot start a thread", &cause))?;
-        Ok(Batches { schema: self.schema(), batches, worker: Some(worker), cancelled })
+        let batches = Pump::start(1, run.canceller(), move |send| {
+            table.for_each_batch(&run, |batch| Ok(send(batch))).map(drop)
+        })?;
+        Ok(Batches { schema: self.schema(), batches })
     }
 
     fn for_each_batch(
@@ -106,25 +94,13 @@ impl Iterator for Batches {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if let Ok(batch) = self.batches.recv() {
-            return Some(Ok(batch));
-        }
-        // A panic must not pass for the end of the table.
-        let outcome =
-            self.worker.take()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        outcome.err().map(|error| Err(ArrowError::ExternalError(error.into())))
+        self.batches.wait().map_err(|error| ArrowError::ExternalError(error.into())).transpose()
     }
 }
 
 impl RecordBatchReader for Batches {
     fn schema(&self) -> SchemaRef {
         self.schema.clone()
-    }
-}
-
-impl Drop for Batches {
-    fn drop(&mut self) {
-        self.cancelled.store(true, Ordering::Relaxed);
     }
 }
 

@@ -9,9 +9,9 @@ use pyo3::prelude::*;
 use twigdb::{CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query};
 
 use crate::exception;
-use crate::pump::{Pump, interruptible};
 use crate::table::{ColumnTuple, Table};
 use crate::values::{Results, from_python};
+use crate::waiting::{Interruptible, interruptible};
 
 const ITEMS_AHEAD: usize = 1024;
 
@@ -102,7 +102,7 @@ impl Execution {
     fn run(&self, py: Python<'_>) -> PyResult<Results> {
         let token = CancelToken::new();
         let results = py.detach(|| self.0.clone().cancel_with(&token).run()).map_err(exception)?;
-        Pump::start(results, ITEMS_AHEAD, token).map(Results)
+        Interruptible::start(results, ITEMS_AHEAD, token).map(Results)
     }
 
     fn explain(&self, py: Python<'_>, analyze: bool) -> PyResult<String> {

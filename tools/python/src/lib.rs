@@ -1,9 +1,9 @@
 //! The module `twigdb._native`. The package's Python code gives it its public shape.
 
 mod database;
-mod pump;
 mod table;
 mod values;
+mod waiting;
 
 use pyo3::prelude::*;
 

@@ -13,7 +13,7 @@ use pyo3::types::PyCapsule;
 use twigdb::{CancelToken, Column, ColumnType, Repeated, TableOptions};
 
 use crate::exception;
-use crate::pump::{Pump, interruptible};
+use crate::waiting::{Interruptible, interruptible};
 
 /// Name, expression, and the type and whether it is a list where those are settled.
 pub type ColumnTuple = (String, String, Option<String>, Option<bool>);
@@ -116,7 +116,7 @@ impl Table {
 /// Starts its query at the first batch, since some readers open a stream only to see its schema.
 struct Stream {
     table: twigdb::Table,
-    batches: Option<Pump<Result<RecordBatch, ArrowError>>>,
+    batches: Option<Interruptible<Result<RecordBatch, ArrowError>>>,
     python_thread: ThreadId,
 }
 
@@ -127,7 +127,7 @@ impl Stream {
             unstarted => {
                 let token = CancelToken::new();
                 match self.table.clone().cancel_with(&token).batches() {
-                    Ok(batches) => unstarted.insert(Pump::start(batches, 0, token)?),
+                    Ok(batches) => unstarted.insert(Interruptible::start(batches, 0, token)?),
                     Err(error) => return Ok(Some(Err(ArrowError::ExternalError(error.into())))),
                 }
             }

@@ -6,7 +6,7 @@ use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use twigdb::{CompileOptions, Item, NodeKind, Query};
 
 use crate::exception;
-use crate::pump::Pump;
+use crate::waiting::Interruptible;
 
 #[pyclass(module = "twigdb", frozen, eq, hash)]
 #[derive(PartialEq, Eq, Hash)]
@@ -92,7 +92,7 @@ impl Node {
 }
 
 #[pyclass(module = "twigdb", frozen)]
-pub struct Results(pub Pump<twigdb::Result<Item>>);
+pub struct Results(pub Interruptible<twigdb::Result<Item>>);
 
 #[pymethods]
 impl Results {
