@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use twigdb_storage::manifest::{Manifest, RoaringBitmap, SegmentEntry};
-use twigdb_storage::{BufferPool, Error, ErrorKind, Result};
+use twigdb_storage::{BufferPool, Error, ErrorKind, NameId, NodeKind, Pre, Result};
 
-use crate::Segment;
+use crate::{ListCursor, Segment};
 
 /// A segment, less the documents that were removed or replaced. Its summary and its indexes still
 /// count those, so every answer must be filtered by `dead`.
@@ -26,6 +26,30 @@ impl LiveSegment {
 
     pub fn document_count(&self) -> u64 {
         u64::from(self.segment.document_count()) - self.dead.len()
+    }
+
+    /// Takes the next node of a live document from `list`, with one seek for each dead one passed.
+    pub fn next_live(&self, list: &mut ListCursor) -> Result<Option<Pre>> {
+        while let Some(pre) = list.current() {
+            let document = if self.dead.is_empty() { 0 } else { self.segment.document_of(pre)? };
+            if !self.dead.contains(document) {
+                list.advance()?;
+                return Ok(Some(pre));
+            }
+            let root = self.segment.document_root(document)?;
+            // A damaged size must not keep the cursor where it is.
+            list.seek(Pre(pre.0.max(root.0 + self.segment.size(root)?) + 1))?;
+        }
+        Ok(None)
+    }
+
+    /// Whether a live document has a node of this kind and name.
+    pub fn has_name(&self, kind: NodeKind, name: NameId) -> Result<bool> {
+        if !self.dead.is_empty() {
+            return Ok(self.next_live(&mut self.segment.tag_list(kind, name)?)?.is_some());
+        }
+        let summary = self.segment.summary();
+        Ok(summary.paths_named(name).iter().any(|&path| summary.kind(path) == kind))
     }
 
     /// The live document of this name. Of several in one segment, only the last can be live.

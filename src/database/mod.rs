@@ -135,14 +135,17 @@ impl Database {
     }
 
     /// The distinct names of elements, and after an `@` of attributes, sorted and spelled as the
-    /// documents spell them. Those of removed documents may linger until compaction.
+    /// documents spell them.
     pub fn names(&self) -> Result<Vec<String>> {
         let mut found = BTreeSet::new();
         for live in self.snapshot()?.segments() {
-            let (summary, names) = (live.segment.summary(), live.segment.names());
+            let names = live.segment.names();
             for (kind, mark) in [(NodeKind::Element, ""), (NodeKind::Attribute, "@")] {
-                let ids = summary.paths_of_kind(kind).iter().filter_map(|&path| summary.name(path));
-                found.extend(ids.map(|name| format!("{mark}{}", names.qualified(name))));
+                for name in names.ids() {
+                    if live.has_name(kind, name).map_err(Error::from_storage)? {
+                        found.insert(format!("{mark}{}", names.qualified(name)));
+                    }
+                }
             }
         }
         Ok(found.into_iter().collect())

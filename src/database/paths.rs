@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use twigdb_index::{LiveSegment, NodeKind, PathId, Pre, Result as Stored};
+use twigdb_index::{LiveSegment, NodeKind, Pre, Result as Stored};
 
 use crate::{Database, Error, Result};
 
@@ -85,10 +85,12 @@ impl<'s> Tree<'s> {
                 NodeKind::Text => &mut self.nodes[parent].0.samples,
                 _ => continue,
             };
-            for pre in first_live_nodes(live, path)? {
+            let mut nodes = live.segment.path_list(path)?;
+            for _ in 0..NODES_TRIED {
                 if samples.len() == SAMPLES {
                     break;
                 }
+                let Some(pre) = live.next_live(&mut nodes)? else { break };
                 let sample = shorten(reader.value(pre)?);
                 if !sample.is_empty() && !samples.contains(&sample) {
                     samples.push(sample);
@@ -124,19 +126,6 @@ fn live_counts(live: &LiveSegment) -> Stored<Vec<u64>> {
         }
     }
     Ok(counts)
-}
-
-fn first_live_nodes(live: &LiveSegment, path: PathId) -> Stored<Vec<Pre>> {
-    let segment = &live.segment;
-    let mut list = segment.path_list(path)?;
-    let mut nodes = Vec::new();
-    while let Some(pre) = list.current().filter(|_| nodes.len() < NODES_TRIED) {
-        if live.dead.is_empty() || !live.dead.contains(segment.document_of(pre)?) {
-            nodes.push(pre);
-        }
-        list.advance()?;
-    }
-    Ok(nodes)
 }
 
 fn shorten(value: &str) -> String {

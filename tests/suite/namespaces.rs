@@ -70,3 +70,54 @@ fn there_is_a_hint_only_where_another_namespace_would_match() {
     assert!(hints(&database, "//math:mi")[0].contains("--ns math=urn:m"));
     assert_eq!(hints(&database, "declare function local:f($r) { $r/id }; local:f(/r)").len(), 1);
 }
+
+#[test]
+fn a_hint_leaves_out_the_namespace_of_a_removed_document() {
+    let sandbox = Sandbox::new();
+    sandbox.write("dead.xml", "<r xmlns:d='urn:dead'><x secret='1'><d:q>old</d:q></x></r>");
+    sandbox.write("live.xml", "<r xmlns:d='urn:live'><x><d:q>new</d:q></x></r>");
+    sandbox.ok(&["load", "db", "dead.xml", "live.xml"]);
+    sandbox.ok(&["remove", "db", "dead.xml"]);
+    assert_eq!(
+        sandbox.run(&["query", "db", "//q"]).stderr,
+        "hint: the element q is in the namespace urn:live: add --ns =urn:live, or write d:q\n"
+    );
+}
+
+#[test]
+fn advice_is_that_of_a_database_which_never_held_the_removed_and_replaced_documents() {
+    let documents = [
+        "<r xmlns:p='urn:a' xmlns:only='urn:only'><p:v p:at=''/><only:w/></r>",
+        "<r xmlns:p='urn:b'><p:v/><w at=''/></r>",
+        "<s xmlns:p='urn:c'><v/></s>",
+        "<r><only:w xmlns:only='urn:only'/></r>",
+    ];
+    let advice = |database: &Database| {
+        let queries = ["//v", "//w", "//@at", "//p:v", "//p:w", "//only:w", "//Q{urn:z}v"];
+        let outcomes = queries.map(|query| {
+            let outcome = try_answer(database, &format!("count({query})"));
+            let outcome =
+                outcome.map_err(|error| (error.to_string(), error.hint().map(String::from)));
+            (outcome, hints(database, query))
+        });
+        (outcomes, database.names().unwrap())
+    };
+    let named: Vec<_> = ["0", "1", "2", "3"].into_iter().zip(documents).collect();
+    for gone in 1..15 {
+        let is_gone = |name: &str| gone >> name.parse::<u8>().unwrap() & 1 == 1;
+        let mut kept: Vec<_> = named.iter().copied().filter(|(name, _)| !is_gone(name)).collect();
+        let database = database_of(&named);
+        database.compact().unwrap();
+        let names = named.iter().map(|(name, _)| *name).filter(|name| is_gone(name));
+        if gone % 3 == 0 {
+            database.remove(names).unwrap();
+        } else {
+            kept.push(("new", "<new/>"));
+            names.for_each(|name| put(&database, name, "<new/>"));
+        }
+        assert!(database.info().unwrap().removed_documents > 0);
+        let fresh = database_of(&kept);
+        fresh.compact().unwrap();
+        assert_eq!(advice(&database), advice(&fresh), "{gone:04b}");
+    }
+}

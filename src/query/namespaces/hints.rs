@@ -1,6 +1,6 @@
 //! Finds the names in a query that match nothing, and would match in another namespace.
 //!
-//! It reads only the segments' name tables, with one look-up for each name in the query.
+//! It reads the segments' name tables, and node lists only to rule out removed documents.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -55,9 +55,10 @@ fn name_tests(program: &Program) -> Vec<(&NodeTest, &Expr)> {
 fn namespaces_of<'a>(snapshot: &'a Snapshot, kind: NodeKind, local: &str) -> BTreeSet<&'a str> {
     let mut uris = BTreeSet::new();
     for live in snapshot.segments() {
-        let (names, summary) = (live.segment.names(), live.segment.summary());
+        let names = live.segment.names();
         for &name in names.with_local(local) {
-            if summary.paths_named(name).iter().any(|&path| summary.kind(path) == kind) {
+            // Damage is for the run to report.
+            if live.has_name(kind, name).unwrap_or(false) {
                 uris.insert(names.uri(name));
             }
         }

@@ -1,4 +1,4 @@
-//! Namespaces without tears: prefixes taken from the data, and hints when a name just misses.
+//! Prefixes taken from the data, and hints for a name that would match in another namespace.
 
 mod hints;
 mod roots;

@@ -1,8 +1,8 @@
-//! The prefixes that the documents' root elements bind.
+//! The prefixes that the live documents' root elements bind.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use twigdb_index::{LiveSegment, NodeKind, Pre, Result, Snapshot};
+use twigdb_index::{LiveSegment, NodeKind, Result, Snapshot};
 
 /// For each prefix, its URIs: one, or several that conflict.
 #[derive(Default)]
@@ -11,28 +11,24 @@ pub(crate) struct RootPrefixes(BTreeMap<String, BTreeSet<String>>);
 impl RootPrefixes {
     /// Those of the prefixes that `is_wanted` picks.
     pub fn of(snapshot: &Snapshot, is_wanted: impl Fn(&str) -> bool) -> Result<Self> {
-        let gather = |exactly: bool| {
-            let mut found = Self::default();
-            let mut bind = |prefix: &str, uri: &str| {
+        let mut found = Self::default();
+        for live in snapshot.segments() {
+            // The record has one URI for a prefix, or two if the segment's roots disagree.
+            let mut recorded = BTreeMap::<_, Vec<_>>::new();
+            for (prefix, uri) in live.segment.names().root_bindings() {
                 if !prefix.is_empty() && is_wanted(prefix) {
-                    found.0.entry(prefix.to_owned()).or_default().insert(uri.to_owned());
-                }
-            };
-            for live in snapshot.segments() {
-                if exactly && !live.dead.is_empty() {
-                    read_live_roots(live, &mut bind)?;
-                } else {
-                    live.segment
-                        .names()
-                        .root_bindings()
-                        .for_each(|(prefix, uri)| bind(prefix, uri));
+                    recorded.entry(prefix).or_default().push(uri.to_owned());
                 }
             }
-            Ok(found)
-        };
-        // A segment's record includes its removed documents, which must not cause a conflict.
-        let recorded = gather(false)?;
-        if recorded.0.values().all(|uris| uris.len() == 1) { Ok(recorded) } else { gather(true) }
+            for (prefix, mut uris) in recorded {
+                if !live.dead.is_empty() {
+                    uris = live_uris(live, prefix, uris.len())?;
+                }
+                found.0.entry(prefix.to_owned()).or_default().extend(uris);
+            }
+        }
+        found.0.retain(|_, uris| !uris.is_empty());
+        Ok(found)
     }
 
     /// The (prefix, URI) pairs on which all roots agree.
@@ -53,22 +49,24 @@ impl RootPrefixes {
     }
 }
 
-fn read_live_roots(live: &LiveSegment, bind: &mut impl FnMut(&str, &str)) -> Result<()> {
-    let (segment, mut reader) = (&live.segment, live.segment.local_reader());
-    for document in live.documents() {
-        let mut element = segment.document_root(document)?.0 + 1;
-        while reader.kind(Pre(element))? != NodeKind::Element {
-            element += 1;
+/// The first `most` distinct URIs that the live documents' root elements bind `prefix` to.
+fn live_uris(live: &LiveSegment, prefix: &str, most: usize) -> Result<Vec<String>> {
+    let (segment, summary) = (&live.segment, live.segment.summary());
+    let (mut uris, mut reader) = (Vec::new(), segment.local_reader());
+    for &path in segment.names().find("", prefix).iter().flat_map(|&name| summary.paths_named(name))
+    {
+        if summary.kind(path) != NodeKind::Namespace || summary.level(path) != 2 {
+            continue;
         }
-        for below in element + 1..=element + reader.size(Pre(element))? {
-            let node = reader.node(Pre(below))?;
-            match (segment.summary().kind(node.path), segment.summary().name(node.path)) {
-                (NodeKind::Namespace, Some(prefix)) => {
-                    bind(segment.names().local(prefix), node.value)
-                }
-                _ => break,
+        let mut declarations = segment.path_list(path)?;
+        while uris.len() < most
+            && let Some(declaration) = live.next_live(&mut declarations)?
+        {
+            let uri = reader.value(declaration)?;
+            if !uris.iter().any(|known| known == uri) {
+                uris.push(uri.to_owned());
             }
         }
     }
-    Ok(())
+    Ok(uris)
 }
