@@ -21,7 +21,9 @@ impl WriterLock {
         let failed = |error| Error::io(&path, error);
         let start = Instant::now();
         loop {
-            let file = File::options().create(true).append(true).open(&path).map_err(failed)?;
+            // Windows cannot lock a handle that is open only for appending.
+            let opened = File::options().create(true).write(true).truncate(false).open(&path);
+            let file = opened.map_err(failed)?;
             match file.try_lock() {
                 Ok(()) if is_still_at(&file, &path) => return Ok(Self(file)),
                 Err(TryLockError::Error(error)) => return Err(failed(error)),
