@@ -31,6 +31,7 @@ mod node;
 mod pump;
 mod query;
 mod table;
+mod temporary;
 
 pub use cancel::CancelToken;
 pub use database::constraints::ConstraintReport;
@@ -52,6 +53,8 @@ pub use table::Batches;
 pub use table::{
     Column, ColumnType, ExportOptions, Partition, Repeated, Table, TableFormat, TableOptions,
 };
+#[doc(hidden)]
+pub use temporary::watch_temporary_paths;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

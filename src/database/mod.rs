@@ -76,7 +76,7 @@ impl Database {
 
     /// An empty database in the system's temporary directory, deleted with its last handle.
     pub fn temporary(options: &OpenOptions) -> Result<Self> {
-        let directory = TempDir::with_prefix("twigdb-")
+        let directory = crate::temporary::directory()
             .map_err(|cause| Error::io("cannot make a temporary database", &cause))?;
         let (path, options) =
             (directory.path().to_owned(), OpenOptions { create: true, ..*options });

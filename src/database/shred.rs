@@ -34,11 +34,7 @@ impl Database {
         let (file, snapshot) = (file.as_ref(), self.snapshot()?);
         let cannot_write = format!("cannot write {}", file.display());
         let failed = |cause| Error::io(&cannot_write, &cause);
-        let folder = file.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
-        // Created as any other file is, not with a temporary file's private permissions.
-        let draft = tempfile::Builder::new()
-            .make_in(folder, |path| std::fs::File::create_new(path))
-            .map_err(failed)?;
+        let draft = crate::temporary::draft_of(file).map_err(failed)?;
         write_tables(snapshot.segments(), draft.path(), cancel).map_err(
             |failure| match failure {
                 Failure::Storage(cause) => Error::from_storage(cause),

@@ -66,13 +66,7 @@ impl Table {
         let failure = |cause: std::io::Error| {
             Error::io(format_args!("cannot write {}", path.display()), &cause)
         };
-        let directory =
-            path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // `File::create_new`, because a temporary file's usual permissions would keep other users out.
-        let mut file = tempfile::Builder::new()
-            .prefix(".twigdb-export-")
-            .make_in(directory, |path| std::fs::File::create_new(path))
-            .map_err(failure)?;
+        let mut file = crate::temporary::draft_of(path).map_err(failure)?;
         let rows = self.write_to(file.as_file_mut(), format, options)?;
         file.as_file().sync_all().map_err(failure)?;
         file.persist(path).map_err(|refusal| failure(refusal.error))?;

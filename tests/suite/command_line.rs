@@ -1,10 +1,8 @@
 //! The `twigdb` command: what it prints, where, and with what status.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader};
 
-use crate::support::{Sandbox, file_names};
-
-const ENDLESS: &str = "trace(0, 'started') + count((1 to 1000000000000)[string(.) = 'never'])";
+use crate::support::{ENDLESS, Sandbox, file_names};
 
 #[test]
 fn a_database_a_file_and_standard_input_answer_alike() {
@@ -212,51 +210,4 @@ fn the_shell_joins_lines_and_goes_on_after_an_error() {
     assert_eq!((outcome.stdout.as_str(), outcome.status), ("Frankenstein\n3\n", Some(1)));
     assert!(outcome.stderr.contains("FOAR0001"), "{}", outcome.stderr);
     assert_eq!(outcome.stderr.matches(" ms\n").count(), 1);
-}
-
-#[cfg(unix)]
-fn press_ctrl_c(child: &std::process::Child) {
-    let kill = format!("kill -INT {}", child.id());
-    assert!(std::process::Command::new("sh").args(["-c", &kill]).status().unwrap().success());
-}
-
-#[cfg(unix)]
-fn wait_for_trace(child: &mut std::process::Child) {
-    let mut lines = BufReader::new(child.stderr.as_mut().unwrap()).lines();
-    assert!(lines.any(|line| line.unwrap().contains("started")));
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_ends_a_query_and_removes_its_temporary_database() {
-    let sandbox = Sandbox::new();
-    let mut child = sandbox.command(&["query", "library.xml", ENDLESS]).spawn().unwrap();
-    wait_for_trace(&mut child);
-    assert_eq!(file_names(&sandbox.path("tmp")).len(), 1);
-    press_ctrl_c(&child);
-    assert_eq!(child.wait().unwrap().code(), Some(130));
-    assert_eq!(file_names(&sandbox.path("tmp")).len(), 0);
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_ends_a_load_that_is_waiting_for_input() {
-    let sandbox = Sandbox::new();
-    let mut child = sandbox.command(&["query", "-", "1"]).spawn().unwrap();
-    let mut input = child.stdin.take().unwrap();
-    write!(input, "<a>{}", "<b>text</b>".repeat(30_000)).unwrap();
-    press_ctrl_c(&child);
-    assert_eq!(child.wait().unwrap().code(), Some(130));
-    assert_eq!(file_names(&sandbox.path("tmp")).len(), 0);
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_in_the_shell_stops_only_the_query() {
-    let sandbox = Sandbox::new();
-    let mut child = sandbox.command(&["shell", "library.xml"]).spawn().unwrap();
-    writeln!(child.stdin.as_mut().unwrap(), "{ENDLESS}\ncount(//book)").unwrap();
-    wait_for_trace(&mut child);
-    press_ctrl_c(&child);
-    assert_eq!(child.wait_with_output().unwrap().stdout, b"5\n");
 }

@@ -7,6 +7,8 @@ mod documentation;
 mod documents;
 mod durability;
 mod input;
+#[cfg(unix)]
+mod interruptions;
 mod library;
 mod namespaces;
 mod planner;

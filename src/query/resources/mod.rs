@@ -69,7 +69,7 @@ impl Reach {
         let memory = self.memory.min(Job::default().memory);
         let job = Job { memory, keep_going: &keep_going, ..Job::default() };
         // The segment stays readable after its directory has gone.
-        let scratch = tempfile::TempDir::with_prefix("twigdb-").map_err(|cause| {
+        let scratch = crate::temporary::directory().map_err(|cause| {
             Error::storage(format_args!("cannot make a temporary file: {cause}"))
                 .with_payload(cause)
         })?;

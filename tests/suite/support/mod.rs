@@ -8,6 +8,9 @@ use twigdb::{Database, Execution, LoadOptions, OpenOptions, OutputOptions, Query
 
 pub use command::{Sandbox, twigdb_binary};
 
+/// A query that writes "started" to standard error, and then runs for hours.
+pub const ENDLESS: &str = "trace(0, 'started') + count((1 to 1000000000000)[string(.) = 'never'])";
+
 pub fn workspace_root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }

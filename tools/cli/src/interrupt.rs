@@ -1,7 +1,6 @@
 //! Turns Ctrl-C and `kill` into cancellation, so that a command cleans up before it ends,
 //! and the signals that a failing disk raises into errors.
 
-use std::path::{Path, PathBuf};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
 use twigdb::CancelToken;
@@ -12,7 +11,6 @@ struct State {
     /// In the shell, Ctrl-C stops the query and not the process.
     interactive: bool,
     exit_status: Option<u8>,
-    temporary: Option<PathBuf>,
 }
 
 fn state() -> MutexGuard<'static, State> {
@@ -30,11 +28,6 @@ pub fn start_interactive_query() {
     let mut state = state();
     state.interactive = true;
     state.token = CancelToken::new();
-}
-
-/// Names a directory to delete if the process has to end without unwinding.
-pub fn delete_on_forced_exit(directory: &Path) {
-    state().temporary = Some(directory.to_owned());
 }
 
 /// The status that shells expect, once a signal has asked the process to end.
@@ -64,9 +57,7 @@ pub fn watch() {
             current.exit_status = Some(128 + signal as u8);
             drop(current);
             std::thread::sleep(GRACE);
-            if let Some(directory) = &state().temporary {
-                let _ = std::fs::remove_dir_all(directory);
-            }
+            crate::janitor::finish();
             std::process::exit(128 + signal);
         }
     });
@@ -78,10 +69,11 @@ pub fn watch() {
 fn report_bus_errors() {
     const MESSAGE: &[u8] =
         b"error: a segment was cut short, or its disk failed, while in use; twigdb check names it\n";
-    // SAFETY: the handler calls only `write`, on a constant, and `_exit`. POSIX allows both there.
+    // SAFETY: the handler calls only `write`, `waitpid` and `_exit`, which POSIX allows there.
     let _ = unsafe {
         signal_hook::low_level::register(libc::SIGBUS, || {
             libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            crate::janitor::finish();
             libc::_exit(1)
         })
     };

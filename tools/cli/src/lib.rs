@@ -4,6 +4,9 @@ mod arguments;
 mod commands;
 mod failure;
 mod interrupt;
+#[cfg(unix)]
+mod janitor;
+mod out_of_memory;
 mod progress;
 mod report;
 mod source;
@@ -12,6 +15,9 @@ mod units;
 use std::process::ExitCode;
 
 use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: out_of_memory::Allocator = out_of_memory::Allocator;
 
 /// An embedded XML database: load once, then answer XPath and XQuery in milliseconds.
 #[derive(Parser)]
@@ -31,10 +37,17 @@ Examples:
 
 #[doc(hidden)]
 pub fn run() -> ExitCode {
+    #[cfg(unix)]
+    if janitor::is_this_process() {
+        janitor::serve();
+        return ExitCode::SUCCESS;
+    }
     let command = Cli::parse().command;
     interrupt::watch();
-    match command.run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(),
-    }
+    #[cfg(unix)]
+    twigdb::watch_temporary_paths(janitor::entrust);
+    let status = command.run().map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS);
+    #[cfg(unix)]
+    janitor::finish();
+    status
 }

@@ -19,6 +19,8 @@ fn exit() -> ! {
         b"error: out of memory\n  hint: a lower --memory makes more of the work spill to disk, \
           but constructed trees, maps and arrays cannot\n",
     );
+    #[cfg(unix)]
+    crate::janitor::finish();
     std::process::exit(1)
 }
 

@@ -7,7 +7,7 @@ use twigdb::{Database, ErrorKind, LoadReport, OpenOptions};
 
 use crate::arguments::{Budget, Parsing};
 use crate::failure::{Failure, Result};
-use crate::{interrupt, progress, report, units};
+use crate::{progress, report, units};
 
 #[derive(Args)]
 pub struct Source {
@@ -42,7 +42,6 @@ impl Source {
             return Err(Failure::in_file(&self.source, "no such file or database"));
         }
         let database = Database::temporary(&options)?;
-        interrupt::delete_on_forced_exit(database.path());
         let inputs = std::slice::from_ref(&self.source);
         warn_of(&progress::load(&database, inputs, self.parsing.load_options(budget))?);
         Ok(database)
