@@ -109,9 +109,8 @@ fn every_shape_and_every_hard_path_gets_its_answer() {
 
 #[test]
 fn compare_checks_answers_and_writes_its_files() {
-    if Command::new("xmllint").arg("--version").output().is_err() {
-        assert!(std::env::var_os("CI").is_none(), "xmllint is not installed");
-        return eprintln!("skipped: xmllint is not installed");
+    if !twigdb_test_needs::has_xmllint() {
+        return;
     }
     let scratch = tempfile::tempdir().unwrap();
     let [json, svg] = ["report.json", "chart.svg"].map(|name| scratch.path().join(name));

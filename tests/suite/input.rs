@@ -4,27 +4,18 @@ use std::io::{Cursor, Write};
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{Sandbox, test_data};
+use crate::support::{Sandbox, has_xmllint, test_data};
 
 /// libxml2's canonical form, with entities expanded and the DTD's defaults applied.
-fn canonical(file: &Path) -> Option<Vec<u8>> {
-    match Command::new("xmllint").args(["--nonet", "--c14n"]).arg(file).output() {
-        Ok(output) => {
-            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-            Some(output.stdout)
-        }
-        Err(error) => {
-            assert!(std::env::var_os("CI").is_none(), "CI needs xmllint: {error}");
-            let notice = format!("skipped: xmllint cannot be run: {error}\n");
-            std::io::stderr().write_all(notice.as_bytes()).unwrap();
-            None
-        }
-    }
+fn canonical(file: &Path) -> Vec<u8> {
+    let output = Command::new("xmllint").args(["--nonet", "--c14n"]).arg(file).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    output.stdout
 }
 
 #[test]
 fn real_files_come_back_as_libxml2_reads_them() {
-    let Some(real) = test_data("real") else { return };
+    let Some(real) = test_data("real").filter(|_| has_xmllint()) else { return };
     let sandbox = Sandbox::new();
     sandbox.ok(&["load", "db", real.to_str().unwrap()]);
     let names = sandbox.ok(&["list", "db"]);
@@ -34,9 +25,9 @@ fn real_files_come_back_as_libxml2_reads_them() {
         assert!(names.lines().any(|loaded| loaded == name), "{name} is not in {names}");
     }
     for name in names.lines() {
-        let Some(expected) = canonical(&real.join(name)) else { return };
+        let expected = canonical(&real.join(name));
         let returned = sandbox.write("returned.xml", sandbox.ok(&["get", "db", name]));
-        assert!(canonical(&returned).unwrap() == expected, "{name}");
+        assert!(canonical(&returned) == expected, "{name}");
     }
 }
 

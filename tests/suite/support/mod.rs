@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use twigdb::{Database, Execution, LoadOptions, OpenOptions, OutputOptions, Query};
 
 pub use command::{Sandbox, twigdb_binary};
+pub use twigdb_test_needs::{has_xmllint, test_data};
 
 /// A query that writes "started" to standard error, and then runs for hours.
 pub const ENDLESS: &str = "trace(0, 'started') + count((1 to 1000000000000)[string(.) = 'never'])";
@@ -17,20 +18,6 @@ pub fn workspace_root() -> &'static Path {
 
 pub fn sample() -> PathBuf {
     workspace_root().join("samples/library.xml")
-}
-
-/// A file or folder of the public test data, or `None`, with a notice, where that is absent.
-pub fn test_data(relative: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("TWIGDB_TEST_DATA").map(PathBuf::from);
-    let path = root.unwrap_or_else(|| workspace_root().join("../shared/data")).join(relative);
-    if path.exists() {
-        return Some(path);
-    }
-    assert!(std::env::var_os("CI").is_none(), "CI needs {}", path.display());
-    // The test harness hides what `eprintln!` prints.
-    let notice = format!("skipped: {} is absent; set TWIGDB_TEST_DATA\n", path.display());
-    std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
-    None
 }
 
 /// A temporary database of these (name, XML) documents, a commit each.

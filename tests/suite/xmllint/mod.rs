@@ -2,13 +2,12 @@
 
 mod expressions;
 
-use std::io::Write;
 use std::path::Path;
 use std::process::Command;
 
 use twigdb::{CompileOptions, Database, Item, LoadOptions, NodeKind, Query, Strategy};
 
-use crate::support::{database_of, test_data};
+use crate::support::{database_of, has_xmllint, test_data};
 use expressions::{DECLARATION, Generator};
 
 /// A file, both loaded into twigdb and handed to xmllint.
@@ -16,16 +15,6 @@ struct Pair<'a> {
     file: &'a Path,
     database: Database,
     differences: Vec<String>,
-}
-
-fn has_xmllint() -> bool {
-    let is_installed = Command::new("xmllint").arg("--version").output().is_ok();
-    if !is_installed {
-        assert!(std::env::var_os("CI").is_none(), "CI needs xmllint");
-        // The test harness hides what `eprintln!` prints.
-        std::io::stderr().write_all(b"skipped: xmllint is not installed\n").unwrap();
-    }
-    is_installed
 }
 
 impl<'a> Pair<'a> {

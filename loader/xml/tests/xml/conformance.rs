@@ -1,23 +1,13 @@
 //! The W3C XML conformance suite. `known_failures.tsv` gives a reason for each case that fails.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
-use std::{env, fs};
+use std::fs;
+use std::path::Path;
 
+use twigdb_test_needs::test_data;
 use twigdb_xml::{ExternalAccess, Options};
 
 use crate::load_path;
-
-fn suite() -> Option<PathBuf> {
-    let default = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
-    let suite = env::var_os("TWIGDB_TEST_DATA").map_or(default, PathBuf::from).join("xmlconf");
-    if suite.join("cases.tsv").exists() {
-        return Some(suite);
-    }
-    assert!(env::var_os("CI").is_none(), "{} is missing", suite.display());
-    eprintln!("skipped: {} is missing; set TWIGDB_TEST_DATA", suite.display());
-    None
-}
 
 /// What is wrong with the outcome of a case, if anything.
 fn fault(suite: &Path, expect: &str, input: &str, output: &str) -> Option<String> {
@@ -40,7 +30,7 @@ fn fault(suite: &Path, expect: &str, input: &str, output: &str) -> Option<String
 
 #[test]
 fn the_w3c_suite_passes_but_for_the_known_failures() {
-    let Some(suite) = suite() else { return };
+    let Some(suite) = test_data("xmlconf") else { return };
     let cases = fs::read_to_string(suite.join("cases.tsv")).unwrap();
     let mut total = 0;
     let mut faults = BTreeMap::new();
