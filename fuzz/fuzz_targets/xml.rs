@@ -1,8 +1,12 @@
-//! Any bytes are refused, or give documents that read the same after being written out.
+//! Any bytes are refused, or give documents that read the same after being written out, and
+//! the same as in quick-xml.
 //!
 //! What follows `@DTD@` in the input becomes the external DTD. The input's length picks the options.
 
 #![no_main]
+
+#[path = "../../loader/xml/tests/xml/peer.rs"]
+mod peer;
 
 use std::fmt::{Error, Write};
 use std::sync::LazyLock;
@@ -105,11 +109,14 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         std::fs::write(&path, &data[at + SEPARATOR.len()..]).unwrap();
         (document, options.dtd) = (&data[..at], Some(path));
     }
+    peer::compare_with_quick_xml(document);
     let mut first = Writer::default();
     if let Err(failure) = Parser::new(options).parse_reader("fuzz", &mut document, &mut first) {
         assert!(!failure.to_string().is_empty());
     }
     for written in first.documents {
+        // Written out, it needs no DTD and is in UTF-8, so quick-xml can read it.
+        peer::compare_with_quick_xml(written.as_bytes());
         let mut second = Writer::default();
         Parser::new(Options::default()).parse_str("written", &written, &mut second).unwrap();
         assert_eq!(second.documents, [written]);

@@ -1,4 +1,5 @@
 //! Times a full parse of the given inputs and, for one plain file, quick-xml's tokenising alone.
+//! The two take turns, so that both meet the same noise.
 //!
 //!     cargo run --release -p twigdb-xml --example throughput -- INPUT...
 
@@ -12,6 +13,8 @@ use quick_xml::events::Event;
 use twigdb_xml::{Attributes, Handler, Inputs, Name, NamespaceDecl, Options, Parser};
 
 type Outcome = Result<(), Box<dyn Error>>;
+
+const ROUNDS: usize = 5;
 
 struct Sink;
 
@@ -72,23 +75,28 @@ fn tokenise(path: &str) -> Outcome {
     Ok(())
 }
 
-fn best_of_five(work: impl Fn() -> Outcome) -> Result<Duration, Box<dyn Error>> {
-    let mut best = Duration::MAX;
-    for _ in 0..5 {
-        let start = Instant::now();
-        work()?;
-        best = best.min(start.elapsed());
-    }
-    Ok(best)
+fn time(work: impl FnOnce() -> Outcome) -> Result<Duration, Box<dyn Error>> {
+    let start = Instant::now();
+    work().map(|()| start.elapsed())
 }
 
 fn main() -> Outcome {
     let paths: Vec<String> = std::env::args().skip(1).collect();
-    println!("twigdb-xml, every check:  {:.3?}", best_of_five(|| parse(&paths))?);
-    if let [path] = &paths[..]
-        && Path::new(path).extension().is_some_and(|suffix| suffix == "xml")
-    {
-        println!("quick-xml, tokenise only: {:.3?}", best_of_five(|| tokenise(path))?);
+    let is_plain =
+        |path: &&String| Path::new(path).extension().is_some_and(|suffix| suffix == "xml");
+    let plain_file = paths.first().filter(is_plain).filter(|_| paths.len() == 1);
+    let (mut ours, mut theirs) = (Duration::MAX, Duration::MAX);
+    for _ in 0..ROUNDS {
+        ours = ours.min(time(|| parse(&paths))?);
+        if let Some(path) = plain_file {
+            theirs = theirs.min(time(|| tokenise(path))?);
+        }
+    }
+    println!("best of {ROUNDS}");
+    println!("twigdb-xml, every check:  {ours:.3?}");
+    if plain_file.is_some() {
+        let ratio = theirs.div_duration_f64(ours);
+        println!("quick-xml, tokenise only: {theirs:.3?} ({ratio:.2} times as long)");
     }
     Ok(())
 }

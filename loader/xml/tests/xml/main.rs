@@ -2,9 +2,11 @@ mod canonical;
 mod conformance;
 mod containers;
 mod content;
+mod differential;
 mod encodings;
 mod entities;
 mod limits;
+mod peer;
 mod recovery;
 
 use std::path::Path;
@@ -46,6 +48,7 @@ fn run(
 }
 
 fn load_bytes(bytes: impl AsRef<[u8]>, options: Options) -> Result<Loaded, Error> {
+    peer::compare_with_quick_xml(bytes.as_ref());
     run(options, |parser, handler| parser.parse_reader("in.xml", &mut bytes.as_ref(), handler))
 }
 
