@@ -14,7 +14,7 @@ mod stack;
 mod types;
 
 pub use array::Array;
-pub use build::{Construction, TreeBuilder};
+pub use build::{Construction, TreeBuilder, declare_in_copy, has_default_namespace};
 pub use context::{CallContext, Focus, StaticContext};
 pub use function::{Function, FunctionBody, NativeFunction};
 pub use item::Item;

@@ -4,13 +4,13 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use twigdb_atomic::{Error, Result};
-use twigdb_index::Segment;
+use twigdb_index::{Pre, Segment};
 use twigdb_model::{Event, Node, NodeKind};
 
-use crate::CHUNK;
 use crate::escape::escape_text;
 use crate::leaves::{write_comment, write_declaration, write_instruction, write_quoted};
 use crate::stored::StoredWriter;
+use crate::{CHUNK, OutputScope};
 
 /// Each stored writer pins pages, so only those of a few segments are kept.
 const KEPT_WRITERS: usize = 4;
@@ -19,6 +19,8 @@ const KEPT_WRITERS: usize = 4;
 pub struct XmlWriter {
     /// The most recently used comes last.
     stored: Vec<StoredWriter>,
+    /// That of the constructed elements which are open.
+    pub scope: OutputScope,
 }
 
 impl XmlWriter {
@@ -42,23 +44,53 @@ impl XmlWriter {
         self.stored.push(writer);
     }
 
-    /// Appends the node's markup, as [`StoredWriter::write`] does.
-    #[inline]
-    pub fn write(&mut self, node: &Node, out: &mut Vec<u8>) -> Result<()> {
-        self.write_draining(node, out, |_| Ok(()))
-    }
-
-    /// As `write`, but offers the buffer to `drain` whenever it has grown large.
-    pub fn write_draining(
+    /// Appends a node that is an item of the result. `drain` is offered the buffer whenever it has grown large.
+    pub fn write_item(
         &mut self,
         node: &Node,
         out: &mut Vec<u8>,
         drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
         match node.as_stored() {
-            Some((tree, pre)) => self.stored(&tree.segment).write_draining(pre, out, drain),
-            None => write_by_walking(node, out, drain),
+            Some((tree, pre)) => self.stored(&tree.segment).write(pre, None, out, drain),
+            None => write_by_walking(node, &mut self.scope, out, drain),
         }
+    }
+
+    #[inline]
+    pub fn write_stored_item(
+        &mut self,
+        segment: &Arc<Segment>,
+        pre: Pre,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        self.stored(segment).write(pre, None, out, |_| Ok(()))
+    }
+
+    /// Appends a node that is the content of a constructor, and so a copy.
+    pub fn write_copy(
+        &mut self,
+        node: &Node,
+        out: &mut Vec<u8>,
+        drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        match node.as_stored() {
+            Some((tree, pre)) => self.write_stored_copy(&tree.segment, pre, out, drain),
+            None => write_by_walking(node, &mut self.scope, out, drain),
+        }
+    }
+
+    #[inline]
+    pub fn write_stored_copy(
+        &mut self,
+        segment: &Arc<Segment>,
+        pre: Pre,
+        out: &mut Vec<u8>,
+        drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        self.stored(segment);
+        let last = self.stored.len() - 1;
+        self.stored[last].write(pre, Some(&self.scope), out, drain)
     }
 
     /// Appends the string value, unescaped.
@@ -87,10 +119,11 @@ impl XmlWriter {
 
 fn write_by_walking(
     root: &Node,
+    scope: &mut OutputScope,
     out: &mut Vec<u8>,
     mut drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
 ) -> Result<()> {
-    let mut in_start_tag = false;
+    let (mut in_start_tag, mut marks) = (false, Vec::new());
     for event in root.walk() {
         let event = event?;
         let is_empty = std::mem::take(&mut in_start_tag);
@@ -102,21 +135,25 @@ fn write_by_walking(
             Event::Start(element) => {
                 out.push(b'<');
                 write_name(&element, out);
-                for (prefix, uri) in if element == *root {
+                let bindings = if marks.is_empty() {
                     element.in_scope_namespaces()?
                 } else {
                     element.declarations()?
-                } {
-                    write_declaration(&prefix, &uri, out);
-                }
+                };
+                marks.push(scope.mark());
+                scope.declare(bindings, !element.namespace_uri().is_empty(), out);
                 element.attributes().try_for_each(|attribute| write_leaf(&attribute?, out))?;
                 in_start_tag = true;
             }
-            Event::End(_) if is_empty => out.extend_from_slice(b"/>"),
             Event::End(element) => {
-                out.extend_from_slice(b"</");
-                write_name(&element, out);
-                out.push(b'>');
+                scope.restore(marks.pop().unwrap_or_default());
+                if is_empty {
+                    out.extend_from_slice(b"/>");
+                } else {
+                    out.extend_from_slice(b"</");
+                    write_name(&element, out);
+                    out.push(b'>');
+                }
             }
             Event::Leaf(leaf) => write_leaf(&leaf, out)?,
         }

@@ -119,7 +119,7 @@ impl<W: Write> Serializer<W> {
             }
             (Mode::Jsonl(json), _) => json.item(item, 0, text)?,
             (Mode::Xml, Item::Node(node)) if is_markup(node) => {
-                xml.write_draining(node, &mut output.bytes, |bytes| {
+                xml.write_item(node, &mut output.bytes, |bytes| {
                     hand_over(bytes, &mut output.writer)
                 })?;
             }

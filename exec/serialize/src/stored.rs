@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use twigdb_atomic::{Error, Result};
 use twigdb_index::{NameId, Names, NodeKind, Pre, Reader, Segment};
+use twigdb_model::Namespace;
 
-use crate::CHUNK;
 use crate::escape::{escape_attribute, escape_text};
 use crate::leaves::{write_comment, write_declaration, write_instruction};
+use crate::{CHUNK, OutputScope};
 
 /// Nodes between looks at the size of the output.
 const STRIDE: u64 = 256;
@@ -18,10 +19,25 @@ pub struct StoredWriter {
     reader: Reader,
     names: NameCache,
     scope: Scope,
-    /// The open elements, each with its last node.
-    open: Vec<(Pre, NameId)>,
+    /// The open elements, each with its last node and the mark of `copy` outside it.
+    open: Vec<(Pre, NameId, usize)>,
     /// The innermost start tag still lacks its `>`.
     in_start_tag: bool,
+    copy: Copying,
+}
+
+/// A subtree that is written as the content of a constructor declares what a copy of it would.
+#[derive(Default)]
+struct Copying {
+    /// Whether namespaces need that care in the subtree in hand.
+    is_active: bool,
+    scope: OutputScope,
+    /// Whether an element in no namespace may have to undeclare a default that the constructor set.
+    inherits_default: bool,
+    /// The declarations of the innermost start tag, if they are still to be written.
+    pending: Option<Vec<Namespace>>,
+    /// The last root's outer scope and whether it had a namespace; its declarations, and the scope within it.
+    last: Option<(OutputScope, bool, Vec<u8>, OutputScope)>,
 }
 
 impl StoredWriter {
@@ -33,6 +49,7 @@ impl StoredWriter {
             scope: Scope::default(),
             open: Vec::new(),
             in_start_tag: false,
+            copy: Copying::default(),
         }
     }
 
@@ -45,22 +62,18 @@ impl StoredWriter {
         &mut self.reader
     }
 
-    /// Appends the node's markup, as for a place where no namespace is declared. An element declares
-    /// all that is in scope for it, text is escaped, and an attribute is ` name="value"`.
+    /// Appends the node's markup: as it is stored, or as a copy of it within the scope `outer`. An element
+    /// declares all that is in scope for it, text is escaped, and an attribute is ` name="value"`.
+    /// `drain` is offered the buffer whenever it has grown large.
     #[inline]
-    pub fn write(&mut self, root: Pre, out: &mut Vec<u8>) -> Result<()> {
-        self.write_draining(root, out, |_| Ok(()))
-    }
-
-    /// As `write`, but offers the buffer to `drain` whenever it has grown large.
-    #[inline]
-    pub fn write_draining(
+    pub(crate) fn write(
         &mut self,
         root: Pre,
+        outer: Option<&OutputScope>,
         out: &mut Vec<u8>,
         mut drain: impl FnMut(&mut Vec<u8>) -> Result<()>,
     ) -> Result<()> {
-        let (mut next, end) = self.start(root, out).map_err(Error::storage)?;
+        let (mut next, end) = self.start(root, outer, out).map_err(Error::storage)?;
         while next < end {
             let stop = end.min(next + STRIDE);
             self.write_nodes(next, stop, out).map_err(Error::storage)?;
@@ -73,22 +86,61 @@ impl StoredWriter {
     }
 
     /// Gives the range of nodes that remain to be written.
-    fn start(&mut self, root: Pre, out: &mut Vec<u8>) -> twigdb_index::Result<(Pre, Pre)> {
+    fn start(
+        &mut self,
+        root: Pre,
+        outer: Option<&OutputScope>,
+        out: &mut Vec<u8>,
+    ) -> twigdb_index::Result<(Pre, Pre)> {
         self.open.clear();
         self.in_start_tag = false;
         let (path, size) = self.reader.path_and_size(root)?;
         let (summary, end) = (self.segment.summary(), root + size + 1);
+        let copy = &mut self.copy;
+        copy.inherits_default = outer.is_some_and(OutputScope::has_default);
+        let outer = outer.filter(|_| self.segment.has_namespaces() || copy.inherits_default);
+        (copy.is_active, copy.pending) = (outer.is_some(), None);
         let name = summary
             .name(path)
             .filter(|_| self.segment.has_namespaces() && summary.kind(path) == NodeKind::Element);
-        let Some(name) = name else { return Ok((root, end)) };
+        let Some(name) = name else {
+            outer.inspect(|outer| copy.scope.clone_from(outer));
+            return Ok((root, end));
+        };
         out.push(b'<');
-        self.names.write(self.segment.names(), name, out);
-        let next = self.scope.write(&mut self.reader, root, out)?;
+        let names = self.segment.names();
+        self.names.write(names, name, out);
+        let next = self.scope.move_to(&mut self.reader, root)?;
+        if self.scope.rendered.is_none() {
+            copy.last = None;
+        }
+        let in_force = || in_force(&self.scope.bindings, names);
+        let stored = self.scope.rendered.get_or_insert_with(|| {
+            let mut rendered = Vec::new();
+            in_force()
+                .iter()
+                .for_each(|(prefix, uri)| write_declaration(prefix, uri, &mut rendered));
+            rendered
+        });
+        if let Some(outer) = outer {
+            let has_namespace = !names.get(name).uri.is_empty();
+            copy.last.take_if(|last| last.0 != *outer || last.1 != has_namespace);
+            let (.., declarations, inner) = copy.last.get_or_insert_with(|| {
+                let (mut declarations, mut inner) = (Vec::new(), outer.clone());
+                inner.declare(in_force(), has_namespace, &mut declarations);
+                (outer.clone(), has_namespace, declarations, inner)
+            });
+            out.extend_from_slice(declarations);
+            if copy.scope != *inner {
+                copy.scope.clone_from(inner);
+            }
+        } else {
+            out.extend_from_slice(stored);
+        }
         if next >= end {
             out.extend_from_slice(b"/>");
         } else {
-            self.open.push((root + size, name));
+            self.open.push((root + size, name, copy.scope.mark()));
             self.in_start_tag = true;
         }
         Ok((next, end))
@@ -96,10 +148,13 @@ impl StoredWriter {
 
     fn write_nodes(&mut self, first: Pre, end: Pre, out: &mut Vec<u8>) -> twigdb_index::Result<()> {
         let (summary, names) = (self.segment.summary(), self.segment.names());
-        let mut in_start_tag = self.in_start_tag;
+        let (mut in_start_tag, copy) = (self.in_start_tag, &mut self.copy);
         for pre in (first.0..end.0).map(Pre) {
             let node = self.reader.node(pre)?;
             let kind = summary.kind(node.path);
+            if copy.pending.is_some() && kind != NodeKind::Namespace {
+                copy.settle(names, self.open.last().map(|open| open.1), out);
+            }
             if in_start_tag && !matches!(kind, NodeKind::Attribute | NodeKind::Namespace) {
                 out.push(b'>');
                 in_start_tag = false;
@@ -109,7 +164,10 @@ impl StoredWriter {
                 (NodeKind::Element, Some(name)) => {
                     out.push(b'<');
                     self.names.write(names, name, out);
-                    self.open.push((pre + node.size, name));
+                    self.open.push((pre + node.size, name, copy.scope.mark()));
+                    if copy.inherits_default && names.get(name).uri.is_empty() {
+                        copy.pending = Some(Vec::new());
+                    }
                     in_start_tag = true;
                 }
                 (NodeKind::Attribute, Some(name)) => {
@@ -120,7 +178,14 @@ impl StoredWriter {
                     out.push(b'"');
                 }
                 (NodeKind::Namespace, name) => {
-                    write_declaration(name.map_or("", |name| names.local(name)), node.value, out)
+                    let prefix = name.map_or("", |name| names.local(name));
+                    if copy.is_active {
+                        copy.pending
+                            .get_or_insert_default()
+                            .push((prefix.into(), node.value.into()));
+                    } else {
+                        write_declaration(prefix, node.value, out);
+                    }
                 }
                 (NodeKind::Instruction, Some(name)) => {
                     write_instruction(names.local(name), node.value, out)
@@ -128,7 +193,11 @@ impl StoredWriter {
                 (NodeKind::Comment, _) => write_comment(node.value, out),
                 _ => {}
             }
-            while let Some((_, name)) = self.open.pop_if(|(last, _)| *last <= pre) {
+            while let Some((_, name, mark)) = self.open.pop_if(|(last, ..)| *last <= pre) {
+                if copy.is_active {
+                    copy.settle(names, Some(name), out);
+                    copy.scope.restore(mark);
+                }
                 if std::mem::take(&mut in_start_tag) {
                     out.extend_from_slice(b"/>");
                 } else {
@@ -140,6 +209,15 @@ impl StoredWriter {
         }
         self.in_start_tag = in_start_tag;
         Ok(())
+    }
+}
+
+impl Copying {
+    fn settle(&mut self, names: &Names, element: Option<NameId>, out: &mut Vec<u8>) {
+        if let Some(bindings) = self.pending.take() {
+            let has_namespace = element.is_some_and(|name| !names.get(name).uri.is_empty());
+            self.scope.declare(bindings, has_namespace, out);
+        }
     }
 }
 
@@ -196,13 +274,8 @@ struct Ancestor {
 }
 
 impl Scope {
-    /// Writes the declarations in scope at `element`, and gives the node after its own.
-    fn write(
-        &mut self,
-        reader: &mut Reader,
-        element: Pre,
-        out: &mut Vec<u8>,
-    ) -> twigdb_index::Result<Pre> {
+    /// Finds the bindings in scope at `element`, and gives the node after its own declarations.
+    fn move_to(&mut self, reader: &mut Reader, element: Pre) -> twigdb_index::Result<Pre> {
         while let Some(left) =
             self.lineage.pop_if(|ancestor| ancestor.first >= element || ancestor.last < element)
         {
@@ -222,9 +295,6 @@ impl Scope {
         while let Some(pre) = self.unvisited.pop() {
             after_declarations = self.enter(reader, pre)?;
         }
-        out.extend_from_slice(
-            self.rendered.get_or_insert_with(|| render(&self.bindings, reader.segment().names())),
-        );
         Ok(after_declarations)
     }
 
@@ -243,17 +313,14 @@ impl Scope {
     }
 }
 
-fn render(bindings: &[(Option<NameId>, String)], names: &Names) -> Vec<u8> {
+fn in_force(bindings: &[(Option<NameId>, String)], names: &Names) -> Vec<Namespace> {
     let mut seen = std::collections::HashSet::new();
     let mut in_force: Vec<_> = bindings
         .iter()
         .rev()
         .filter(|(prefix, uri)| seen.insert(*prefix) && !uri.is_empty())
+        .map(|(prefix, uri)| (prefix.map_or("", |prefix| names.local(prefix)).into(), uri.into()))
         .collect();
     in_force.reverse();
-    let mut rendered = Vec::new();
-    for (prefix, uri) in in_force {
-        write_declaration(prefix.map_or("", |prefix| names.local(prefix)), uri, &mut rendered);
-    }
-    rendered
+    in_force
 }

@@ -7,6 +7,7 @@ use twigdb_atomic::{Error, QName, Result, Str};
 use crate::node::memory::MemoryTree;
 use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, Sequence};
 use start_tag::StartTag;
+pub use start_tag::{declare_in_copy, has_default_namespace};
 
 /// A module's `declare construction` and `declare copy-namespaces`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

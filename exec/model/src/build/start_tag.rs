@@ -54,10 +54,7 @@ impl StartTag {
     /// Settles the prefixes, and leaves in `bindings` only what differs from the parent's scope.
     pub fn fix_up(&mut self, scope: &[Namespace]) {
         if self.name.uri().is_empty() {
-            self.bindings.retain(|(prefix, _)| !prefix.is_empty());
-            if !scope.is_empty() {
-                self.bindings.push(Namespace::default());
-            }
+            undeclare_default(&mut self.bindings, scope);
         } else {
             settle(&mut self.name, true, &mut self.bindings, scope);
         }
@@ -73,8 +70,31 @@ impl StartTag {
                 }
             }
         }
-        self.bindings.retain(|(prefix, uri)| bound(scope, prefix).unwrap_or("") != uri);
+        drop_redundant(&mut self.bindings, scope);
     }
+}
+
+fn undeclare_default(bindings: &mut Vec<Namespace>, scope: &[Namespace]) {
+    bindings.retain(|(prefix, _)| !prefix.is_empty());
+    if has_default_namespace(scope) {
+        bindings.push(Namespace::default());
+    }
+}
+
+fn drop_redundant(bindings: &mut Vec<Namespace>, scope: &[Namespace]) {
+    bindings.retain(|(prefix, uri)| bound(scope, prefix).unwrap_or("") != uri);
+}
+
+pub fn has_default_namespace(scope: &[Namespace]) -> bool {
+    bound(scope, "").is_some_and(|uri| !uri.is_empty())
+}
+
+/// Turns the bindings of an element into the declarations of its copy, under a parent that has `scope`.
+pub fn declare_in_copy(bindings: &mut Vec<Namespace>, has_namespace: bool, scope: &[Namespace]) {
+    if !has_namespace {
+        undeclare_default(bindings, scope);
+    }
+    drop_redundant(bindings, scope);
 }
 
 /// Gives a name that has a namespace a prefix that is bound to it.

@@ -211,14 +211,19 @@ impl<'a> Exec<'_, 'a> {
             return Ok(());
         }
         let plain = self.is_plain_content(part)?;
+        let mut collected = Collector::default();
         if matches!(open.state, State::Writing { empty: true }) && !plain {
+            // An empty string came last, and a space must still part it from an atomic value.
+            if open.after_atomic {
+                collected.push(0, &Arc::new(Values::Sequence("".into())), Span::new(0, 1));
+            }
             // Empty text does not count as content, and the start tag is still in the buffer.
             with_bytes(output, |bytes| bytes.truncate(memchr::memrchr(b'<', bytes).unwrap_or(0)))?;
             open.state = State::Waiting;
         }
         match &mut open.state {
             State::Waiting if plain => with_bytes(output, |bytes| open.start(bytes))?,
-            State::Waiting => open.state = State::Collecting(Box::default()),
+            State::Waiting => open.state = State::Collecting(Box::new(collected)),
             _ => {}
         }
         if let State::Collecting(collected) = &mut open.state {
@@ -259,7 +264,7 @@ impl<'a> Exec<'_, 'a> {
                 open.after_atomic = false;
                 let (mut xml, mut bytes) = (XmlWriter::default(), Vec::new());
                 for id in &nodes.ids[span.range()] {
-                    xml.write_draining(&self.node(*id)?, &mut bytes, |bytes| {
+                    xml.write_copy(&self.node(*id)?, &mut bytes, |bytes| {
                         pass_on(output, &std::mem::take(bytes))
                     })?;
                 }

@@ -82,9 +82,8 @@ impl Exec<'_, '_> {
             }
             Values::Nodes(nodes) => {
                 for id in &nodes.ids[span.range()] {
-                    out.xml
-                        .stored(&self.worker.shared.trees[id.tree()].segment)
-                        .write(id.pre(), out.bytes)?;
+                    let segment = &self.worker.shared.trees[id.tree()].segment;
+                    out.xml.write_stored_copy(segment, id.pre(), out.bytes, |_| Ok(()))?;
                 }
             }
             _ => {
@@ -94,7 +93,7 @@ impl Exec<'_, '_> {
                         values => matches!(values, Values::Sequence(_)),
                     };
                     if may_be_node && let Item::Node(node) = self.item(values, at)? {
-                        out.xml.write(&node, out.bytes)?;
+                        out.xml.write_copy(&node, out.bytes, |_| Ok(()))?;
                         *after_atomic = false;
                         continue;
                     }
@@ -121,7 +120,8 @@ impl Exec<'_, '_> {
             Values::Elements(elements) => self.write_element(elements, at, out)?,
             Values::Nodes(nodes) => {
                 let id = nodes.ids[at];
-                let writer = out.xml.stored(&self.worker.shared.trees[id.tree()].segment);
+                let segment = &self.worker.shared.trees[id.tree()].segment;
+                let writer = out.xml.stored(segment);
                 match writer.reader().kind(id.pre()).or_storage()? {
                     NodeKind::Attribute | NodeKind::Text | NodeKind::Namespace => {
                         out.bytes.extend_from_slice(
@@ -131,7 +131,7 @@ impl Exec<'_, '_> {
                     _ if is_large(writer.reader().size(id.pre()).or_storage()?) => {
                         return Ok(false);
                     }
-                    _ => writer.write(id.pre(), out.bytes)?,
+                    _ => out.xml.write_stored_item(segment, id.pre(), out.bytes)?,
                 }
             }
             Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => return Ok(false),

@@ -1,0 +1,37 @@
+//! The namespace declarations in force at a place in plain XML output.
+
+use twigdb_model::{Namespace, declare_in_copy, has_default_namespace};
+
+use crate::leaves::write_declaration;
+
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct OutputScope(Vec<Namespace>);
+
+impl OutputScope {
+    /// Writes those of an element's bindings that are not yet in force, and puts them in force.
+    pub fn declare(
+        &mut self,
+        mut bindings: Vec<Namespace>,
+        has_namespace: bool,
+        out: &mut Vec<u8>,
+    ) {
+        declare_in_copy(&mut bindings, has_namespace, &self.0);
+        bindings.iter().for_each(|(prefix, uri)| write_declaration(prefix, uri, out));
+        self.0.append(&mut bindings);
+    }
+
+    pub fn has_default(&self) -> bool {
+        has_default_namespace(&self.0)
+    }
+
+    /// What [`restore`](Self::restore) needs to end the declarations that follow.
+    #[inline]
+    pub fn mark(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub fn restore(&mut self, mark: usize) {
+        self.0.truncate(mark);
+    }
+}
