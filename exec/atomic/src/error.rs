@@ -41,7 +41,7 @@ pub enum ErrorKind {
     Storage,
     /// A limit of the implementation, such as the depth of recursion.
     Limit,
-    /// Not a fault: the consumer has all the items it wants.
+    /// Not a fault: the executor gives up work that its consumer may not need.
     Stop,
 }
 

@@ -38,10 +38,19 @@ fn gives_boolean(expr: &Expr) -> bool {
 }
 
 /// Whether the first items of an expression may cost less than all of them.
-pub(crate) fn is_worth_streaming(expr: &Expr) -> bool {
-    use ExprKind::{Filter, Flwor, Map, Path, Planned, Sequence, Step};
+pub fn is_worth_streaming(expr: &Expr) -> bool {
+    use ExprKind::*;
     matches!(
         expr.kind,
-        Sequence(_) | Step { .. } | Path(..) | Filter(..) | Map(..) | Flwor { .. } | Planned(_)
+        Sequence(_)
+            | Step { .. }
+            | Path(..)
+            | Filter(..)
+            | Map(..)
+            | Flwor { .. }
+            | Planned(_)
+            | If(..)
+            | Switch { .. }
+            | Typeswitch { .. }
     )
 }

@@ -19,6 +19,7 @@ mod stream;
 pub mod values;
 mod window;
 
+pub use analysis::is_worth_streaming;
 pub use context::{DynamicContext, Frame};
 pub use evaluator::{Evaluator, Flow, PlanRunner, Sink};
 pub use twigdb_model::Focus;

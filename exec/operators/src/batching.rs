@@ -4,7 +4,7 @@ use twigdb_atomic::Result;
 use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Kind, Op};
 
-use crate::batch::spill::buf;
+use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Rows, Span, Values, ValuesBuilder};
 use crate::eval::Sink;
 use crate::worker::{Exec, MORE, proceed};
@@ -26,18 +26,30 @@ pub struct Positions {
 
 impl Positions {
     pub fn next(&mut self, owners: &[u32]) -> Column {
-        Column::dense(Values::Integers(buf(owners.iter().map(|owner| {
+        Column::dense(Values::Integers(self.numbers(owners)))
+    }
+
+    pub fn numbers(&mut self, owners: &[u32]) -> Buf<i64> {
+        buf(owners.iter().map(|owner| {
             self.seen = if *owner == self.owner { self.seen + 1 } else { 1 };
             self.owner = *owner;
             self.seen
-        }))))
+        }))
     }
 }
 
 impl<'a> Exec<'_, 'a> {
     /// How many rows the loop of operator `pacer` should take next.
     pub fn pace(&self, pacer: &Op) -> usize {
-        if self.goes_in_turn(pacer) { 1 } else { self.worker.paces[pacer.id as usize].get() }
+        if self.goes_in_turn(pacer) || self.goes_by_item() {
+            1
+        } else {
+            self.worker.paces[pacer.id as usize].get()
+        }
+    }
+
+    pub fn goes_by_item(&self) -> bool {
+        self.worker.demand.get().is_some_and(|demand| demand.by_item)
     }
 
     /// Whether the operator must create trees in the order that the query gives.
@@ -55,7 +67,7 @@ impl<'a> Exec<'_, 'a> {
         self.nav.context().check_cancelled()?;
         self.worker.shared.budget.check()?;
         let before = self.worker.volume.get();
-        let flow = work(self);
+        let flow = twigdb_compile::with_stack(|| work(self));
         let made = self.worker.volume.get().wrapping_sub(before).max(1);
         let pace = &self.worker.paces[pacer.id as usize];
         let scatters = match &pacer.kind {
@@ -63,9 +75,13 @@ impl<'a> Exec<'_, 'a> {
             kind => matches!(kind, Kind::Join(_)),
         };
         let most = if scatters { SCATTERED_BATCH } else { FULL_BATCH };
-        pace.set(
-            (len.saturating_mul(BATCH_VOLUME) / made).clamp(1, most.min(pace.get().max(len * 8))),
-        );
+        // A consumer that stopped this loop is likely to stop the next one as soon.
+        let most = if matches!(flow, Ok(Flow::Break(()))) {
+            (len / 4).max(FIRST_BATCH)
+        } else {
+            most.min(pace.get().max(len * 8))
+        };
+        pace.set((len.saturating_mul(BATCH_VOLUME) / made).clamp(1, most));
         flow
     }
 
@@ -88,6 +104,7 @@ impl<'a> Exec<'_, 'a> {
         column: &Column,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
+        self.check_range(column)?;
         let (mut row, mut done) = (0, 0);
         let (mut own, mut spans) = (Vec::new(), Vec::<Span>::new());
         while row < owners.len() {

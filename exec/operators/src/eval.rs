@@ -30,6 +30,16 @@ pub fn all_rows(rows: &Rows<'_>) -> Vec<u32> {
     (0..rows.len() as u32).collect()
 }
 
+/// Whether the operator gives its value in parts, for a batch of this many rows.
+pub fn streams(op: &Op, rows: usize) -> bool {
+    use Kind::*;
+    match op.kind {
+        Filter { .. } | Flwor(_) => true,
+        Match(_) | Step(..) | Sequence | If | Data | Fallback(_) => rows == 1,
+        _ => false,
+    }
+}
+
 fn is_test(op: &Op) -> bool {
     use Kind::*;
     matches!(
@@ -78,7 +88,7 @@ impl<'a> Exec<'_, 'a> {
             return self.test(op, rows).map(Column::booleans);
         }
         let column = self
-            .charged(Some(op.id), |exec| exec.value(op, rows))
+            .charged(Some(op.id), |exec| exec.on_demand(None, |exec| exec.value(op, rows)))
             .map_err(|error| error.at(op.span))?;
         if std::sync::Arc::strong_count(&column.values) == 1 {
             let bytes =
@@ -95,7 +105,7 @@ impl<'a> Exec<'_, 'a> {
         ops.iter().map(|op| self.eval(op, rows)).collect()
     }
 
-    fn value(&mut self, op: &Op, rows: &Rows<'_>) -> Result<Column> {
+    pub fn value(&mut self, op: &Op, rows: &Rows<'_>) -> Result<Column> {
         let args = &op.args[..];
         match &op.kind {
             Kind::Constant(value) => Ok(Column::whole(self.narrowed(value), rows.len())),
@@ -120,7 +130,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Reverse => self.reverse(&args[0], rows),
             Kind::Set(operator) => self.set_operation(*operator, args, rows),
             Kind::Filter { .. } => self.filtered(op, rows),
-            Kind::Pick => self.pick(args, rows),
+            Kind::Pick(comparisons) => self.pick(op, comparisons, rows),
             Kind::Slice(slice) => self.slice(&args[0], rows, *slice),
             Kind::Join(join) => self.join(op, join, rows, true),
             Kind::Flwor(clauses) => self.flwor_value(op, clauses, rows),
@@ -130,11 +140,17 @@ impl<'a> Exec<'_, 'a> {
                 let input = self.eval(&args[0], rows)?;
                 self.atomized(&input)
             }
-            Kind::Compare(comparison) => self.compare_singles(op, *comparison, rows),
+            Kind::Compare(comparison) => {
+                let operands = [self.eval(&args[0], rows)?, self.eval(&args[1], rows)?];
+                self.compare_singles(op, *comparison, operands)
+            }
             Kind::Arithmetic(operator) => self.arithmetic(*operator, args, rows),
             Kind::Call(builtin) => self.call(op, builtin, rows),
             Kind::Cast { target, optional } => self.cast(&args[0], rows, *target, *optional),
-            Kind::Coerce { ty, convert } => self.coerce(&args[0], rows, ty, *convert),
+            Kind::Coerce { ty, convert } => {
+                let input = self.eval(&args[0], rows)?;
+                self.coerced(input, ty, *convert)
+            }
             Kind::Element(template) => self.element(op, template, rows),
             Kind::AttributeValue => self.attribute_value(args, rows),
             Kind::Fallback(fallback) => self.fallback(fallback, args, rows),
@@ -156,7 +172,7 @@ impl<'a> Exec<'_, 'a> {
             return self.effective_booleans(&value).map_err(|error| error.at(op.span));
         }
         let truths = self
-            .charged(Some(op.id), |exec| exec.truth(op, rows))
+            .charged(Some(op.id), |exec| exec.on_demand(None, |exec| exec.truth(op, rows)))
             .map_err(|error| error.at(op.span))?;
         self.produced(op, || truths.iter().filter(|truth| **truth).count());
         Ok(truths)
@@ -169,17 +185,33 @@ impl<'a> Exec<'_, 'a> {
             Kind::Or => self.decide(args, rows, true),
             Kind::Not => Ok(self.test(&args[0], rows)?.into_iter().map(|truth| !truth).collect()),
             Kind::Exists => self.exists(&args[0], rows),
-            Kind::Selects => self.selects(args, rows),
-            Kind::Compare(comparison) => self.compare_general(op, comparison.operator(), rows),
-            Kind::Speculate(flag) => match self.test(&args[0], rows) {
-                Err(error) if error.is_catchable() => {
-                    self.worker.shared.failed_speculations[flag as usize].store(true, Relaxed);
-                    Ok(vec![true; rows.len()])
-                }
-                truths => truths,
-            },
+            Kind::Selects => self.selects(op, rows),
+            Kind::Compare(comparison) => {
+                let operands = [self.eval(&args[0], rows)?, self.eval(&args[1], rows)?];
+                self.compare_general(op, comparison.operator(), operands)
+            }
+            Kind::Speculate(flag) => {
+                let truths = self.test(&args[0], rows);
+                self.speculated(flag, rows.len(), truths)
+            }
             Kind::Recheck(_) if self.is_settled(op) => Ok(vec![true; rows.len()]),
             _ => self.test(&args[0], rows),
+        }
+    }
+
+    /// After an error in a test that ran ahead of its place, its rows pass and its recheck is woken.
+    pub fn speculated(
+        &self,
+        flag: u32,
+        rows: usize,
+        truths: Result<Vec<bool>>,
+    ) -> Result<Vec<bool>> {
+        match truths {
+            Err(error) if error.is_catchable() => {
+                self.worker.shared.failed_speculations[flag as usize].store(true, Relaxed);
+                Ok(vec![true; rows])
+            }
+            truths => truths,
         }
     }
 
@@ -222,17 +254,12 @@ impl<'a> Exec<'_, 'a> {
 
     /// Gives the value to `sink` in parts, so that it is never whole in memory and the sink can stop the work.
     pub fn stream(&mut self, op: &Op, rows: &Rows<'_>, sink: &mut Sink<'_, 'a>) -> Result<Flow> {
-        let streams = match op.kind {
-            Kind::Filter { .. } | Kind::Flwor(_) => true,
-            Kind::Match(_)
-            | Kind::Step(..)
-            | Kind::Sequence
-            | Kind::If
-            | Kind::Data
-            | Kind::Fallback(_) => rows.len() == 1,
-            _ => false,
-        };
-        if !streams || rows.len() == 0 {
+        let demand = self.worker.demand.get();
+        if demand.is_some() && rows.len() > 1 && op.shape.fallible && !streams(op, rows.len()) {
+            return self.stream_rows_lazily(op, rows, sink);
+        }
+        let demand = demand.filter(|_| rows.len() == 1);
+        if rows.len() == 0 || demand.is_none() && !streams(op, rows.len()) {
             let column = self.eval(op, rows)?;
             return sink(self, &all_rows(rows), &column);
         }
@@ -245,7 +272,10 @@ impl<'a> Exec<'_, 'a> {
             exec.produced(op, || column.total());
             exec.charged(consumer, |exec| sink(exec, owners, column))
         };
-        let flow = with_stack(|| self.produce(op, rows, &mut counted));
+        let flow = with_stack(|| match demand {
+            Some(demand) => self.produce_lazily(op, demand, rows, &mut counted),
+            None => self.produce(op, rows, &mut counted),
+        });
         if let Some(profile) = &self.worker.profile {
             profile.borrow_mut().switch(consumer);
         }
@@ -294,13 +324,19 @@ impl<'a> Exec<'_, 'a> {
         rows: &Rows<'_>,
         consumer: &mut dyn FnMut(&mut Exec<'_, 'a>, Item) -> Result<Flow>,
     ) -> Result<Flow> {
-        self.stream(op, rows, &mut |exec, _, column| {
-            for at in column.spans().flat_map(Span::range) {
-                exec.nav.check_cancelled()?;
-                let item = exec.item(&column.values, at)?;
-                proceed!(consumer(exec, item));
-            }
-            MORE
-        })
+        self.stream(op, rows, &mut |exec, _, column| exec.each_of(column, consumer))
+    }
+
+    pub fn each_of(
+        &mut self,
+        column: &Column,
+        consumer: &mut dyn FnMut(&mut Exec<'_, 'a>, Item) -> Result<Flow>,
+    ) -> Result<Flow> {
+        for at in column.spans().flat_map(Span::range) {
+            self.nav.check_cancelled()?;
+            let item = self.item(&column.values, at)?;
+            proceed!(consumer(self, item));
+        }
+        MORE
     }
 }

@@ -1,7 +1,6 @@
 //! Fallbacks: their inputs come a batch at a time, and the navigational evaluator does the rest.
 
 use twigdb_atomic::Result;
-use twigdb_compile::ExprKind;
 use twigdb_model::{Focus, Sequence};
 use twigdb_nav::{Flow, Frame};
 use twigdb_plan::{Fallback, Op};
@@ -51,7 +50,7 @@ impl<'a> Exec<'_, 'a> {
         rows: &Rows<'_>,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
-        if !matches!(fallback.expr.kind, ExprKind::Flwor { .. } | ExprKind::UserCall(..)) {
+        if !twigdb_nav::is_worth_streaming(&fallback.expr) {
             let value = self.fallback(fallback, args, rows)?;
             return sink(self, &[0], &value);
         }
@@ -64,13 +63,14 @@ impl<'a> Exec<'_, 'a> {
             let column = Column::whole(exec.narrowed_items(items), 1);
             sink(exec, &[0], &column)
         };
+        let most = if self.goes_by_item() { 1 } else { FULL_BATCH };
         let (worker, mut items, mut wanted) = (self.worker, buf([]), 1);
         proceed!(self.nav.each(&fallback.expr, &mut frame, &focus, &mut |nav, _, item| {
             items.push(item);
             if items.len() < wanted {
                 return MORE;
             }
-            wanted = (wanted * 4).min(FULL_BATCH);
+            wanted = (wanted * 4).min(most);
             pass_on(&mut Exec { worker, nav }, std::mem::replace(&mut items, buf([])))
         }));
         pass_on(self, items)

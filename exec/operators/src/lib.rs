@@ -5,6 +5,7 @@
 
 mod batch;
 mod batching;
+mod early_exit;
 mod eval;
 mod explain;
 mod fallback;
@@ -15,6 +16,7 @@ mod join;
 mod morsels;
 mod output;
 mod path;
+mod positions;
 mod profile;
 mod scalar;
 mod share;
@@ -97,8 +99,10 @@ impl Executor<'_> {
             bound: &bound,
             statistics: &statistics::Database { trees, nav: RefCell::new(nav) },
             reuse_matches: self.strategy != Strategy::Base,
+            is_interrupted: &|| self.context.check_cancelled().is_err(),
         };
-        Ok(twigdb_plan::plan(self.program, &setting))
+        let plan = twigdb_plan::plan(self.program, &setting);
+        self.context.check_cancelled().map(|()| plan)
     }
 
     fn execute<T>(

@@ -38,7 +38,7 @@ pub struct Memo {
 impl Exec<'_, '_> {
     pub fn invariant(&mut self, op: &Op, anchor: Option<Var>, rows: &Rows<'_>) -> Result<Column> {
         let Some(anchor) = anchor else {
-            let invariants = &self.worker.shared.top.state.invariants;
+            let invariants = &self.worker.shared.top.state().invariants;
             let computed = match invariants.get(op.id) {
                 Some(computed) => computed,
                 None => {
@@ -56,7 +56,7 @@ impl Exec<'_, '_> {
                 .map(|owner| computed.owners.binary_search(owner).ok().map(|at| at as u32))
                 .collect()
         };
-        if let Some(computed) = scope.state.invariants.get(op.id)
+        if let Some(computed) = scope.state().invariants.get(op.id)
             && let Some(places) = places(&computed)
         {
             return Ok(computed.column.take(&places));
@@ -68,7 +68,7 @@ impl Exec<'_, '_> {
         let column = self.eval(&op.args[0], &rows.take(&firsts))?;
         let computed =
             Computed { owners: firsts.iter().map(|row| owners[*row as usize]).collect(), column };
-        let computed = scope.state.invariants.set(op.id, computed);
+        let computed = scope.state().invariants.set(op.id, computed);
         Ok(computed.column.take(&places(&computed).unwrap_or_default()))
     }
 
@@ -99,10 +99,10 @@ impl Exec<'_, '_> {
         };
         // The memo is out of its place while the value is computed, which may come back here.
         let place = scope
-            .state
+            .state()
             .memos
             .get(op.id)
-            .unwrap_or_else(|| scope.state.memos.set(op.id, Mutex::default()));
+            .unwrap_or_else(|| scope.state().memos.set(op.id, Mutex::default()));
         let mut memo = std::mem::take(&mut *place.lock());
         if memo.items > MEMO_ITEMS {
             memo = Memo::default();

@@ -14,6 +14,7 @@ use twigdb_twig::Strategy;
 
 use crate::batch::spill::Budget;
 use crate::batch::{Column, Rows, Values};
+use crate::early_exit::{Demand, Direction};
 use crate::path::Prepared;
 use crate::profile::Profile;
 use crate::trees::{Readers, Trees};
@@ -44,8 +45,12 @@ pub struct Worker<'s> {
     pub paces: Vec<Cell<usize>>,
     /// Counts the items produced, from which a loop learns how large its batches may be.
     pub volume: Cell<usize>,
-    /// Set while rows are tried one by one after an error, so that nested loops do not multiply the tries.
-    pub retrying: Cell<bool>,
+    /// Set while a consumer that may stop early streams one row.
+    pub demand: Cell<Option<Demand>>,
+    /// Set during work that such a consumer may turn out not to need.
+    pub is_ahead_of_need: Cell<bool>,
+    /// How many enclosing loops are trying their rows one by one after an error.
+    pub retries: Cell<u8>,
     pub profile: Option<RefCell<Profile>>,
 }
 
@@ -67,7 +72,9 @@ impl<'s> Worker<'s> {
             matchers: RefCell::new((0..operators).map(|_| Vec::new()).collect()),
             paces: vec![Cell::new(crate::batching::FIRST_BATCH); operators],
             volume: Cell::new(0),
-            retrying: Cell::new(false),
+            demand: Cell::new(None),
+            is_ahead_of_need: Cell::new(false),
+            retries: Cell::new(0),
             profile: profiled.then(|| RefCell::new(Profile::new(operators))),
         }
     }
@@ -130,8 +137,9 @@ impl PlanRunner for Units<'_> {
         sink: &mut twigdb_nav::Sink<'_, 'a>,
     ) -> Result<Flow> {
         let (rows, mut exec) = (self.bound(id, frame, focus)?, Exec { worker: self.0, nav });
-        exec.each_item(&self.0.shared.plan.units[id.index()].op, &rows, &mut |exec, item| {
-            sink(exec.nav, frame, item)
+        let op = &self.0.shared.plan.units[id.index()].op;
+        exec.stream_lazily(op, &rows, Direction::Forward, &mut |exec, _, part| {
+            exec.each_of(part, &mut |exec, item| sink(exec.nav, frame, item))
         })
     }
 }

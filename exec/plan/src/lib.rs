@@ -5,6 +5,7 @@
 //! decides what is computed once, remembered or joined.
 
 mod creation_order;
+mod effort;
 mod free;
 mod lower;
 mod normalize;
@@ -20,7 +21,7 @@ use twigdb_twig::Pattern;
 
 pub use free::reads_focus;
 pub use op::{Clause, Comparison, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template, Var};
-pub use shape::{Class, Origin, Shape};
+pub use shape::{Class, Origin, Shape, finds_at_most_one};
 
 /// What the planner may ask about the database. Each answer holds in every segment, from any context.
 pub trait Statistics {
@@ -48,6 +49,8 @@ pub struct Setting<'a> {
     pub statistics: &'a dyn Statistics,
     /// Off in the GTP paper's baseline, which matches the `for` pattern again for each path from its variable.
     pub reuse_matches: bool,
+    /// Whether the run was cancelled or is out of time, so that planning should end at once.
+    pub is_interrupted: &'a dyn Fn() -> bool,
 }
 
 pub struct Plan {
@@ -64,6 +67,8 @@ pub struct Plan {
     pub in_turn: Vec<bool>,
     /// How many `Speculate` flags a run needs.
     pub speculations: usize,
+    /// Whether the planner ran out of its budget, and left part of the query as written.
+    pub is_partial: bool,
 }
 
 /// A plan that the navigational evaluator calls from a function body or a fallback expression.
@@ -110,6 +115,7 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
         main,
         units,
         program,
+        is_partial: builder.effort.is_spent(),
         names: builder.into_names(),
         operators: operators as usize,
         in_turn,

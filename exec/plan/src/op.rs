@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, Collation, CompareOp, QName, Span};
-use twigdb_compile::{Expr, NodeOp, SetOp, VarId, with_stack};
+use twigdb_compile::{Expr, ExprKind, NodeOp, SetOp, VarId, with_stack};
 use twigdb_functions::{Builtin, Flags, FocusUse, Intrinsic};
 use twigdb_model::{Axis, Item, Sequence, SequenceType};
 use twigdb_twig::{Pattern, Test};
@@ -58,12 +58,13 @@ pub enum Kind {
     },
     /// `[position, value]`: the truth of a predicate whose value may be a number.
     Selects,
-    /// `[input, value]`: a predicate that is the same for every item.
-    Pick,
+    /// `[input, values...]`: a predicate that reads no item. Each value is compared with the position, or else is the
+    /// predicate's own.
+    Pick(Vec<Option<Comparison>>),
     /// `[input]`
     Slice(Slice),
-    /// `[source, key, probe, test]` and, with a look-up, its `contexts`: `source[test]`, where the test compares
-    /// the key of each item with the probe.
+    /// `[source, key, probe]`: the items of the source whose key compares with the probe. If the query wrote that test
+    /// in another form, which may raise other errors, the written test follows.
     Join(Box<Join>),
     /// `[result]`
     Flwor(Vec<Clause>),
@@ -139,6 +140,8 @@ pub struct Join {
     /// The loop that source and key depend on, as in `Invariant`.
     pub anchor: Option<Var>,
     pub lookup: Option<Lookup>,
+    /// The flag to raise on an error, if the test runs ahead of its place.
+    pub speculation: Option<u32>,
 }
 
 /// Source and key as one pattern, so that a few probes can go to the value index instead of a table.
@@ -294,6 +297,13 @@ impl Op {
             }
             self.args.iter_mut().for_each(f);
         });
+        self.measure();
+    }
+
+    pub(crate) fn measure(&mut self) {
+        let mut size = 1_u32;
+        self.children(|child| size = size.saturating_add(child.size));
+        self.size = size;
     }
 
     /// Whether `found` holds of this operator or one below it.
@@ -337,6 +347,10 @@ impl Op {
         }
     }
 
+    pub(crate) fn is_range(&self) -> bool {
+        matches!(&self.kind, Kind::Fallback(fallback) if matches!(fallback.expr.kind, ExprKind::Range(..)))
+    }
+
     pub(crate) fn is_empty_sequence(&self) -> bool {
         self.constant().is_some_and(Sequence::is_empty)
     }
@@ -346,11 +360,22 @@ impl Op {
         if matches!(self.kind, Kind::Speculate(_)) { self.args[0].unspeculated() } else { self }
     }
 
+    /// The operator under an `Invariant`, or this one.
+    pub fn unhoisted(&self) -> &Op {
+        if matches!(self.kind, Kind::Invariant { .. }) { &self.args[0] } else { self }
+    }
+
     pub(crate) fn substitute(&mut self, var: Var, value: &Op) {
         if self.is_var(var) {
             *self = value.clone();
         } else {
-            self.children_mut(|child| child.substitute(var, value));
+            let mut fallible = false;
+            self.children_mut(|child| {
+                let could_fail = child.shape.fallible;
+                child.substitute(var, value);
+                fallible |= child.shape.fallible && !could_fail;
+            });
+            self.shape.fallible |= fallible && !matches!(self.kind, Kind::Speculate(_));
         }
     }
 

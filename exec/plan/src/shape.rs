@@ -11,7 +11,7 @@ use crate::{Clause, Comparison, Kind, Op};
 pub enum Class {
     Node,
     Boolean,
-    /// A string, a URI or an untyped value: any two compare as strings.
+    /// A string or an untyped value: any two compare as strings. A URI is none, since `=` casts an untyped value to it.
     Text,
     Number,
     Atomic,
@@ -35,6 +35,8 @@ pub struct Shape {
     pub at_most_one: bool,
     /// Nodes in document order, without duplicates.
     pub ordered: bool,
+    /// Ordered nodes of which none lies below another.
+    pub apart: bool,
     pub origin: Origin,
     /// Two evaluations can be told apart, so it is never shared or moved out of a loop.
     pub fresh: bool,
@@ -46,7 +48,7 @@ impl Class {
     fn of_type(ty: AtomicType) -> Self {
         match ty {
             AtomicType::Boolean => Self::Boolean,
-            AtomicType::Untyped | AtomicType::AnyUri => Self::Text,
+            AtomicType::Untyped => Self::Text,
             _ if ty.is_string() => Self::Text,
             _ if ty.is_numeric() => Self::Number,
             _ => Self::Atomic,
@@ -75,6 +77,7 @@ impl Shape {
             at_least_one: false,
             at_most_one: false,
             ordered: false,
+            apart: false,
             origin: Origin::Unknown,
             fresh: false,
             fallible: false,
@@ -86,6 +89,7 @@ impl Shape {
             at_least_one: true,
             at_most_one: true,
             ordered: matches!(class, Class::Node),
+            apart: matches!(class, Class::Node),
             ..Self::many(class)
         }
     }
@@ -156,6 +160,7 @@ impl Shape {
             class: a.class.or(b.class),
             at_most_one: a.at_most_one && b.at_most_one,
             ordered: a.ordered && b.ordered,
+            apart: a.apart && b.apart,
             origin: a.origin.min(b.origin),
             ..a
         });
@@ -173,6 +178,7 @@ impl Shape {
         if let Kind::Flwor(clauses) = kind {
             clauses.iter().for_each(|clause| clause.ops(&mut inherit));
         }
+        shape.apart = shape.ordered && (shape.apart || shape.at_most_one);
         shape.fallible &= !matches!(kind, Kind::Speculate(_));
         shape
     }
@@ -196,7 +202,10 @@ impl Shape {
             Kind::Root { document } => {
                 Self { at_least_one: first.at_least_one, fallible: *document, ..path(true) }
             }
-            Kind::Match(pattern) => path(finds_at_most_one(pattern)),
+            Kind::Match(pattern) => Self {
+                apart: first.apart && stays_level(pattern),
+                ..path(finds_at_most_one(pattern))
+            },
             Kind::Step(axis, _) => path(*axis == Axis::Parent),
             Kind::Beside(_) => path(false),
             Kind::Order => Self {
@@ -207,8 +216,9 @@ impl Shape {
             Kind::Reverse => Self { ordered: first.ordered && first.at_most_one, ..first },
             Kind::Set(_) => Self { origin: first.origin.min(args[1].shape.origin), ..path(false) },
             Kind::Filter { .. } | Kind::Join(_) => first.subset(),
-            Kind::Pick => {
-                let at_most_one = first.at_most_one || args[1].shape.class == Class::Number;
+            Kind::Pick(comparisons) => {
+                let at_most_one = first.at_most_one
+                    || comparisons[0].is_none() && args[1].shape.class == Class::Number;
                 Self { at_most_one, ..first.subset().failing() }
             }
             Kind::Slice(slice) => {
@@ -294,8 +304,15 @@ impl Shape {
     }
 }
 
+/// Whether the matches of a context all lie the same number of levels below it.
+pub(crate) fn stays_level(pattern: &Pattern) -> bool {
+    let is_level =
+        |node: &usize| matches!(pattern.nodes[*node].axis, EdgeAxis::Child | EdgeAxis::SelfNode);
+    pattern.spine()[1..].iter().all(is_level)
+}
+
 /// Whether one context has at most one match, whatever the data.
-fn finds_at_most_one(pattern: &Pattern) -> bool {
+pub fn finds_at_most_one(pattern: &Pattern) -> bool {
     let mut at = pattern.output;
     while at != 0 {
         let node = &pattern.nodes[at];

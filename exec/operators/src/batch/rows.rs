@@ -2,6 +2,7 @@
 //! the enclosing batch that it came from; outer variables are gathered when, and if, they are read.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use twigdb_atomic::{Error, Result};
 use twigdb_plan::Var;
@@ -19,7 +20,7 @@ pub struct Rows<'r> {
     anchor: Option<Var>,
     /// A variable whose stored nodes are out of document order, as after a sort or a join.
     pub scattered: Option<Var>,
-    pub state: LoopState,
+    state: OnceLock<Box<LoopState>>,
 }
 
 impl<'r> Rows<'r> {
@@ -32,7 +33,7 @@ impl<'r> Rows<'r> {
             columns: Vec::new(),
             anchor: None,
             scattered: None,
-            state: LoopState::default(),
+            state: OnceLock::new(),
         }
     }
 
@@ -58,6 +59,10 @@ impl<'r> Rows<'r> {
                 (!nodes.ids[window.range()].is_sorted()).then_some(var).or(self.scattered);
         }
         self.bind(var, column)
+    }
+
+    pub fn state(&self) -> &LoopState {
+        self.state.get_or_init(Box::default)
     }
 
     pub fn anchored(self, anchor: Var) -> Self {

@@ -74,6 +74,11 @@ impl Explanation {
             _ => None,
         };
         let mut totals = Vec::new();
+        if plan.is_partial {
+            totals.push(
+                "the planner ran out of its budget: part of the query runs as written".into(),
+            );
+        }
         if let Some(profile) = &worker.profile {
             let output = &profile.borrow().output;
             totals.push(format!(

@@ -206,7 +206,7 @@ impl Describer<'_> {
             Kind::Reverse => "reverse".into(),
             Kind::Set(operator) => format!("{operator:?}").to_lowercase(),
             Kind::Selects => "position or truth".into(),
-            Kind::Pick => "pick by position".into(),
+            Kind::Pick(_) => "pick by position".into(),
             Kind::Slice(slice) => positions(*slice),
             Kind::If => "if".into(),
             Kind::And => "and".into(),

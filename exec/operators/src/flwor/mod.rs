@@ -8,7 +8,7 @@ use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Op, Var};
 
 use crate::batch::spill::{Add, Buf, buf};
-use crate::batch::{Collector, Column, Rows, Span};
+use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
 use crate::worker::{Exec, MORE, proceed};
@@ -168,38 +168,42 @@ impl<'a> Exec<'_, 'a> {
                 })
             }
             [Clause::For { var, at, source, .. }, later @ ..] => {
-                let value = self.eval(source, rows)?;
-                let each = value.spans().enumerate().flat_map(|(row, span)| {
-                    (0..span.len().max(1)).map(move |at| {
-                        (row as u32, Span::new(span.start + at, span.len().min(1)), at)
-                    })
-                });
-                let each = buf(each);
-                for batch in each.chunks(if self.goes_in_turn(source) {
-                    1
-                } else {
-                    crate::batching::FULL_BATCH
-                }) {
-                    let sources: Vec<_> = batch.iter().map(|(row, ..)| *row).collect();
-                    let items = Column::nested(
-                        value.values.clone(),
-                        buf(batch.iter().map(|(_, span, _)| *span)),
-                    );
-                    let mut inner = rows.take(&sources).anchored(*var).bind(*var, items);
-                    if let Some(at) = at {
-                        let positions =
-                            buf(batch.iter().map(|(_, span, at)| (at + span.len()) as i64));
-                        inner = inner
-                            .bind(*at, Column::dense(crate::batch::Values::Integers(positions)));
+                let (mut positions, mut next) = (Positions::default(), 0);
+                let mut pass_on =
+                    |exec: &mut Exec<'_, 'a>, sources: &[u32], items: Column, positions: Column| {
+                        let inner = rows.take(sources).anchored(*var).bind(*var, items);
+                        let inner =
+                            if let Some(at) = at { inner.bind(*at, positions) } else { inner };
+                        exec.pipeline(later, &inner, &through(owners, sources), sink)
+                    };
+                // A row that the source passes over gets one tuple, with no item.
+                let mut padded = |exec: &mut Exec<'_, 'a>,
+                                  given: &[u32],
+                                  items: &Column,
+                                  end: u32| {
+                    let (mut sources, mut spans, mut numbers) = (Vec::new(), buf([]), buf([]));
+                    let mut own = items.spans().zip(positions.numbers(given));
+                    for row in given.iter().chain([&end]) {
+                        for empty in next..*row {
+                            sources.push(empty);
+                            spans.push(Span::default());
+                            numbers.push(0);
+                        }
+                        next = next.max(*row);
+                        if let Some((span, number)) = own.next() {
+                            sources.push(*row);
+                            spans.push(span);
+                            numbers.push(number);
+                            next = row + 1;
+                        }
                     }
-                    proceed!(self.paced(source, batch.len(), |exec| exec.pipeline(
-                        later,
-                        &inner,
-                        &through(owners, &sources),
-                        sink
-                    )));
-                }
-                MORE
+                    let numbers = Column::dense(Values::Integers(numbers));
+                    pass_on(exec, &sources, Column::nested(items.values.clone(), spans), numbers)
+                };
+                proceed!(self.item_batches(source, rows, &mut |exec, given, items| padded(
+                    exec, given, items, 0
+                )));
+                padded(self, &[], &Column::empty(0), rows.len() as u32)
             }
             _ => sink(self, rows, owners),
         }

@@ -42,10 +42,8 @@ impl Exec<'_, '_> {
         probes: &Column,
         asked: usize,
     ) -> Result<Option<Column>> {
-        let (Some(lookup), Some(contexts)) = (&join.lookup, op.args.get(4)) else {
-            return Ok(None);
-        };
-        let contexts = self.eval(contexts, &rows.take(&[0]))?;
+        let Some(lookup) = &join.lookup else { return Ok(None) };
+        let contexts = self.eval(&op.args[0].unhoisted().args[0], &rows.take(&[0]))?;
         let contexts = self.typed(contexts)?;
         let contexts = self.in_document_order(contexts)?;
         let Values::Nodes(nodes) = &*contexts.values else { return Ok(None) };

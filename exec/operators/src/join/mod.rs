@@ -49,8 +49,8 @@ impl Exec<'_, '_> {
             let owner = owners[start];
             let new =
                 || JoinSide { owner, looked_up: AtomicUsize::new(0), source: Mutex::default() };
-            let side = scope.state.joins.get(op.id).filter(|side| side.owner == owner);
-            let side = side.unwrap_or_else(|| scope.state.joins.set(op.id, new()));
+            let side = scope.state().joins.get(op.id).filter(|side| side.owner == owner);
+            let side = side.unwrap_or_else(|| scope.state().joins.set(op.id, new()));
             if runs.len() == 1 {
                 return self.probe(op, join, &side, rows, ordered);
             }
@@ -145,14 +145,50 @@ impl Exec<'_, '_> {
         }
     }
 
+    /// Whether each item, which belongs to row `owners[i]`, passes the join's test as the query wrote it.
+    pub fn join_test(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        rows: &Rows<'_>,
+        owners: &[u32],
+        items: &Column,
+    ) -> Result<Vec<bool>> {
+        let inner = rows.take(owners).anchored(join.var).bind(join.var, items.clone());
+        if let Some(written) = op.args.get(3) {
+            return self.test(written, &inner);
+        }
+        let mut compare = || {
+            let (mut distinct, mut places) = (Vec::new(), Vec::new());
+            for owner in owners {
+                if distinct.last() != Some(owner) {
+                    distinct.push(*owner);
+                }
+                places.push(distinct.len() as u32 - 1);
+            }
+            let operands = [
+                self.eval(&op.args[1], &inner)?,
+                self.eval(&op.args[2], &rows.take(&distinct))?.take(&places),
+            ];
+            match join.comparison {
+                Comparison::General(operator) => self.compare_general(op, operator, operands),
+                comparison => {
+                    let truths = self.compare_singles(op, comparison, operands)?;
+                    self.effective_booleans(&truths)
+                }
+            }
+        };
+        match (compare(), join.speculation) {
+            (truths, Some(flag)) => self.speculated(flag, owners.len(), truths),
+            (truths, None) => truths,
+        }
+    }
+
     fn nested_loop(&mut self, op: &Op, join: &Join, rows: &Rows<'_>) -> Result<Column> {
         self.note(op, "fell back on a nested loop");
         let mut all = Collector::default();
         let _ = self.item_batches(&op.args[0], rows, &mut |exec, owners, items| {
-            let keep = exec.test(
-                &op.args[3],
-                &rows.take(owners).anchored(join.var).bind(join.var, items.clone()),
-            )?;
+            let keep = exec.join_test(op, join, rows, owners, items)?;
             for row in rows_where(&keep, true).into_iter().map(|row| row as usize) {
                 all.push(owners[row] as usize, &items.values, items.span(row));
             }

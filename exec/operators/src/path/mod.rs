@@ -137,7 +137,7 @@ impl<'a> Exec<'_, 'a> {
         self.nest_from(op, &contexts, limit)
     }
 
-    fn nest_from(&mut self, op: &Op, contexts: &Column, limit: usize) -> Result<Column> {
+    pub fn nest_from(&mut self, op: &Op, contexts: &Column, limit: usize) -> Result<Column> {
         let Values::Nodes(nodes) = &*contexts.values else { return self.navigate(op, contexts) };
         let (mut ids, mut spans, mut homes) = (buf([]), buf([]), Homes::default());
         spans.reserve(contexts.rows());

@@ -10,7 +10,7 @@ use twigdb_plan::{Comparison, Op};
 
 use super::{as_doubles, promotes_to_double};
 use crate::batch::spill::buf;
-use crate::batch::{Column, Rows, Span, Values};
+use crate::batch::{Column, Span, Values};
 use crate::join::Keyed;
 use crate::worker::Exec;
 
@@ -67,9 +67,8 @@ impl Exec<'_, '_> {
         &mut self,
         op: &Op,
         operator: CompareOp,
-        rows: &Rows<'_>,
+        [left, right]: [Column; 2],
     ) -> Result<Vec<bool>> {
-        let (left, right) = (self.eval(&op.args[0], rows)?, self.eval(&op.args[1], rows)?);
         let (long, short, own) = match left.longest() > right.longest() {
             true => (&left, &right, operator),
             false => (&right, &left, operator.swapped()),
@@ -77,11 +76,12 @@ impl Exec<'_, '_> {
         if long.longest() <= LONG_OPERAND || operator == CompareOp::Ne {
             return self.compare_pairs(op, operator, &left, &right);
         }
-        let (mut truths, mut start) = (Vec::with_capacity(rows.len()), 0);
+        let (mut truths, mut start) = (Vec::with_capacity(left.rows()), 0);
         let mut unindexed = Vec::new();
-        while start < rows.len() {
+        while start < left.rows() {
             let span = long.span(start);
-            let end = (start..rows.len()).find(|row| long.span(*row) != span).unwrap_or(rows.len());
+            let end =
+                (start..left.rows()).find(|row| long.span(*row) != span).unwrap_or(left.rows());
             let picks: Vec<_> = (start as u32..end as u32).collect();
             let found = match span.len() > LONG_OPERAND {
                 true => self.semi_join(op, own, &long.values, span, short.take(&picks))?,
@@ -110,7 +110,7 @@ impl Exec<'_, '_> {
         span: Span,
         probes: Column,
     ) -> Result<Option<Vec<bool>>> {
-        let operands = &self.worker.shared.top.state.long_operands;
+        let operands = &self.worker.shared.top.state().long_operands;
         let last = operands
             .get(op.id)
             .filter(|last| Arc::ptr_eq(&last.values, values) && last.span == span);
@@ -170,9 +170,9 @@ impl Exec<'_, '_> {
         &mut self,
         op: &Op,
         comparison: Comparison,
-        rows: &Rows<'_>,
+        [left, right]: [Column; 2],
     ) -> Result<Column> {
-        let (left, right) = (self.operand(&op.args[0], rows)?, self.operand(&op.args[1], rows)?);
+        let (rows, left, right) = (left.rows(), self.flattened(left)?, self.flattened(right)?);
         let operator = comparison.operator();
         let truths = match (comparison, &*left.values, &*right.values) {
             _ if left.longest() > 1 || right.longest() > 1 => None,
@@ -191,7 +191,7 @@ impl Exec<'_, '_> {
             return Ok(Column::nested(Values::Booleans(buf(truths)), buf(spans)));
         }
         let comparer = self.nav.comparer(op.span);
-        self.rowwise(&[left, right], rows.len(), |_, operands| {
+        self.rowwise(&[left, right], rows, |_, operands| {
             let truth = match comparison {
                 Comparison::Node(operator) => compare_nodes(operator, &operands[0], &operands[1])?,
                 _ => comparer.value(operator, &operands[0], &operands[1])?,

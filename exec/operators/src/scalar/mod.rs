@@ -62,6 +62,10 @@ impl Exec<'_, '_> {
     /// The value of an operand, flat if it can be, and with few values that no row uses.
     fn operand(&mut self, op: &Op, rows: &Rows<'_>) -> Result<Column> {
         let value = self.eval(op, rows)?;
+        self.flattened(value)
+    }
+
+    fn flattened(&mut self, value: Column) -> Result<Column> {
         if value.longest() > 1 << 16 { Ok(value) } else { Ok(self.typed(value)?.trimmed()) }
     }
 
@@ -116,14 +120,7 @@ impl Exec<'_, '_> {
         })
     }
 
-    pub fn coerce(
-        &mut self,
-        input: &Op,
-        rows: &Rows<'_>,
-        ty: &SequenceType,
-        convert: bool,
-    ) -> Result<Column> {
-        let input = self.eval(input, rows)?;
+    pub fn coerced(&mut self, input: Column, ty: &SequenceType, convert: bool) -> Result<Column> {
         if input.spans().all(|span| ty.occurrence.allows(span.len())) {
             let is = |own: AtomicType| matches!(ty.item, ItemType::Atomic(wanted) if own.is_subtype_of(wanted));
             let matches = match (&*input.values, &ty.item) {
@@ -154,9 +151,11 @@ impl Exec<'_, '_> {
                 return Ok(cast);
             }
         }
-        self.rowwise(&[input], rows.len(), |_, value: &[Sequence]| match convert {
-            true => ty.coerce(value[0].clone()),
-            false => ty.check(&value[0]).map(|()| value[0].clone()),
+        self.rowwise(std::slice::from_ref(&input), input.rows(), |_, value: &[Sequence]| {
+            match convert {
+                true => ty.coerce(value[0].clone()),
+                false => ty.check(&value[0]).map(|()| value[0].clone()),
+            }
         })
     }
 }

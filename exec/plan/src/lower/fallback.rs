@@ -8,7 +8,7 @@ use twigdb_functions::{FocusUse, Intrinsic};
 use twigdb_model::Axis;
 
 use super::flwor::has_operators;
-use super::{Focus, Lowering, MAX_DEPTH, Scope};
+use super::{Focus, Lowering, Scope};
 use crate::{Class, Fallback, Kind, Op, Shape, Unit, free};
 
 /// Whether all the subexpressions are always evaluated, once each and with the same focus and variables.
@@ -95,7 +95,7 @@ impl Lowering<'_> {
     pub(super) fn fallback(&mut self, original: &Expr, scope: &mut Scope<'_>, focus: &Focus) -> Op {
         let (mut expr, span) = (original.clone(), original.span);
         let (mut slots, mut args) = (Vec::new(), Vec::new());
-        let strict = is_strict(&expr.kind) && self.depth <= MAX_DEPTH;
+        let strict = is_strict(&expr.kind) && self.may_plan();
         if strict {
             self.lift_operands(&mut expr, scope, focus, &mut args);
             slots.extend((0..args.len() as u32).map(VarId));
@@ -112,7 +112,7 @@ impl Lowering<'_> {
         let parts = used.parts().into_iter().enumerate().filter(|(_, used)| *used);
         args.extend(parts.filter_map(|(part, _)| self.focus_part(focus, part, span)));
         let (shape, fresh) = (self.fallback_shape(&expr), self.effects.is_fresh(&expr));
-        if !strict && self.depth <= MAX_DEPTH {
+        if !strict && self.may_plan() {
             self.plan_below(&mut expr, scope.body, focus);
         }
         let frame = if strict { slots.len() } else { scope.body.len() };

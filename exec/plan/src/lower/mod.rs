@@ -114,14 +114,16 @@ impl<'a> Lowering<'a> {
         self.program.modules[span.module as usize].context.default_collation == Collation::Codepoint
     }
 
+    fn may_plan(&self) -> bool {
+        self.depth <= MAX_DEPTH && !self.build.effort.is_spent()
+    }
+
     fn lower(&mut self, expr: &Expr, scope: &mut Scope<'_>, focus: &Focus) -> Op {
         self.depth += 1;
         self.budget = self.budget.saturating_sub(usize::from(!self.open_functions.is_empty()));
-        let planned = if self.depth > MAX_DEPTH {
-            None
-        } else {
-            with_stack(|| self.operator(expr, scope, focus))
-        };
+        self.build.effort.earn();
+        let planned =
+            if !self.may_plan() { None } else { with_stack(|| self.operator(expr, scope, focus)) };
         let op = planned.unwrap_or_else(|| self.fallback(expr, scope, focus));
         self.depth -= 1;
         op

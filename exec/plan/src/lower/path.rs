@@ -104,9 +104,12 @@ impl Lowering<'_> {
             match source {
                 None => each,
                 Some(source) => {
+                    let in_order =
+                        source.shape.apart && matches!(axis, Axis::Child | Axis::Attribute);
                     let clause =
                         Clause::For { var: context, at: None, allowing_empty: false, source };
-                    let all = self.build.op(Kind::Flwor(vec![clause]), vec![each], span);
+                    let mut all = self.build.op(Kind::Flwor(vec![clause]), vec![each], span);
+                    (all.shape.ordered, all.shape.apart) = (in_order, in_order);
                     self.build.order(all)
                 }
             }

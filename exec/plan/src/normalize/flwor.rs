@@ -2,15 +2,14 @@
 
 use twigdb_atomic::Span;
 
-use twigdb_twig::{EdgeAxis, Pattern};
+use twigdb_twig::Pattern;
 
-use super::Builder;
 use super::graft::attach;
 use super::path::MAX_PATTERN_NODES;
-use crate::{Clause, Kind, Op, Origin};
-
-/// A larger test is not copied in order to move it.
-const MAX_MOVED_SIZE: u32 = 300;
+use super::{Builder, MAX_COPIED_SIZE};
+use crate::effort::Effort;
+use crate::shape::stays_level;
+use crate::{Clause, Kind, Op};
 
 impl Builder<'_> {
     pub fn flwor(&mut self, written: Vec<Clause>, mut result: Op, span: Span) -> Op {
@@ -68,20 +67,13 @@ impl Builder<'_> {
         let (Kind::Match(first), Kind::Match(second)) = (&source.kind, &result.kind) else {
             return op;
         };
-        let is_level = |pattern: &Pattern| {
-            pattern.spine()[1..].iter().all(|node| pattern.nodes[*node].axis == EdgeAxis::Child)
-        };
         let from = &source.args[0];
-        let from_one_level = from.shape.at_most_one
-            || from.constant().is_some()
-                && from.shape.origin >= Origin::Stored
-                && from.shape.ordered;
         let fits = first.nodes.len() + second.nodes.len() <= MAX_PATTERN_NODES
             && self.setting.reuse_matches;
         if !(fits
             && result.args[0].is_var(*var)
-            && is_level(second)
-            && (!keep_order || from_one_level && is_level(first)))
+            && stays_level(second)
+            && (!keep_order || source.shape.apart))
         {
             return op;
         }
@@ -104,7 +96,7 @@ impl Builder<'_> {
         if test.boolean() == Some(true) {
             return;
         }
-        let Some((at, moved, overtakes)) = destination(clauses, &test) else {
+        let Some((at, moved, overtakes)) = destination(clauses, &test, &self.effort) else {
             return clauses.push(Clause::Where(test));
         };
         let (moved, left) = if overtakes { self.ahead(moved) } else { (moved, None) };
@@ -121,16 +113,17 @@ impl Builder<'_> {
 }
 
 /// The `for` that can take the test, the test as it reads there, and whether it overtakes a clause that drops rows.
-fn destination(clauses: &[Clause], test: &Op) -> Option<(usize, Op, bool)> {
-    if test.shape.fresh || matches!(test.kind, Kind::Recheck(_)) {
+fn destination(clauses: &[Clause], test: &Op, effort: &Effort<'_>) -> Option<(usize, Op, bool)> {
+    if effort.is_spent() || test.shape.fresh || matches!(test.kind, Kind::Recheck(_)) {
         return None;
     }
     let mut moved = test.clone();
     let mut overtakes = false;
     for (at, clause) in clauses.iter().enumerate().rev() {
+        effort.spend(moved.size as usize);
         match clause {
             Clause::For { var, at: None, allowing_empty: false, .. } if moved.uses(*var) => {
-                return (!overtakes || moved.size < MAX_MOVED_SIZE)
+                return (!overtakes || moved.size < MAX_COPIED_SIZE)
                     .then_some((at, moved, overtakes));
             }
             Clause::For { .. } if clause.binds().iter().any(|var| moved.uses(*var)) => return None,
@@ -139,12 +132,10 @@ fn destination(clauses: &[Clause], test: &Op) -> Option<(usize, Op, bool)> {
             Clause::Let { var, value } if moved.uses(*var) => {
                 let is_key =
                     value.size < 12 && !value.any(&mut |op| matches!(op.kind, Kind::Filter { .. }));
-                if value.shape.fresh || !is_key || moved.size > MAX_MOVED_SIZE {
+                if value.shape.fresh || !is_key || moved.size > MAX_COPIED_SIZE {
                     return None;
                 }
                 moved.substitute(*var, value);
-                moved.size += value.size;
-                moved.shape.fallible |= value.shape.fallible;
             }
             Clause::Let { .. } => {}
             Clause::Count(_) | Clause::OrderBy { .. } | Clause::GroupBy { .. } => return None,

@@ -92,7 +92,9 @@ impl Builder<'_> {
     }
 
     fn condition(&self, site: &mut Site<'_>, test: &Op) -> Option<()> {
+        self.effort.spend(1);
         match &test.kind {
+            _ if site.pattern.nodes.len() > MAX_PATTERN_NODES || self.effort.is_spent() => None,
             Kind::And => test.args.iter().try_for_each(|test| self.condition(site, test)),
             Kind::Exists => self.branch(site, &test.args[0]).map(drop),
             Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
@@ -146,24 +148,24 @@ impl Builder<'_> {
         }
     }
 
+    /// A forbidden self edge with the test below it, or where the test is one branch, that branch forbidden.
     fn negation(&self, site: &mut Site<'_>, test: &Op) -> Option<()> {
-        let (before, top) = (site.pattern.clone(), site.pattern.nodes.len());
-        self.condition(site, test)?;
-        let one_branch = site.pattern.children(site.node).filter(|child| *child >= top).count()
-            == 1
-            && site.pattern.nodes[top].edge == Edge::Mandatory
-            && site.pattern.nodes[..top] == before.nodes[..];
-        if one_branch {
-            site.pattern.nodes[top].edge = Edge::Forbidden;
-            make_universal(site.pattern, top);
-            return Some(());
-        }
-        *site.pattern = before;
         let node = site.pattern.add(site.node, EdgeAxis::SelfNode, Test::any(), Edge::Forbidden);
         self.condition(
             &mut Site { pattern: site.pattern, node, var: site.var, stored: site.stored },
             test,
-        )
+        )?;
+        let pattern = &mut *site.pattern;
+        if pattern.nodes[node].values.is_empty()
+            && pattern.children(node).count() == 1
+            && pattern.nodes[node + 1].edge == Edge::Mandatory
+        {
+            pattern.nodes.remove(node);
+            pattern.nodes[node + 1..].iter_mut().for_each(|below| below.parent -= 1);
+            (pattern.nodes[node].parent, pattern.nodes[node].edge) = (site.node, Edge::Forbidden);
+            make_universal(pattern, node);
+        }
+        Some(())
     }
 
     /// `a = "x" or a = "y"`, where the branches differ in nothing but the string.

@@ -108,7 +108,8 @@ impl Builder<'_> {
                 self.connective(true, vec![op.into_first(), found], span)
             }
             Kind::Flwor(clauses)
-                if clauses.iter().all(Clause::is_rowwise)
+                if !self.effort.is_spent()
+                    && clauses.iter().all(Clause::is_rowwise)
                     && matches!(
                         clauses[0],
                         Clause::For { at: None, allowing_empty: false, .. }

@@ -13,15 +13,20 @@ use twigdb_atomic::{Atomic, Span, Str};
 use twigdb_model::{Item, NodeKind, Sequence};
 use twigdb_twig::Test;
 
+use crate::effort::Effort;
 use crate::{Class, Kind, Op, Origin, Setting, Shape, Var};
 
 pub use logic::is_horizontal;
 pub use path::Predicate;
 
+/// A larger test is not copied, in order to move it or to join on it.
+pub const MAX_COPIED_SIZE: u32 = 300;
+
 pub struct Builder<'a> {
     pub setting: &'a Setting<'a>,
     vars: Vec<VarInfo>,
     pub speculations: u32,
+    pub effort: Effort<'a>,
     /// The shape of the initial focus, which may be long.
     initial: Shape,
 }
@@ -48,8 +53,19 @@ impl<'a> Builder<'a> {
         } else {
             Origin::Unknown
         };
-        let initial = Shape { ordered: shape.class == Class::Node, origin, ..shape };
-        Self { setting, vars: Vec::new(), speculations: 0, initial }
+        let initial = Shape {
+            ordered: shape.class == Class::Node,
+            apart: shape.class == Class::Node,
+            origin,
+            ..shape
+        };
+        Self {
+            setting,
+            vars: Vec::new(),
+            speculations: 0,
+            effort: Effort::new(setting.is_interrupted),
+            initial,
+        }
     }
 
     pub fn into_names(self) -> Vec<Option<Str>> {
@@ -59,9 +75,8 @@ impl<'a> Builder<'a> {
     pub fn op(&self, kind: Kind, args: Vec<Op>, span: Span) -> Op {
         let shape = Shape::infer(&kind, &args);
         let mut op = Op { kind, args, span, shape, size: 1, id: 0 };
-        let mut size = 1_u32;
-        op.children(|child| size = size.saturating_add(child.size));
-        op.size = size;
+        op.measure();
+        self.effort.spend(1 + op.args.len());
         op
     }
 

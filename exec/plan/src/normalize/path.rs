@@ -7,7 +7,7 @@ use twigdb_model::Axis;
 use twigdb_twig::{EdgeAxis, Pattern, Test};
 
 use super::Builder;
-use crate::{Class, Clause, Kind, Op, Origin, Shape, Slice, Var};
+use crate::{Class, Clause, Comparison, Kind, Op, Origin, Shape, Slice, Var};
 
 /// A longer path is matched as a chain of patterns.
 pub const MAX_PATTERN_NODES: usize = 48;
@@ -40,6 +40,40 @@ impl Predicate {
             }
             _ => None,
         }
+    }
+
+    /// The comparisons of the position with values that are the same for every item, if the predicate is only those.
+    fn as_bounds(&self) -> Option<(Vec<Option<Comparison>>, Vec<Op>)> {
+        let is_fixed = |op: &Op| {
+            !op.shape.fresh
+                && !op.uses(self.var)
+                && self.position.is_none_or(|position| !op.uses(position))
+        };
+        if is_fixed(&self.value) {
+            return Some((vec![None], vec![self.value.clone()]));
+        }
+        let tests = match self.value.kind {
+            Kind::And => &self.value.args[..],
+            _ => std::slice::from_ref(&self.value),
+        };
+        let bound = |test: &Op| {
+            let test = if matches!(test.kind, Kind::Truth) { &test.args[0] } else { test };
+            let Kind::Compare(comparison) = test.kind else { return None };
+            let at = test
+                .args
+                .iter()
+                .position(|side| self.position.is_some_and(|own| side.is_var(own)))?;
+            let comparison = if at == 0 { comparison } else { comparison.swapped() };
+            let is_run = comparison.operator() != CompareOp::Ne
+                && !matches!(comparison, Comparison::Node(_));
+            let bound = &test.args[1 - at];
+            // A list of positions is a semi-join.
+            let is_list = comparison == Comparison::General(CompareOp::Eq)
+                && !bound.shape.at_most_one
+                && !bound.is_range();
+            (is_run && !is_list && is_fixed(bound)).then(|| (Some(comparison), bound.clone()))
+        };
+        tests.iter().map(bound).collect()
     }
 
     fn as_slice(&self) -> Option<Slice> {
@@ -154,7 +188,7 @@ impl Builder<'_> {
             return self
                 .unary(Kind::Slice(Slice { from_end: slice.from_end != reverse, ..slice }), input);
         }
-        let may_be_number = predicate.may_be_number();
+        let (may_be_number, bounds) = (predicate.may_be_number(), predicate.as_bounds());
         let Predicate { var, mut position, size, value } = predicate;
         let (span, mut clauses) = (value.span, Vec::new());
         if reverse {
@@ -163,8 +197,9 @@ impl Builder<'_> {
         if let Some(size) = size {
             input = self.with_size(input, size, &mut clauses);
         }
-        let mut kept = if position.is_none() && !value.uses(var) && !value.shape.fresh {
-            self.op(Kind::Pick, vec![input, value], span)
+        let mut kept = if let Some((comparisons, mut args)) = bounds {
+            args.insert(0, input);
+            self.op(Kind::Pick(comparisons), args, span)
         } else {
             let test = if may_be_number {
                 let position =
@@ -193,6 +228,7 @@ impl Builder<'_> {
         if matches!(test.kind, Kind::And) {
             return test.args.into_iter().fold(input, |input, test| self.filter(input, var, test));
         }
+        self.effort.spend(test.size as usize);
         let span = input.span;
         let (own, mut args) = match input.kind {
             Kind::Filter { var: own, position: None } => (own, std::mem::take(&mut input.args)),

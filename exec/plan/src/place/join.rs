@@ -7,8 +7,6 @@ use twigdb_functions::Intrinsic;
 use super::{Level, Placer};
 use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
 
-/// A larger test is not copied in order to join on it.
-const MAX_TEST_SIZE: u32 = 300;
 /// How many later clauses are searched for a join, which keeps planning linear in their number.
 const MAX_LOOKAHEAD: usize = 12;
 
@@ -27,10 +25,17 @@ fn is_costly(test: &Op) -> bool {
 }
 
 impl Placer<'_, '_> {
+    /// Whether a test may run ahead of its place. One that can fail is copied for that.
+    pub(super) fn may_move(&self, test: &Op) -> bool {
+        !matches!(test.kind, Kind::Recheck(_))
+            && if test.shape.fallible { self.may_copy(test) } else { !test.shape.fresh }
+    }
+
     fn sides(&mut self, test: &Op, var: Var) -> Option<Sides> {
-        if test.size > MAX_TEST_SIZE || test.shape.fresh {
+        if !self.may_copy(test) {
             return None;
         }
+        self.build.effort.spend(test.size as usize);
         match &test.kind {
             Kind::Speculate(_) => self.sides(&test.args[0], var),
             Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
@@ -144,7 +149,7 @@ impl Placer<'_, '_> {
             }
             let too_early =
                 rowwise.clone().flat_map(Clause::binds).any(|bound| reads_free(path, bound));
-            if too_early || path.size > MAX_TEST_SIZE {
+            if too_early || !self.may_copy(path) {
                 continue;
             }
             let test = [self.build.unary(Kind::Exists, path.clone())];
@@ -161,11 +166,7 @@ impl Placer<'_, '_> {
     fn implied_equality(&mut self, test: &Op) -> Option<Op> {
         let is_trees =
             test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
-        if !test.is_call(Intrinsic::DeepEqual)
-            || !is_trees
-            || test.shape.fresh
-            || test.size > MAX_TEST_SIZE
-        {
+        if !test.is_call(Intrinsic::DeepEqual) || !is_trees || !self.may_copy(test) {
             return None;
         }
         let join =
@@ -185,12 +186,11 @@ impl Placer<'_, '_> {
     fn bring_forward(
         &mut self,
         tests: Vec<Op>,
-        early: impl Fn(&Self, usize, &Op) -> bool,
+        early: impl Fn(usize) -> bool,
     ) -> (Vec<Op>, Vec<Op>) {
         let (mut first, mut rest) = (Vec::new(), Vec::new());
         for (index, test) in tests.into_iter().enumerate() {
-            let movable = rest.is_empty() || test.size <= MAX_TEST_SIZE && !test.shape.fresh;
-            if !movable || matches!(test.kind, Kind::Recheck(_)) || !early(self, index, &test) {
+            if !early(index) {
                 rest.push(test);
             } else if rest.is_empty() {
                 first.push(test);
@@ -227,15 +227,15 @@ impl Placer<'_, '_> {
         let join = self.find_join(&input, var, &tests);
         let level = join.as_ref().map_or_else(|| self.level(&input), |(.., level)| *level);
         let shared = level < self.current;
-        let is_shared = |placer: &Self, test: &Op| shared && placer.level(test) <= level;
+        let is_shared: Vec<_> = tests
+            .iter()
+            .map(|test| shared && self.may_move(test) && self.level(test) <= level)
+            .collect();
         let pivot = join.as_ref().map(|(index, ..)| *index);
-        let pivot_at = pivot.map(|pivot| {
-            tests[..pivot].iter().filter(|test| moves_ahead(is_shared(self, test), test))
-        });
-        let pivot_at = pivot_at.map(Iterator::count);
-        let (mut early, later) = self.bring_forward(tests, |placer, index, test| {
-            Some(index) == pivot || moves_ahead(is_shared(placer, test), test)
-        });
+        let pivot_at =
+            pivot.map(|pivot| is_shared[..pivot].iter().filter(|shared| **shared).count());
+        let (mut early, later) =
+            self.bring_forward(tests, |index| Some(index) == pivot || is_shared[index]);
         let mut test = pivot_at.map(|at| (early.remove(at), at < early.len()));
         let mut later = later;
         // The shared tests that stood after the join's now run before it.
@@ -253,7 +253,9 @@ impl Placer<'_, '_> {
             (Some((_, sides, level)), Some((test, _))) => self.join(input, var, sides, test, level),
             _ => self.place(input),
         };
-        let (mut cheap, costly) = self.bring_forward(later, |_, _, test| !is_costly(test));
+        let is_cheap: Vec<_> =
+            later.iter().map(|test| !is_costly(test) && self.may_move(test)).collect();
+        let (mut cheap, costly) = self.bring_forward(later, |index| is_cheap[index]);
         cheap.extend(costly);
         self.place_tests(input, var, None, cheap)
     }
@@ -282,27 +284,21 @@ impl Placer<'_, '_> {
         let by_value =
             comparison.operator() == CompareOp::Eq && !matches!(comparison, Comparison::Node(_));
         let lookup = by_value.then(|| self.build.lookup(&source, var, &key, comparison)).flatten();
-        let contexts = lookup.as_ref().map(|_| self.place(source.args[0].clone()));
-        let span = test.span;
-        let source = self.place(source);
+        let (span, source) = (test.span, self.place(source));
+        let lookup = lookup.filter(|_| matches!(source.unhoisted().kind, Kind::Match(_)));
         let key =
             self.at_level(level, |placer| placer.in_loop(var, &[var], |placer| placer.place(key)));
-        let probe = self.place(probe);
-        let test = self.in_loop(var, &[var], |placer| placer.place(test));
-        let args = [source, key, probe, test].into_iter().chain(contexts).collect();
-        self.build.op(
-            Kind::Join(Box::new(Join { var, comparison, anchor: self.anchor(level), lookup })),
-            args,
-            span,
-        )
+        let mut args = vec![source, key, self.place(probe)];
+        let speculation = if let Kind::Speculate(flag) = test.kind { Some(flag) } else { None };
+        // A comparison as written shares the key and the probe.
+        if !matches!(test.unspeculated().kind, Kind::Compare(_) | Kind::Truth) {
+            args.push(self.in_loop(var, &[var], |placer| placer.place_copy(test)));
+        }
+        let join = Join { var, comparison, anchor: self.anchor(level), lookup, speculation };
+        let mut op = self.build.op(Kind::Join(Box::new(join)), args, span);
+        op.shape.fallible = true;
+        op
     }
-}
-
-fn moves_ahead(shared: bool, test: &Op) -> bool {
-    shared
-        && test.size <= MAX_TEST_SIZE
-        && !test.shape.fresh
-        && !matches!(test.kind, Kind::Recheck(_))
 }
 
 /// A filter may bind the same variable as the `for` that it feeds.

@@ -122,7 +122,7 @@ impl Placer<'_, '_> {
         let Kind::Step(axis, test) = &step.kind else { return op };
         let (axis, context, span) = (*axis, &step.args[0], step.span);
         let single = context.shape.at_most_one && context.size < 8 && !context.shape.fresh;
-        if self.current == 0 || !is_horizontal(axis) || !single || op.size > 400 {
+        if self.current == 0 || !is_horizontal(axis) || !single {
             return op;
         }
         let (context, test) = (context.clone(), test.clone());
@@ -140,7 +140,7 @@ impl Placer<'_, '_> {
         let mut later = Vec::new();
         if let Some(var) = filter {
             for test in op.args.split_off(1) {
-                if self.level(&test) >= self.current || matches!(test.kind, Kind::Recheck(_)) {
+                if self.level(&test) >= self.current || !self.may_move(&test) {
                     later.push(test);
                     continue;
                 }

@@ -8,7 +8,7 @@ mod memo;
 
 use twigdb_compile::{NodeOp, with_stack};
 
-use crate::normalize::Builder;
+use crate::normalize::{Builder, MAX_COPIED_SIZE};
 use crate::{Clause, Comparison, Kind, Op, Origin, Var};
 
 type Level = usize;
@@ -23,12 +23,21 @@ struct Placer<'b, 'a> {
     current: Level,
     /// For the baseline without reuse: the `for` variables in scope, with the patterns that bound them.
     matched: Vec<(Var, Op)>,
+    /// Set within the second copy of a test, which runs only when the first cannot decide. Nothing is copied there,
+    /// or nested tests would double at each level.
+    in_copy: bool,
 }
 
 /// `unit` gives the anchor and the inputs of a plan that is called many times.
 pub fn place(build: &mut Builder<'_>, op: Op, unit: Option<(Var, Vec<Var>)>) -> Op {
-    let mut placer =
-        Placer { build, levels: Vec::new(), anchors: Vec::new(), current: 0, matched: Vec::new() };
+    let mut placer = Placer {
+        build,
+        levels: Vec::new(),
+        anchors: Vec::new(),
+        current: 0,
+        matched: Vec::new(),
+        in_copy: false,
+    };
     match unit {
         Some((anchor, inputs)) => placer.in_loop(anchor, &inputs, |placer| placer.place(op)),
         None => placer.place(op),
@@ -49,8 +58,9 @@ impl Placer<'_, '_> {
     }
 
     fn level(&self, op: &Op) -> Level {
+        self.build.effort.spend(1);
         match op.kind {
-            _ if op.shape.fresh => self.current,
+            _ if op.shape.fresh || self.build.effort.is_spent() => self.current,
             Kind::Var(var) => self.level_of(var),
             _ => {
                 let mut level = 0;
@@ -90,6 +100,20 @@ impl Placer<'_, '_> {
         result
     }
 
+    fn may_copy(&self, op: &Op) -> bool {
+        op.size <= MAX_COPIED_SIZE
+            && !op.shape.fresh
+            && !self.in_copy
+            && !self.build.effort.is_spent()
+    }
+
+    fn place_copy(&mut self, op: Op) -> Op {
+        let outer = std::mem::replace(&mut self.in_copy, true);
+        let op = self.place(op);
+        self.in_copy = outer;
+        op
+    }
+
     fn place(&mut self, op: Op) -> Op {
         // A speculation and its recheck act through a flag, which can change while the query runs.
         let stays = match &op.kind {
@@ -114,6 +138,10 @@ impl Placer<'_, '_> {
         match op.kind {
             Kind::Filter { var, position } => return self.place_filter(op, var, position),
             Kind::Flwor(_) => return self.place_flwor(op),
+            Kind::Recheck(_) => {
+                op.args[0] = self.place_copy(op.args[0].take());
+                return op;
+            }
             Kind::Match(_) => self.match_again(&mut op.args[0]),
             // These do better on the step itself, which they need not enumerate.
             Kind::Count | Kind::Exists | Kind::Slice(_) if self.consumes_step(&op) => {
