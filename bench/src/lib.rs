@@ -6,6 +6,7 @@ pub mod generate;
 pub mod measure;
 pub mod papers;
 mod peers;
+pub mod planning;
 pub mod polynomial;
 mod process;
 pub mod shapes;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
-use twigdb_bench::{compare, papers, polynomial, shapes, spellings, xmark};
+use twigdb_bench::{compare, papers, planning, polynomial, shapes, spellings, xmark};
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
 /// does not.
@@ -37,6 +37,8 @@ enum Command {
     Shapes(shapes::Options),
     /// Times the paths that naive evaluators take exponential time over, at several sizes
     Polynomial(polynomial::Options),
+    /// Times the planner on ever deeper nests of ten forms
+    Planning(planning::Options),
     /// Reruns the experiments of the GTP, BlossomTree and SUCXENT++ papers under every strategy
     Papers(papers::Options),
     /// Times unlike spellings of the same queries
@@ -55,6 +57,7 @@ fn run(command: Command) -> Result<()> {
         Command::Compare(options) => compare::run(&options),
         Command::Shapes(options) => shapes::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
+        Command::Planning(options) => planning::run(&options),
         Command::Papers(options) => papers::run(&options),
         Command::Spellings(options) => spellings::run(&options),
     }
