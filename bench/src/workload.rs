@@ -60,16 +60,16 @@ pub fn twigs() -> Vec<Case> {
 pub struct Workload {
     /// Generates XMark data of this size; 1 is 116 MB
     #[arg(long, default_value_t = 1.0, value_parser = positive, conflicts_with = "input")]
-    factor: f64,
+    pub factor: f64,
     /// Uses this XMark file instead
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
     /// Reads the queries from q01.xq to q20.xq in this folder
     #[arg(long, value_name = "DIR")]
-    queries: Option<PathBuf>,
+    pub queries: Option<PathBuf>,
     /// Runs only these queries, such as Q8,Q9
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    only: Vec<String>,
+    pub only: Vec<String>,
 }
 
 impl Workload {

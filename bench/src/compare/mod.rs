@@ -1,6 +1,7 @@
 //! `twigdb-bench compare`: the same data and queries through twigdb and each installed peer, one engine at a time.
 
 mod chart;
+mod everyday;
 mod report;
 mod targets;
 
@@ -30,6 +31,12 @@ pub struct Options {
     /// The peers to run, where they are installed
     #[arg(long, value_enum, value_delimiter = ',', default_value = "xmllint,pugixml,basex,saxon")]
     peers: Vec<Peer>,
+    /// Runs the everyday queries instead, on about 12 MB of each kind of data at factor 1
+    #[arg(long, conflicts_with_all = ["input", "json", "svg"])]
+    everyday: bool,
+    /// The TEI play that some of the everyday queries need
+    #[arg(long, value_name = "FILE", requires = "everyday")]
+    hamlet: Option<PathBuf>,
     /// Takes the best of this many loads by twigdb, and as many parses by xmllint
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     loads: u32,
@@ -53,6 +60,9 @@ fn is_twig(case: &Case) -> bool {
 }
 
 pub fn run(options: &Options) -> Result<()> {
+    if options.everyday {
+        return everyday::run(options);
+    }
     let scratch = tempfile::tempdir()?;
     let cases = options.workload.cases(workload::twigs())?;
     cases.iter().try_for_each(|case| case.save(scratch.path()))?;
