@@ -66,6 +66,10 @@ impl<'a> Exec<'_, 'a> {
     ) -> Result<Flow> {
         self.nav.context().check_cancelled()?;
         self.worker.shared.budget.check()?;
+        if let Some(profile) = &self.worker.profile {
+            let largest = &mut profile.borrow_mut().largest_batch;
+            *largest = len.max(*largest);
+        }
         let before = self.worker.volume.get();
         let flow = twigdb_compile::with_stack(|| work(self));
         let made = self.worker.volume.get().wrapping_sub(before).max(1);

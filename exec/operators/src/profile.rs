@@ -23,6 +23,8 @@ pub struct Profile {
     current: Option<u32>,
     since: (Instant, u64),
     pub output: Measure,
+    /// The most rows that a loop took at once.
+    pub largest_batch: usize,
 }
 
 impl Profile {
@@ -33,11 +35,13 @@ impl Profile {
             current: None,
             since,
             output: Measure::default(),
+            largest_batch: 0,
         }
     }
 
     /// Adds what another thread did.
     pub fn merge(&mut self, other: Profile) {
+        self.largest_batch = self.largest_batch.max(other.largest_batch);
         for (own, other) in self.measures.iter_mut().zip(other.measures) {
             own.items += other.items;
             own.pages += other.pages;

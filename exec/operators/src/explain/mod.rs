@@ -86,6 +86,7 @@ impl Explanation {
                 output.pages,
                 output.time.as_secs_f64() * 1e3
             ));
+            totals.push(format!("batches: {} rows at most", profile.borrow().largest_batch));
             let morsels = worker.shared.morsels.load(std::sync::atomic::Ordering::Relaxed);
             totals.push(format!("shared among threads: {morsels} morsels"));
             totals.push(format!("spilled: {} bytes", worker.shared.budget.spilled_bytes()));
