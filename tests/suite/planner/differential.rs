@@ -1,13 +1,13 @@
 //! Random queries over random recursive trees give one answer under every strategy.
 
-use twigdb::{Database, Strategy};
+use twigdb::{Database, Execution, Query, Strategy};
 
+use super::explained;
 use super::random::Random;
-use super::{answer_by, explained};
-use crate::support::database_of;
+use crate::support::{database_of, printed};
 
 /// `TWIGDB_TEST_SEEDS=from..to` runs other or more seeds.
-fn seeds(default: u64) -> std::ops::Range<u64> {
+pub fn seeds(default: u64) -> std::ops::Range<u64> {
     let Ok(given) = std::env::var("TWIGDB_TEST_SEEDS") else { return 0..default };
     let (from, to) = given.split_once("..").unwrap();
     from.parse().unwrap()..to.parse().unwrap()
@@ -26,30 +26,67 @@ fn database(random: &mut Random, seed: u64, elements: usize) -> (Database, Strin
     (database, format!("{documents:?}"))
 }
 
-/// Whether the navigational evaluator found something. A plan may skip an error, but never add one.
-fn agrees(database: &Database, documents: &str, query: &str, strategies: &[Strategy]) -> bool {
-    let expected = answer_by(database, query, Strategy::Nav);
-    assert!(
-        !expected.as_ref().is_err_and(|error| error.to_string().contains("XPST")),
-        "{query}: {expected:?}"
-    );
-    for &strategy in strategies {
-        let found = answer_by(database, query, strategy).map_err(|error| error.to_string());
-        match &expected {
-            Ok(expected) => {
-                assert_eq!(found.as_ref(), Ok(expected), "{strategy}: {query}\n{documents}")
-            }
-            Err(_) => assert!(
-                !found.is_err_and(|error| error.contains("internal")),
-                "{strategy}: {query}"
-            ),
-        }
-    }
-    expected.is_ok_and(|answer| !answer.is_empty())
+/// A way to run a query.
+#[derive(Clone, Copy, Debug)]
+pub enum Way {
+    Strategy(Strategy),
+    /// Every large block spills.
+    NoMemory,
+    /// Threads share every loop that they can, in morsels of this many rows.
+    Threads(usize),
 }
 
-fn planned_strategies() -> Vec<Strategy> {
-    Strategy::ALL.iter().copied().filter(|strategy| *strategy != Strategy::Nav).collect()
+impl Way {
+    pub const AUTO: Way = Way::Strategy(Strategy::Auto);
+
+    pub fn planned() -> Vec<Way> {
+        let planned = Strategy::ALL.iter().filter(|strategy| **strategy != Strategy::Nav);
+        planned.copied().map(Way::Strategy).collect()
+    }
+
+    /// The forced strategies in rotation.
+    pub fn forced(turn: usize) -> Way {
+        let forced = &Way::planned()[1..];
+        forced[turn % forced.len()]
+    }
+
+    pub fn of(self, database: &Database, query: &str) -> Execution {
+        let query = Query::compile(query).unwrap_or_else(|error| panic!("{query}: {error}"));
+        let execution = database.query(&query).threads(1);
+        match self {
+            Way::Strategy(strategy) => execution.strategy(strategy),
+            Way::NoMemory => execution.memory(1),
+            Way::Threads(rows) => execution.threads(3).forced_morsel(rows),
+        }
+    }
+}
+
+/// What the navigational evaluator gives, once each of `ways` is seen to give the same. A plan may
+/// skip an error, but never add one. `data` says how to make the database again.
+pub fn agreed(database: &Database, data: &str, query: &str, ways: &[Way]) -> Option<String> {
+    let expected = printed(Way::Strategy(Strategy::Nav).of(database, query));
+    for way in ways {
+        match (printed(way.of(database, query)), &expected) {
+            (Ok(found), Ok(expected)) if found == *expected => {}
+            (Ok(_), Err(_)) => {}
+            (Err(found), Err(_))
+                if found.code().is_some() && !found.message().contains("internal") => {}
+            (found, _) => {
+                let [found, expected] = [&found, &expected].map(|outcome| format!("{outcome:?}"));
+                let same = found.chars().zip(expected.chars()).take_while(|(a, b)| a == b).count();
+                let [found, expected] = [found, expected].map(|text| {
+                    text.chars().skip(same.saturating_sub(100)).take(400).collect::<String>()
+                });
+                panic!("{query}\n{way:?} gave {found}\nnav gave {expected}\non {data}");
+            }
+        }
+    }
+    expected.ok()
+}
+
+/// 1 if there is an answer and it is not empty.
+pub fn hit(answer: &Option<String>) -> usize {
+    usize::from(answer.as_ref().is_some_and(|answer| !answer.is_empty()))
 }
 
 #[test]
@@ -69,12 +106,8 @@ fn random_twigs_agree_and_the_forced_operator_runs() {
         let (database, documents) = database(&mut random, seed, 90);
         let rooted = ["/r/a[b]/c", "/r/b[a][c]", "/r/c[a/b]/@k"].map(String::from);
         for twig in (0..20).map(|_| random.twig(2)).chain(rooted) {
-            found += usize::from(agrees(
-                &database,
-                &documents,
-                &format!("{twig} ! generate-id()"),
-                &planned_strategies(),
-            ));
+            let query = format!("{twig} ! generate-id()");
+            found += hit(&agreed(&database, &documents, &query, &Way::planned()));
             for ((strategy, operator), ran) in forced.iter().zip(&mut ran) {
                 let plan = explained(&database, &twig, *strategy, true);
                 *ran += usize::from(plan.lines().any(|line| {
@@ -94,11 +127,8 @@ fn random_paths_over_all_axes_agree() {
         let mut random = Random::new(seed);
         let (database, documents) = database(&mut random, seed, 36);
         for index in 0..60 {
-            let (query, forced) = (
-                format!("({}) ! generate-id()", random.path(3)),
-                planned_strategies()[1 + index % 7],
-            );
-            found += usize::from(agrees(&database, &documents, &query, &[Strategy::Auto, forced]));
+            let query = format!("({}) ! generate-id()", random.path(3));
+            found += hit(&agreed(&database, &documents, &query, &[Way::AUTO, Way::forced(index)]));
         }
     }
     assert!(found > 150, "only {found} paths matched");
@@ -106,17 +136,22 @@ fn random_paths_over_all_axes_agree() {
 
 #[test]
 fn random_flwors_with_joins_quantifiers_sorts_and_groups_agree() {
-    let (mut found, mut joins) = (0, 0);
-    for seed in seeds(8) {
+    let (mut found, mut errors, mut joins) = (0, 0, 0);
+    for seed in seeds(12) {
         let mut random = Random::new(seed);
         let (database, documents) = database(&mut random, seed, 24);
         for index in 0..80 {
-            let (query, forced) = (random.wrapped(2), planned_strategies()[1 + index % 7]);
-            found += usize::from(agrees(&database, &documents, &query, &[Strategy::Auto, forced]));
+            let (query, ways) = (random.query(2), [Way::AUTO, Way::forced(index), Way::Threads(2)]);
+            let answer = agreed(&database, &documents, &query, &ways);
+            found += hit(&answer);
+            errors += usize::from(answer.is_none());
             joins += usize::from(
                 explained(&database, &query, Strategy::Auto, false).contains("value join"),
             );
         }
     }
-    assert!(found > 200 && joins > 20, "only {found} queries had a result, and {joins} a join");
+    assert!(
+        found > 300 && errors > 10 && joins > 50,
+        "only {found} answers, {errors} errors, {joins} joins"
+    );
 }

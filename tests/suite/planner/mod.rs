@@ -2,6 +2,7 @@
 
 mod constraints;
 mod differential;
+mod large;
 mod random;
 mod resources;
 mod spellings;
@@ -21,6 +22,18 @@ fn explained(database: &Database, query: &str, strategy: Strategy, analyze: bool
     options.analyze = analyze;
     let execution = database.query(&Query::compile(query).unwrap()).strategy(strategy);
     execution.explain(&options).unwrap_or_else(|error| panic!("{query}: {error}"))
+}
+
+/// The number before the last `unit` in an analysed plan.
+fn figure(plan: &str, unit: &str) -> u64 {
+    let (before, _) = plan.rsplit_once(unit).unwrap();
+    before.rsplit(' ').next().unwrap().parse().unwrap()
+}
+
+fn analyze() -> ExplainOptions {
+    let mut options = ExplainOptions::default();
+    options.analyze = true;
+    options
 }
 
 /// A database of one file of the public test data.

@@ -1,21 +1,10 @@
 //! Memory and threads change how a query runs, never what it gives.
 
-use twigdb::{Database, ExplainOptions, OpenOptions, Query};
+use twigdb::{Database, OpenOptions, Query};
 
-use super::public_database;
 use super::xmark::{AUCTION, query};
+use super::{analyze, figure, public_database};
 use crate::support::{answer, database_of, printed};
-
-fn figure(plan: &str, unit: &str) -> u64 {
-    let (before, _) = plan.rsplit_once(unit).unwrap();
-    before.rsplit(' ').next().unwrap().parse().unwrap()
-}
-
-fn analyze() -> ExplainOptions {
-    let mut options = ExplainOptions::default();
-    options.analyze = true;
-    options
-}
 
 #[test]
 fn a_small_pool_evicts_and_gives_the_same_answers() {

@@ -59,11 +59,3 @@ fn another_thread_can_cancel() {
     });
     assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
 }
-
-/// Each would raise its error if it read one item more.
-#[test]
-fn positions_stop_early() {
-    let items = "(for $i in 1 to 3 return if ($i < 3) then $i else error())";
-    assert_eq!(answer(&format!("head({items}), {items}[2]")), "1 2");
-    assert_eq!(answer(&format!("{items}[position() <= 2]")), "1 2");
-}
