@@ -1,25 +1,15 @@
 //! The whole suite, and proof that the runner can tell a wrong answer from a right one.
 
-use std::io::Write;
 use std::time::Duration;
 
 use twigdb_atomic::{Error, Result};
 use twigdb_model::Sequence;
 
-use crate::{
-    KnownFailures, Report, Selection, Strategy, Verdict, default_suite, run, schedule, verdicts,
-};
+use crate::{KnownFailures, Report, Selection, Strategy, Verdict, run, schedule, verdicts};
 
 #[test]
 fn the_suite_passes_but_for_its_known_failures() {
-    let suite = default_suite();
-    if !suite.exists() {
-        assert!(std::env::var_os("CI").is_none(), "CI needs {}", suite.display());
-        // The test harness hides what `eprintln!` prints.
-        writeln!(std::io::stderr(), "skipped: {} is absent; set TWIGDB_TEST_DATA", suite.display())
-            .unwrap();
-        return;
-    }
+    let Some(suite) = twigdb_test_needs::test_data("qt3") else { return };
     let known = KnownFailures::read().unwrap();
     for report in run(&suite, &Selection::default(), &Strategy::ALL).unwrap() {
         let surprises = known.surprises(&report);
