@@ -116,6 +116,31 @@ impl Random {
         })
     }
 
+    /// A loop whose body needs only the first of many candidates. It has few turns, so that `nav`
+    /// often gets through them without meeting the errors that lie further on.
+    pub(super) fn early_exit(&mut self) -> String {
+        self.scoped(|random| {
+            let (source, outer) = (random.far(), random.bind_item());
+            let axes =
+                ["%/descendant-or-self::*", "%/following::*", "%/preceding::*", "root(%)//*"];
+            let (candidates, inner) = (random.fill(&axes, &outer), random.bind_item());
+            let test = random.fallible_test(&inner);
+            let passed = match random.below(3) {
+                0 => format!("(for {inner} in {candidates} where {test} return {inner})"),
+                _ => format!("{candidates}[{}]", test.replace(&inner, ".")),
+            };
+            let uses = ["exists(%)", "empty(%)", "head(%)/@i", "%[1]/@i", "%[position() < 3]/@i"];
+            let body = match random.below(4) {
+                0 => {
+                    let quantifier = random.pick(&["some", "every"]);
+                    format!("{quantifier} {inner} in {candidates} satisfies {test}")
+                }
+                _ => random.fill(&uses, &passed),
+            };
+            format!("for {outer} in ({source})[position() < 4] return data({body})")
+        })
+    }
+
     /// A join of two to four inputs, each compared with any one before it.
     pub(super) fn joined(&mut self, depth: usize) -> String {
         self.scoped(|random| {

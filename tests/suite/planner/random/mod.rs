@@ -56,6 +56,7 @@ impl Random {
             0 => self.grouped(depth),
             1 => self.sorted(depth),
             2 => self.joined(depth),
+            3 => self.early_exit(),
             _ => self.flwor(depth),
         };
         let body = match self.below(10) {
@@ -64,6 +65,7 @@ impl Random {
             2 => format!("declare variable $g := {flwor}; $g"),
             3 => format!("switch (1) case 2 return () default return {flwor}"),
             4 => self.limited(&format!("({flwor})")),
+            5 if self.one_in(2) => format!("<all>{{ '', array {{ {flwor} }} }}</all>"),
             _ => flwor,
         };
         std::mem::take(&mut self.prolog) + &body

@@ -104,7 +104,7 @@ impl Random {
             }
             14 => {
                 let nodes = self.start();
-                self.fill(&FALLIBLE_TESTS, &nodes)
+                self.fallible_test(&nodes)
             }
             15 => format!("not({})", self.test(inner)),
             16 | 17 => {
@@ -115,9 +115,21 @@ impl Random {
             _ => self.scoped(|random| {
                 let (source, var) = (random.path(inner), random.bind_item());
                 let quantifier = random.pick(&["some", "every"]);
-                format!("({quantifier} {var} in {source} satisfies {})", random.test(inner))
+                format!(
+                    "({quantifier} {var} in {source} satisfies {})",
+                    random.risky_test(&var, inner)
+                )
             }),
         }
+    }
+
+    pub(super) fn fallible_test(&mut self, nodes: &str) -> String {
+        self.fill(&FALLIBLE_TESTS, nodes)
+    }
+
+    /// Often a test that fails on some values of `item`, so that going on past an early exit shows.
+    fn risky_test(&mut self, item: &str, depth: usize) -> String {
+        if self.one_in(3) { self.test(depth) } else { self.fallible_test(item) }
     }
 
     /// The nodes of a path that pass a test, as a predicate or as a loop.
@@ -126,10 +138,10 @@ impl Random {
             let source = random.path(depth);
             if random.one_in(2) {
                 random.scope.in_predicate = true;
-                return format!("({source})[{}]", random.test(depth));
+                return format!("({source})[{}]", random.risky_test(".", depth));
             }
             let var = random.bind_item();
-            format!("(for {var} in {source} where {} return {var})", random.test(depth))
+            format!("(for {var} in {source} where {} return {var})", random.risky_test(&var, depth))
         })
     }
 }
