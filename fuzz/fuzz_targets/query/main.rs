@@ -6,6 +6,7 @@
 
 mod plans;
 mod program;
+#[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../../../tests/suite/planner/random/mod.rs"]
 mod random;
 
