@@ -96,9 +96,10 @@ impl Builder<'_> {
         if test.boolean() == Some(true) {
             return;
         }
-        let Some((at, moved, overtakes)) = destination(clauses, &test, &self.effort) else {
+        let Some((at, rewritten, overtakes)) = destination(clauses, &test, &self.effort) else {
             return clauses.push(Clause::Where(test));
         };
+        let moved = rewritten.unwrap_or(test);
         let (moved, left) = if overtakes { self.ahead(moved) } else { (moved, None) };
         let Clause::For { var, source, .. } = &mut clauses[at] else { return };
         *source = self.filter(source.take(), *var, moved);
@@ -112,19 +113,24 @@ impl Builder<'_> {
     }
 }
 
-/// The `for` that can take the test, the test as it reads there, and whether it overtakes a clause that drops rows.
-fn destination(clauses: &[Clause], test: &Op, effort: &Effort<'_>) -> Option<(usize, Op, bool)> {
+/// The `for` that can take the test, the test as it reads there if that differs, and whether it overtakes a clause that drops rows.
+fn destination(
+    clauses: &[Clause],
+    test: &Op,
+    effort: &Effort<'_>,
+) -> Option<(usize, Option<Op>, bool)> {
     if effort.is_spent() || test.shape.fresh || matches!(test.kind, Kind::Recheck(_)) {
         return None;
     }
-    let mut moved = test.clone();
+    let mut rewritten: Option<Op> = None;
     let mut overtakes = false;
     for (at, clause) in clauses.iter().enumerate().rev() {
+        let moved = rewritten.as_ref().unwrap_or(test);
         effort.spend(moved.size as usize);
         match clause {
             Clause::For { var, at: None, allowing_empty: false, .. } if moved.uses(*var) => {
                 return (!overtakes || moved.size < MAX_COPIED_SIZE)
-                    .then_some((at, moved, overtakes));
+                    .then_some((at, rewritten, overtakes));
             }
             Clause::For { .. } if clause.binds().iter().any(|var| moved.uses(*var)) => return None,
             Clause::For { .. } | Clause::Where(_) => overtakes = true,
@@ -135,7 +141,7 @@ fn destination(clauses: &[Clause], test: &Op, effort: &Effort<'_>) -> Option<(us
                 if value.shape.fresh || !is_key || moved.size > MAX_COPIED_SIZE {
                     return None;
                 }
-                moved.substitute(*var, value);
+                rewritten.get_or_insert_with(|| test.clone()).substitute(*var, value);
             }
             Clause::Let { .. } => {}
             Clause::Count(_) | Clause::OrderBy { .. } | Clause::GroupBy { .. } => return None,

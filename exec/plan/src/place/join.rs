@@ -10,6 +10,9 @@ use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
 /// How many later clauses are searched for a join, which keeps planning linear in their number.
 const MAX_LOOKAHEAD: usize = 12;
 
+/// How many `some`s inside each other are looked through for a comparison.
+const MAX_NESTED_SOMES: usize = 3;
+
 /// A test read as `key comparison probe`, where only the key depends on the filter's variable.
 struct Sides {
     key: Op,
@@ -28,18 +31,22 @@ impl Placer<'_, '_> {
     /// Whether a test may run ahead of its place. One that can fail is copied for that.
     pub(super) fn may_move(&self, test: &Op) -> bool {
         !matches!(test.kind, Kind::Recheck(_))
-            && if test.shape.fallible { self.may_copy(test) } else { !test.shape.fresh }
+            && if test.shape.fallible && !self.in_speculation {
+                self.may_copy(test)
+            } else {
+                !test.shape.fresh
+            }
     }
 
-    fn sides(&mut self, test: &Op, var: Var) -> Option<Sides> {
+    fn sides(&mut self, test: &Op, var: Var, somes: usize) -> Option<Sides> {
         if !self.may_copy(test) {
             return None;
         }
-        self.build.effort.spend(test.size as usize);
+        self.build.effort.spend(1);
         match &test.kind {
-            Kind::Speculate(_) => self.sides(&test.args[0], var),
+            Kind::Speculate(_) => self.sides(&test.args[0], var, somes),
             Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
-                self.sides(&test.args[0], var)
+                self.sides(&test.args[0], var, somes)
             }
             Kind::Compare(comparison) if comparison.operator() != CompareOp::Ne => {
                 let (left, right) = (&test.args[0], &test.args[1]);
@@ -57,15 +64,16 @@ impl Placer<'_, '_> {
                     _ => None,
                 }
             }
-            Kind::Or => self.sides_of_alternatives(&test.args, var),
-            Kind::Exists => self.sides_of_some(&test.args[0], var),
+            Kind::Or => self.sides_of_alternatives(&test.args, var, somes),
+            Kind::Exists if somes > 0 => self.sides_of_some(&test.args[0], var, somes - 1),
             _ => None,
         }
     }
 
     /// `a = $x or b = $x` is `(a, b) = $x`.
-    fn sides_of_alternatives(&mut self, tests: &[Op], var: Var) -> Option<Sides> {
-        let all: Vec<_> = tests.iter().map(|test| self.sides(test, var)).collect::<Option<_>>()?;
+    fn sides_of_alternatives(&mut self, tests: &[Op], var: Var, somes: usize) -> Option<Sides> {
+        let all: Vec<_> =
+            tests.iter().map(|test| self.sides(test, var, somes)).collect::<Option<_>>()?;
         let Sides { comparison: comparison @ Comparison::General(_), probe, .. } = all.first()?
         else {
             return None;
@@ -82,10 +90,11 @@ impl Placer<'_, '_> {
     }
 
     /// `some $i in E satisfies f($i) = x` is `E ! f(.) = x`.
-    fn sides_of_some(&mut self, witnesses: &Op, var: Var) -> Option<Sides> {
+    fn sides_of_some(&mut self, witnesses: &Op, var: Var, somes: usize) -> Option<Sides> {
         let Kind::Filter { var: own, position: None } = witnesses.kind else { return None };
         (1..witnesses.args.len()).rev().find_map(|pivot| {
-            let Sides { key, comparison, probe } = self.sides(&witnesses.args[pivot], own)?;
+            let Sides { key, comparison, probe } =
+                self.sides(&witnesses.args[pivot], own, somes)?;
             let comparison = existential(comparison, &key, &probe)?;
             let mut source = witnesses.args[0].clone();
             for (_, test) in
@@ -97,16 +106,20 @@ impl Placer<'_, '_> {
             let clause = Clause::For { var: own, at: None, allowing_empty: false, source };
             let keys = self.build.op(Kind::Flwor(vec![clause]), vec![key], span);
             let general = self.build.op(Kind::Compare(comparison), vec![keys, probe], span);
-            self.sides(&general, var)
+            self.sides(&general, var, somes)
         })
     }
 
     /// The best test to join on: its index, its sides, and the level at which its table is built.
     fn find_join(&mut self, input: &Op, var: Var, tests: &[Op]) -> Option<(usize, Sides, Level)> {
         let mut best: Option<(usize, Sides, Level)> = None;
-        for (index, test) in tests.iter().enumerate().filter(|_| !input.shape.fresh) {
-            let Some(sides) = self.sides(test, var) else { continue };
-            let level = self.level(input).max(self.level(&sides.key));
+        let input_level = self.level(input);
+        if input.shape.fresh || input_level >= self.current && input_level > 1 {
+            return None;
+        }
+        for (index, test) in tests.iter().enumerate() {
+            let Some(sides) = self.sides(test, var, MAX_NESTED_SOMES) else { continue };
+            let level = input_level.max(self.level(&sides.key));
             let equality = sides.comparison.operator() == CompareOp::Eq;
             // Outside any loop there is one probe, which is worth a join only if the value index can answer it.
             let useful = self.level(&sides.probe) > level
@@ -195,7 +208,7 @@ impl Placer<'_, '_> {
             } else if rest.is_empty() {
                 first.push(test);
             } else {
-                let (test, left) = self.build.ahead(test);
+                let (test, left) = self.ahead(test);
                 first.push(test);
                 rest.extend(left);
             }
@@ -242,7 +255,7 @@ impl Placer<'_, '_> {
         if let (Some(at), Some((_, true))) = (pivot_at, &mut test) {
             let mut left = Vec::new();
             for moved in &mut early[at..] {
-                let (ahead, recheck) = self.build.ahead(moved.take());
+                let (ahead, recheck) = self.ahead(moved.take());
                 *moved = ahead;
                 left.extend(recheck);
             }

@@ -144,7 +144,7 @@ impl Placer<'_, '_> {
                     later.push(test);
                     continue;
                 }
-                let (early, left) = self.build.ahead(test);
+                let (early, left) = self.ahead(test);
                 candidates = self.build.filter(candidates, var, early);
                 later.extend(left);
             }

@@ -26,6 +26,8 @@ struct Placer<'b, 'a> {
     /// Set within the second copy of a test, which runs only when the first cannot decide. Nothing is copied there,
     /// or nested tests would double at each level.
     in_copy: bool,
+    /// Set within a test that runs ahead of its place. Its errors are harmless, so what it holds moves with no copy.
+    in_speculation: bool,
 }
 
 /// `unit` gives the anchor and the inputs of a plan that is called many times.
@@ -37,6 +39,7 @@ pub fn place(build: &mut Builder<'_>, op: Op, unit: Option<(Var, Vec<Var>)>) -> 
         current: 0,
         matched: Vec::new(),
         in_copy: false,
+        in_speculation: false,
     };
     match unit {
         Some((anchor, inputs)) => placer.in_loop(anchor, &inputs, |placer| placer.place(op)),
@@ -64,7 +67,11 @@ impl Placer<'_, '_> {
             Kind::Var(var) => self.level_of(var),
             _ => {
                 let mut level = 0;
-                op.children(|child| level = level.max(self.level(child)));
+                op.children(|child| {
+                    if level < self.anchors.len() {
+                        level = level.max(self.level(child));
+                    }
+                });
                 level
             }
         }
@@ -107,6 +114,11 @@ impl Placer<'_, '_> {
             && !self.build.effort.is_spent()
     }
 
+    /// A test that is to run ahead of its place, and what must then stay in its place.
+    fn ahead(&mut self, test: Op) -> (Op, Option<Op>) {
+        if self.in_speculation { (test, None) } else { self.build.ahead(test) }
+    }
+
     fn place_copy(&mut self, op: Op) -> Op {
         let outer = std::mem::replace(&mut self.in_copy, true);
         let op = self.place(op);
@@ -138,6 +150,12 @@ impl Placer<'_, '_> {
         match op.kind {
             Kind::Filter { var, position } => return self.place_filter(op, var, position),
             Kind::Flwor(_) => return self.place_flwor(op),
+            Kind::Speculate(_) => {
+                let outer = std::mem::replace(&mut self.in_speculation, true);
+                op.args[0] = self.place(op.args[0].take());
+                self.in_speculation = outer;
+                return op;
+            }
             Kind::Recheck(_) => {
                 op.args[0] = self.place_copy(op.args[0].take());
                 return op;
