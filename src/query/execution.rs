@@ -189,7 +189,7 @@ impl Execution {
         context.variables = variables;
         context.cancelled = cancelled;
         context.deadline = deadline;
-        context.query_text = Some(Arc::clone(query.text()).into());
+        context.query_text = Some(query.text().as_ref().into());
         let (query, strategy, threads) = (query.clone(), self.strategy, self.threads);
         let run = Run {
             query,

@@ -30,8 +30,8 @@ impl Default for DecimalFormat {
             zero_digit: '0',
             digit: '#',
             pattern_separator: ';',
-            infinity: Str::new_static("Infinity"),
-            nan: Str::new_static("NaN"),
+            infinity: Str::from("Infinity"),
+            nan: Str::from("NaN"),
         }
     }
 }

@@ -2,14 +2,12 @@
 
 use std::fmt::{self, Write};
 
-use base64::display::Base64Display;
-use base64::engine::general_purpose::STANDARD;
-use smol_str::SmolStrBuilder;
-
 use crate::calendar_text::write_calendar;
 use crate::decimal::write_decimal;
 use crate::double::write_floating;
 use crate::{Atomic, AtomicType, Str};
+use base64::display::Base64Display;
+use base64::engine::general_purpose::STANDARD;
 
 impl Atomic {
     /// Appends the canonical text.
@@ -24,9 +22,9 @@ impl Atomic {
         if let Self::Untyped(text) | Self::String(text, _) | Self::AnyUri(text) = self {
             return text.clone();
         }
-        let mut builder = SmolStrBuilder::new();
-        let _ = self.write(&mut builder);
-        builder.finish()
+        let mut text = Str::new();
+        let _ = self.write(&mut text);
+        text
     }
 
     fn write(&self, out: &mut impl Write) -> fmt::Result {

@@ -60,11 +60,14 @@ impl MapKey {
     pub fn new(value: &Atomic) -> Self {
         Self(value.clone())
     }
-}
 
-impl PartialEq for MapKey {
-    fn eq(&self, other: &Self) -> bool {
-        match (&self.0, &other.0) {
+    #[inline]
+    pub fn same(a: &Atomic, b: &Atomic) -> bool {
+        match (a, b) {
+            (
+                Atomic::String(a, _) | Atomic::Untyped(a),
+                Atomic::String(b, _) | Atomic::Untyped(b),
+            ) => a == b,
             (Atomic::Integer(a, _), Atomic::Integer(b, _)) => a == b,
             (a, b) if a.is_numeric() && b.is_numeric() => match (a.as_decimal(), b.as_decimal()) {
                 (Some(a), Some(b)) => a == b,
@@ -80,6 +83,13 @@ impl PartialEq for MapKey {
             }
             (a, b) => deep_equal(a, b, Collation::Codepoint, 0),
         }
+    }
+}
+
+impl PartialEq for MapKey {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        Self::same(&self.0, &other.0)
     }
 }
 

@@ -40,5 +40,5 @@ pub use types::AtomicType;
 pub use uri::{is_absolute_uri, is_uri_reference, resolve_uri};
 pub use value::Atomic;
 
-/// An immutable string that clones in O(1) and holds up to 23 bytes without allocating.
-pub type Str = smol_str::SmolStr;
+/// A string that clones in O(1), holds up to 15 bytes without allocating, and grows in place unless it is shared.
+pub type Str = ecow::EcoString;

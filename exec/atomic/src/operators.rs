@@ -67,6 +67,19 @@ pub enum ArithOp {
 }
 
 impl ArithOp {
+    /// `None` if the result is no integer of 64 bits, or an error.
+    #[inline]
+    pub fn on_small_integers(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::IntegerDivide => a.checked_div(b),
+            Self::Modulo => a.checked_rem(b),
+            Self::Divide => None,
+        }
+    }
+
     pub fn symbol(self) -> &'static str {
         ["+", "-", "*", "div", "idiv", "mod"][self as usize]
     }

@@ -11,8 +11,8 @@ builtins! {
     "array:get($array as array(*), $position as xs:integer) as item()*" => |_, args| args.array(0)?.member(args.integer(1)?).cloned();
     "array:head($array as array(*)) as item()*" => |_, args| args.array(0)?.member(1).cloned();
     "array:tail($array as array(*)) as array(*)" => tail;
-    "array:put($array as array(*), $position as xs:integer, $member as item()*) as array(*)" => put;
-    "array:append($array as array(*), $member as item()*) as array(*)" => append;
+    "array:put($array as array(*), $position as xs:integer, $member as item()*) as array(*)" => @in_place put;
+    "array:append($array as array(*), $member as item()*) as array(*)" => @in_place append;
     "array:subarray($array as array(*), $start as xs:integer [, $length as xs:integer]) as array(*)" => subarray;
     "array:remove($array as array(*), $positions as xs:integer*) as array(*)" => remove;
     "array:insert-before($array as array(*), $position as xs:integer, $member as item()*) as array(*)" => insert_before;
@@ -40,14 +40,16 @@ fn tail(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
     Ok(array.slice(array.index_of(1)? + 1..array.len()).into())
 }
 
-fn put(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn put(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let mut array = args.array(0)?.clone();
+    args[0] = Sequence::empty();
     array.put(args.integer(1)?, args[2].clone())?;
     Ok(array.into())
 }
 
-fn append(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn append(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let mut array = args.array(0)?.clone();
+    args[0] = Sequence::empty();
     array.push(args[1].clone());
     Ok(array.into())
 }

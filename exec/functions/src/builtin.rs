@@ -11,7 +11,12 @@ use twigdb_model::{CallContext, Sequence, SequenceType, Signature};
 use crate::{Intrinsic, signature};
 
 /// Gets arguments that already have the declared types.
-pub type Implementation = fn(&mut dyn CallContext, &[Sequence]) -> Result<Sequence>;
+#[derive(Clone, Copy)]
+pub enum Implementation {
+    Reading(fn(&mut dyn CallContext, &[Sequence]) -> Result<Sequence>),
+    /// Makes its result of its first argument, which costs nothing if the caller held the only reference.
+    InPlace(fn(&mut dyn CallContext, &mut [Sequence]) -> Result<Sequence>),
+}
 
 /// A namespace that holds built-in functions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -266,8 +271,27 @@ impl Builtin {
         }
     }
 
+    /// As `call`, for a caller that has no further use for the arguments.
+    pub fn call_consuming(
+        &self,
+        cx: &mut dyn CallContext,
+        arguments: &mut [Sequence],
+    ) -> Result<Sequence> {
+        let Implementation::InPlace(implementation) = self.implementation else {
+            return self.call(cx, arguments);
+        };
+        for (index, argument) in arguments.iter_mut().enumerate() {
+            *argument = self.convert(index, std::mem::take(argument))?;
+        }
+        implementation(cx, arguments)
+    }
+
     /// Applies the function conversion rules to the arguments, and calls the function.
     pub fn call(&self, cx: &mut dyn CallContext, arguments: &[Sequence]) -> Result<Sequence> {
+        let Implementation::Reading(implementation) = self.implementation else {
+            return self
+                .call_consuming(cx, &mut arguments.iter().cloned().collect::<SmallVec<[_; 4]>>());
+        };
         let default = self.context_default(arguments.len());
         let parameters = &self.signature().params;
         let is_ready = |(argument, ty): (&Sequence, &SequenceType)| ty.accepts_unchanged(argument);
@@ -275,7 +299,7 @@ impl Builtin {
             && arguments.len() <= parameters.len()
             && arguments.iter().zip(parameters).all(is_ready)
         {
-            return (self.implementation)(cx, arguments);
+            return implementation(cx, arguments);
         }
         let mut converted = SmallVec::<[Sequence; 3]>::new();
         for argument in arguments {
@@ -288,7 +312,7 @@ impl Builtin {
             };
             converted.push(self.convert(converted.len(), argument)?);
         }
-        (self.implementation)(cx, &converted)
+        implementation(cx, &converted)
     }
 
     fn convert(&self, index: usize, argument: Sequence) -> Result<Sequence> {

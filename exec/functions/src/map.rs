@@ -15,22 +15,24 @@ builtins! {
     "map:keys($map as map(*)) as xs:anyAtomicType*" => |_, args| Ok(args.map(0)?.iter().map(|(key, _)| key.clone()).collect());
     "map:entry($key as xs:anyAtomicType, $value as item()*) as map(*)" =>
         |_, args| Ok(Map::from_iter([(args.atomic(0)?.clone(), args[1].clone())]).into());
-    "map:put($map as map(*), $key as xs:anyAtomicType, $value as item()*) as map(*)" => put;
-    "map:remove($map as map(*), $keys as xs:anyAtomicType*) as map(*)" => remove;
-    "map:merge($maps as map(*)* [, $options as map(*)]) as map(*)" => merge;
+    "map:put($map as map(*), $key as xs:anyAtomicType, $value as item()*) as map(*)" => @in_place put;
+    "map:remove($map as map(*), $keys as xs:anyAtomicType*) as map(*)" => @in_place remove;
+    "map:merge($maps as map(*)* [, $options as map(*)]) as map(*)" => @in_place merge;
     "map:find($input as item()*, $key as xs:anyAtomicType) as array(*)" => find;
     "map:for-each($map as map(*), $action as function(xs:anyAtomicType, item()*) as item()*) as item()*" =>
         |cx, args| call_each(cx, args.item(1)?, args.map(0)?.iter().map(|(key, value)| vec![key.clone().into(), value.clone()]));
 }
 
-fn put(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn put(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let mut map = args.map(0)?.clone();
+    args[0] = Sequence::empty();
     map.insert(args.atomic(1)?.clone(), args[2].clone());
     Ok(map.into())
 }
 
-fn remove(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn remove(cx: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let mut map = args.map(0)?.clone();
+    args[0] = Sequence::empty();
     for key in args.atomics(1) {
         cx.check_cancelled()?;
         map.remove(&key);
@@ -46,7 +48,7 @@ enum Duplicates {
     Combine,
 }
 
-fn merge(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn merge(cx: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     use Duplicates::*;
     let choices = [
         ("reject", Reject),
@@ -56,10 +58,13 @@ fn merge(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
         ("combine", Combine),
     ];
     let duplicates = Options::of(args, 1).choice("duplicates", &choices)?.unwrap_or(UseFirst);
-    let items = args[0].items()?;
-    let mut maps = items.iter().filter_map(Item::as_map);
-    // Maps share structure, so adding a few entries to a large first one copies little.
-    let mut merged = maps.next().cloned().unwrap_or_default();
+    let mut items = std::mem::take(&mut args[0]).into_vec()?;
+    // The first map grows in place, or if it is shared, shares its structure with the result.
+    let mut merged = match items.first_mut() {
+        Some(Item::Map(first)) => std::mem::take(first),
+        _ => Map::new(),
+    };
+    let maps = items.iter().filter_map(Item::as_map);
     // Values to combine are gathered apart: extending a sequence at each one would be quadratic.
     let mut combined = foldhash::HashMap::default();
     for (key, value) in maps.flat_map(Map::iter) {

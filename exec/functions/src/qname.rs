@@ -53,5 +53,5 @@ fn resolve_qname(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence>
 
 fn in_scope_prefixes(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
     let declared = args.node(0)?.in_scope_namespaces()?.into_iter().map(|(prefix, _)| prefix);
-    Ok(declared.chain([Str::new_static("xml")]).map(Atomic::string).collect())
+    Ok(declared.chain([Str::from("xml")]).map(Atomic::string).collect())
 }

@@ -11,6 +11,7 @@ use crate::builtin::{Builtin, Namespace, name_hash};
 ///     "fn:name($node as node()? := .) as xs:string" => name;
 ///     "fn:string-length($value as xs:string? := string(.)) as xs:integer" => string_length;
 ///     "fn:concat($a as xs:anyAtomicType?, $b as xs:anyAtomicType?, ...) as xs:string" => concat;
+///     "array:append($array as array(*), $member as item()*) as array(*)" => @in_place append;
 ///     "fn:position() as xs:integer" => position, POSITION;
 /// }
 /// ```
@@ -20,9 +21,11 @@ use crate::builtin::{Builtin, Namespace, name_hash};
 /// `...` repeats the parameter before it. Names after the implementation are [`Flags`](crate::Flags),
 /// and one before the signature is an [`Intrinsic`](crate::Intrinsic).
 macro_rules! builtins {
-    ($($($intrinsic:ident:)? $signature:literal => $implementation:expr $(, $flag:ident)*;)*) => {
+    (@ ($implementation:expr)) => { $crate::Implementation::Reading($implementation) };
+    (@ in_place ($implementation:expr)) => { $crate::Implementation::InPlace($implementation) };
+    ($($($intrinsic:ident:)? $signature:literal => $(@$how:ident)? $implementation:expr $(, $flag:ident)*;)*) => {
         pub(crate) static BUILTINS: [$crate::Builtin; [$($signature),*].len()] = [$(
-            $crate::Builtin::declare($signature, $crate::Flags::NONE$(.with($crate::Flags::$flag))*, $implementation)
+            $crate::Builtin::declare($signature, $crate::Flags::NONE$(.with($crate::Flags::$flag))*, builtins!(@ $($how)? ($implementation)))
                 $(.known_as($crate::Intrinsic::$intrinsic))?
         ),*];
     };

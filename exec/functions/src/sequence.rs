@@ -69,13 +69,8 @@ fn reverse(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
     Ok(items.into())
 }
 
-/// Copies nothing when at most one part has items.
 pub(crate) fn concatenate(parts: &[Sequence]) -> Result<Sequence> {
-    let mut filled = parts.iter().filter(|part| !part.is_empty());
-    if let (only, None) = (filled.next(), filled.next()) {
-        return Ok(only.cloned().unwrap_or_default());
-    }
-    let mut items = Vec::new();
-    parts.iter().try_for_each(|part| part.append_to(&mut items))?;
-    Ok(items.into())
+    let mut whole = Sequence::empty();
+    parts.iter().try_for_each(|part| whole.append(part.clone()))?;
+    Ok(whole)
 }

@@ -7,41 +7,47 @@ use twigdb_atomic::{Atomic, CompareOp, Error, Result, Str, parse_double};
 use twigdb_model::{CallContext, Item, Sequence};
 
 use crate::arguments::Arguments;
-use crate::{Builtin, Flags};
+use crate::{Builtin, Flags, Implementation};
 
-pub static STRING: Builtin =
-    Builtin::declare("fn:xpath1-string($value as item()?) as xs:string", Flags::NONE, |_, args| {
+pub static STRING: Builtin = Builtin::declare(
+    "fn:xpath1-string($value as item()?) as xs:string",
+    Flags::NONE,
+    Implementation::Reading(|_, args| {
         Ok(Sequence::one(Atomic::from(
             args.optional_item(0).map(string).transpose()?.unwrap_or_default(),
         )))
-    });
+    }),
+);
 
-pub static NUMBER: Builtin =
-    Builtin::declare("fn:xpath1-number($value as item()?) as xs:double", Flags::NONE, |_, args| {
+pub static NUMBER: Builtin = Builtin::declare(
+    "fn:xpath1-number($value as item()?) as xs:double",
+    Flags::NONE,
+    Implementation::Reading(|_, args| {
         Ok(args.optional_item(0).map_or(Ok(f64::NAN), number)?.into())
-    });
+    }),
+);
 
 pub static NUMBERS: Builtin = Builtin::declare(
     "fn:xpath1-numbers($values as item()*) as xs:double*",
     Flags::NONE,
-    |cx, args| {
+    Implementation::Reading(|cx, args| {
         Ok(each(cx, &args[0], number)?
             .into_iter()
             .map(|value| Item::Atomic(value.into()))
             .collect())
-    },
+    }),
 );
 
 pub static COMPARE: Builtin = Builtin::declare(
     "fn:xpath1-compare($left as item()*, $operator as xs:string, $right as item()*) as xs:boolean",
     Flags::NONE,
-    |cx, args| {
+    Implementation::Reading(|cx, args| {
         use CompareOp::*;
         let op =
             [Eq, Ne, Lt, Le, Gt, Ge].into_iter().find(|op| op.general_symbol() == args.string(1));
         let op = op.ok_or_else(|| Error::new("XPTY0004", "expected a comparison operator"))?;
         compare(cx, op, &args[0], &args[2]).map(Sequence::from)
-    },
+    }),
 );
 
 /// A number as XPath 1.0 writes it: never with an exponent, and with no sign on zero.

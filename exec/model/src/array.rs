@@ -5,15 +5,15 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rpds::VectorSync;
 use twigdb_atomic::{Error, Result};
 
 use crate::Sequence;
+use crate::slots::Slots;
 use crate::stack::Nested;
 
 #[derive(Clone)]
 pub struct Array {
-    members: Arc<VectorSync<Nested>>,
+    members: Arc<Slots<Nested>>,
     window: Range<usize>,
 }
 
@@ -63,9 +63,9 @@ impl Array {
     pub fn push(&mut self, member: Sequence) {
         let members = Arc::make_mut(&mut self.members);
         if self.window.end == members.len() {
-            members.push_back_mut(Nested(member));
+            members.push(Nested(member));
         } else {
-            members.set_mut(self.window.end, Nested(member));
+            members.set(self.window.end, Nested(member));
         }
         self.window.end += 1;
     }
@@ -73,20 +73,20 @@ impl Array {
     /// Replaces the member at a position counted from 1. Clones of this array do not change.
     pub fn put(&mut self, position: i64, member: Sequence) -> Result<()> {
         let index = self.window.start + self.index_of(position)?;
-        Arc::make_mut(&mut self.members).set_mut(index, Nested(member));
+        Arc::make_mut(&mut self.members).set(index, Nested(member));
         Ok(())
     }
 }
 
 impl Default for Array {
     fn default() -> Array {
-        Array { members: Arc::new(VectorSync::new_sync()), window: 0..0 }
+        Array { members: Arc::new(Slots::default()), window: 0..0 }
     }
 }
 
 impl FromIterator<Sequence> for Array {
     fn from_iter<I: IntoIterator<Item = Sequence>>(members: I) -> Array {
-        let members: VectorSync<Nested> = members.into_iter().map(Nested).collect();
+        let members: Slots<Nested> = members.into_iter().map(Nested).collect();
         Array { window: 0..members.len(), members: Arc::new(members) }
     }
 }

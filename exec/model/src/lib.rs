@@ -2,6 +2,7 @@
 //! built-in function may ask of its surroundings. Everything here is `Send + Sync`.
 
 mod array;
+mod buffer;
 mod build;
 mod context;
 mod function;
@@ -10,6 +11,7 @@ mod map;
 mod node;
 mod resources;
 mod sequence;
+mod slots;
 mod stack;
 mod types;
 

@@ -4,10 +4,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rpds::{HashTrieMapSync, VectorSync};
+use foldhash::fast::RandomState;
+use rpds::HashTrieMap;
 use twigdb_atomic::{Atomic, MapKey};
 
 use crate::Sequence;
+use crate::slots::Slots;
 use crate::stack::Nested;
 
 /// Up to this many slots, a search is quicker than keeping an index.
@@ -16,18 +18,12 @@ const UNINDEXED_SLOTS: usize = 8;
 #[derive(Clone, Default)]
 pub struct Map(Arc<Entries>);
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Entries {
     /// A removed entry leaves its slot empty.
-    slots: VectorSync<Option<(Atomic, Nested)>>,
-    index: Option<HashTrieMapSync<MapKey, usize>>,
+    slots: Slots<Option<(Atomic, Nested)>>,
+    index: Option<HashTrieMap<MapKey, usize, archery::ArcTK, RandomState>>,
     len: usize,
-}
-
-impl Default for Entries {
-    fn default() -> Entries {
-        Entries { slots: VectorSync::new_sync(), index: None, len: 0 }
-    }
 }
 
 impl Entries {
@@ -41,7 +37,9 @@ impl Entries {
     fn slot_of(&self, key: &MapKey) -> Option<usize> {
         match &self.index {
             Some(index) => index.get(key).copied(),
-            None => self.occupied().find(|(_, held)| held == key).map(|(slot, _)| slot),
+            None => self.slots.iter().position(|entry| {
+                entry.as_ref().is_some_and(|(held, _)| MapKey::same(held, &key.0))
+            }),
         }
     }
 }
@@ -73,7 +71,7 @@ impl Map {
         let (key, entry) = (MapKey::new(&key), Some((key, Nested(value))));
         let entries = Arc::make_mut(&mut self.0);
         if let Some(slot) = entries.slot_of(&key) {
-            entries.slots.set_mut(slot, entry);
+            entries.slots.set(slot, entry);
             return false;
         }
         if entries.index.is_none() && entries.slots.len() == UNINDEXED_SLOTS {
@@ -83,7 +81,7 @@ impl Map {
         if let Some(index) = &mut entries.index {
             index.insert_mut(key, entries.slots.len());
         }
-        entries.slots.push_back_mut(entry);
+        entries.slots.push(entry);
         entries.len += 1;
         true
     }
@@ -93,7 +91,7 @@ impl Map {
         let key = MapKey::new(key);
         let Some(slot) = self.0.slot_of(&key) else { return };
         let entries = Arc::make_mut(&mut self.0);
-        entries.slots.set_mut(slot, None);
+        entries.slots.set(slot, None);
         entries.len -= 1;
         if let Some(index) = &mut entries.index {
             index.remove_mut(&key);

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, Error, QName, Result, Str};
 
-use crate::{Array, Function, Item, Map, Node, with_stack};
+use crate::buffer::Buffer;
+use crate::{Array, Function, Item, ItemType, Map, Node, with_stack};
 
 /// Ranges longer than this can be counted, sliced and iterated, but not copied into memory.
 const LONGEST_WRITTEN_RANGE: usize = 1 << 27;
@@ -22,7 +23,7 @@ enum Repr {
     #[default]
     Empty,
     One(Item),
-    Many(Arc<Vec<Item>>, Range<usize>),
+    Many(Arc<Buffer>, Range<usize>),
     Integers {
         first: i64,
         len: usize,
@@ -109,7 +110,7 @@ impl Sequence {
         match &self.0 {
             Repr::Empty => Some(&[]),
             Repr::One(item) => Some(std::slice::from_ref(item)),
-            Repr::Many(items, range) => Some(&items[range.clone()]),
+            Repr::Many(items, range) => Some(&items.items[range.clone()]),
             Repr::Integers { .. } => None,
         }
     }
@@ -151,10 +152,72 @@ impl Sequence {
     pub fn into_vec(self) -> Result<Vec<Item>> {
         match self.0 {
             Repr::One(item) => Ok(vec![item]),
-            Repr::Many(items, range) if range.len() == items.len() => {
-                Ok(Arc::unwrap_or_clone(items))
+            Repr::Many(buffer, range) if range.len() == buffer.items.len() => {
+                Ok(Arc::try_unwrap(buffer)
+                    .map_or_else(|shared| shared.items.clone(), |own| own.items))
             }
             other => Sequence(other).to_vec(),
+        }
+    }
+
+    /// Adds `other` at the end. The longer of the two grows in place, unless it is shared.
+    #[inline]
+    pub fn append(&mut self, other: Sequence) -> Result<()> {
+        if self.is_empty() {
+            *self = other;
+        } else if !other.is_empty() {
+            self.append_items(other)?;
+        }
+        Ok(())
+    }
+
+    fn append_items(&mut self, mut other: Sequence) -> Result<()> {
+        if other.len() > 4 * self.len()
+            && let (Some(front), Repr::Many(buffer, range)) = (self.as_slice(), &mut other.0)
+            && let Some(buffer) = Arc::get_mut(buffer)
+        {
+            buffer.prepend(range, front);
+            *self = other;
+            return Ok(());
+        }
+        if let Repr::Many(buffer, range) = &mut self.0
+            && let Some(buffer) = Arc::get_mut(buffer)
+        {
+            let items = buffer.ending_at(range);
+            other.move_to(items)?;
+            range.end = items.len();
+            return Ok(());
+        }
+        let mut items = Vec::with_capacity(4);
+        std::mem::take(self).move_to(&mut items)?;
+        other.move_to(&mut items)?;
+        *self = items.into();
+        Ok(())
+    }
+
+    #[inline]
+    fn move_to(self, out: &mut Vec<Item>) -> Result<()> {
+        self.reserve_in(out)?;
+        match self.0 {
+            Repr::One(item) => out.push(item),
+            other => Sequence(other).append_to(out)?,
+        }
+        Ok(())
+    }
+
+    /// The item, if there is exactly one, for a caller that changes it.
+    #[inline]
+    pub fn single_mut(&mut self) -> Option<&mut Item> {
+        if let Repr::One(item) = &mut self.0 { Some(item) } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn all_match(&self, ty: &ItemType) -> bool {
+        match &self.0 {
+            Repr::Empty => true,
+            Repr::One(item) => ty.matches(item),
+            Repr::Many(buffer, range) => buffer.all_match(range.clone(), ty),
+            Repr::Integers { first, .. } => ty.matches(&(*first).into()),
         }
     }
 
@@ -321,7 +384,7 @@ impl From<Vec<Item>> for Sequence {
     fn from(mut items: Vec<Item>) -> Sequence {
         match items.len() {
             0 | 1 => items.pop().into(),
-            len => Sequence(Repr::Many(Arc::new(items), 0..len)),
+            len => Sequence(Repr::Many(Arc::new(Buffer::of(items)), 0..len)),
         }
     }
 }

@@ -11,10 +11,8 @@ use twigdb_model::{
 };
 
 use crate::analysis::is_worth_streaming;
-use crate::evaluator::{ENOUGH, MORE, too_deep};
+use crate::evaluator::{ENOUGH, MORE};
 use crate::{Evaluator, Frame, values};
-
-const DEEPEST_CALL: usize = 200_000;
 
 /// The body of a function item. It refers to the program, so it works in its own run only.
 struct Compiled {
@@ -29,7 +27,7 @@ enum Code {
     Constructor(AtomicType, Option<Namespaces>),
 }
 
-impl Evaluator<'_> {
+impl<'a> Evaluator<'a> {
     #[inline(never)]
     pub(crate) fn builtin(
         &mut self,
@@ -39,23 +37,17 @@ impl Evaluator<'_> {
         focus: &Focus,
         span: Span,
     ) -> Result<Sequence> {
-        match arguments {
-            [only] => match self.without_whole_argument(builtin, only, frame, focus)? {
-                Some(value) => Ok(value),
-                None => {
-                    let values = [self.eval(only, frame, focus)?];
-                    self.call_builtin(builtin, &values, focus, span)
-                }
-            },
-            [first, second] => {
-                let values = [self.eval(first, frame, focus)?, self.eval(second, frame, focus)?];
-                self.call_builtin(builtin, &values, focus, span)
-            }
-            _ => {
-                let values = self.eval_all(arguments, frame, focus)?;
-                self.call_builtin(builtin, &values, focus, span)
-            }
+        if let [only] = arguments
+            && let Some(value) = self.without_whole_argument(builtin, only, frame, focus)?
+        {
+            return Ok(value);
         }
+        self.check_cancelled()?;
+        let mut values = self.eval_all(arguments, frame, focus)?;
+        let value =
+            builtin.call_consuming(&mut CallSite { evaluator: self, focus, span }, &mut values);
+        self.recycle(values);
+        value
     }
 
     /// The result of a function that need not hold its argument in memory, or read all of it.
@@ -103,42 +95,6 @@ impl Evaluator<'_> {
         builtin
             .call(&mut CallSite { evaluator: self, focus, span }, arguments)
             .map_err(|error| error.at(span))
-    }
-
-    #[inline(never)]
-    pub(crate) fn user_call(
-        &mut self,
-        id: FunctionId,
-        arguments: &[Expr],
-        frame: &mut Frame,
-        focus: &Focus,
-    ) -> Result<Sequence> {
-        let function = &self.program.functions[id.index()];
-        let mut values = Vec::with_capacity(function.body.variables.len());
-        for (argument, ty) in arguments.iter().zip(&function.params) {
-            let value = self.eval(argument, frame, focus)?;
-            values.push(convert(ty, value).map_err(|error| error.at(argument.span))?);
-        }
-        let value = self.enter(function, values, &[])?;
-        convert(&function.result, value).map_err(|error| error.at(function.body.expr.span))
-    }
-
-    fn enter(
-        &mut self,
-        function: &Declared,
-        arguments: Vec<Sequence>,
-        captured: &[(VarId, Sequence)],
-    ) -> Result<Sequence> {
-        self.check_cancelled()?;
-        if self.call_depth == DEEPEST_CALL {
-            return Err(too_deep());
-        }
-        let mut frame = Frame::with_arguments(arguments, function.body.variables.len());
-        captured.iter().for_each(|(var, value)| frame.set(*var, value.clone()));
-        self.call_depth += 1;
-        let value = self.eval(&function.body.expr, &mut frame, &Focus::absent());
-        self.call_depth -= 1;
-        value
     }
 
     #[inline(never)]
@@ -194,6 +150,27 @@ impl Evaluator<'_> {
         }
     }
 
+    /// The code of a function item that the query itself defines, and the variables that it captured.
+    pub(crate) fn definition<'i>(
+        &self,
+        callee: &'i Item,
+    ) -> Option<(&'i Declared, &'i [(VarId, Sequence)])>
+    where
+        'a: 'i,
+    {
+        let Item::Function(function) = callee else { return None };
+        let FunctionBody::Compiled(compiled) = function.body() else { return None };
+        match &compiled
+            .downcast_ref::<Compiled>()
+            .filter(|own| own.run == self.context.serial)?
+            .code
+        {
+            Code::Declared(id) => Some((&self.program.functions[id.index()], &[])),
+            Code::Closure(function, captured) => Some((function, captured)),
+            _ => None,
+        }
+    }
+
     fn invoke(
         &mut self,
         function: &Function,
@@ -220,9 +197,11 @@ impl Evaluator<'_> {
                 self.call_builtin(builtin, &arguments, focus, *span)
             }
             Some(Code::Declared(id)) => {
-                self.enter(&self.program.functions[id.index()], arguments, &[])
+                self.body_value(&self.program.functions[id.index()], arguments, &[])
             }
-            Some(Code::Closure(function, captured)) => self.enter(function, arguments, captured),
+            Some(Code::Closure(function, captured)) => {
+                self.body_value(function, arguments, captured)
+            }
             Some(Code::Constructor(target, namespaces)) => {
                 values::cast(&arguments[0], *target, true, namespaces.as_deref())
             }
@@ -336,13 +315,6 @@ impl Evaluator<'_> {
             None => twigdb_functions::lookup(name.uri(), name.local(), arity)
                 .map(FunctionTarget::Builtin),
         }
-    }
-}
-
-fn convert(ty: &Option<SequenceType>, value: Sequence) -> Result<Sequence> {
-    match ty {
-        Some(ty) => ty.coerce(value),
-        None => Ok(value),
     }
 }
 

@@ -67,14 +67,27 @@ impl Frame {
         Frame::with_arguments(Vec::new(), slots)
     }
 
+    #[inline]
     pub fn with_arguments(mut arguments: Vec<Sequence>, slots: usize) -> Frame {
-        arguments.resize(slots.max(arguments.len()), Sequence::empty());
+        while arguments.len() < slots {
+            arguments.push(Sequence::empty());
+        }
         Frame(arguments)
     }
 
     #[inline]
     pub fn get(&self, var: VarId) -> &Sequence {
         &self.0[var.index()]
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, var: VarId) -> Sequence {
+        std::mem::take(&mut self.0[var.index()])
+    }
+
+    #[inline]
+    pub(crate) fn into_slots(self) -> Vec<Sequence> {
+        self.0
     }
 
     #[inline]

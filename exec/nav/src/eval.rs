@@ -1,12 +1,33 @@
 //! The value of an expression: the dispatch on its kind, and the simple kinds.
 
-use twigdb_atomic::{Error, Result};
+use twigdb_atomic::{Atomic, Error, Result};
 use twigdb_compile::{Expr, ExprKind};
-use twigdb_model::{Array, Focus, Map, Sequence};
+use twigdb_model::{Array, Focus, Item, Map, Sequence};
 
 use crate::analysis::gives_nodes;
 use crate::evaluator::ENOUGH;
 use crate::{Evaluator, Frame, values};
+
+const MOST_SPARE: usize = 64;
+
+/// The value of a variable or a literal, or of one operation on two such, if that is plainly an integer. Counters and
+/// their tests are most of what recursive functions compute.
+#[inline]
+fn small_integer(expr: &Expr, frame: &Frame) -> Option<i64> {
+    let leaf = |expr: &Expr| match &expr.kind {
+        ExprKind::Literal(Atomic::Integer(value, _)) => Some(*value),
+        ExprKind::Var(var)
+            if let Some(Item::Atomic(Atomic::Integer(value, _))) = frame.get(*var).single() =>
+        {
+            Some(*value)
+        }
+        _ => None,
+    };
+    match &expr.kind {
+        ExprKind::Arithmetic(op, left, right) => op.on_small_integers(leaf(left)?, leaf(right)?),
+        _ => leaf(expr),
+    }
+}
 
 impl Evaluator<'_> {
     #[inline]
@@ -14,6 +35,9 @@ impl Evaluator<'_> {
         match &expr.kind {
             ExprKind::Literal(value) => Ok(value.clone().into()),
             ExprKind::Var(var) => Ok(frame.get(*var).clone()),
+            ExprKind::Arithmetic(..) if let Some(value) = small_integer(expr, frame) => {
+                Ok(value.into())
+            }
             _ => self.eval_compound(expr, frame, focus),
         }
     }
@@ -33,7 +57,7 @@ impl Evaluator<'_> {
             Kind::Sequence(members) => self.concatenate(members, frame, focus),
             Kind::Step { .. } | Kind::Path(..) => self.path(expr, frame, focus),
             Kind::Filter(base, predicate) => self.filter(base, predicate, frame, focus),
-            Kind::Flwor { clauses, result } => self.flwor(clauses, result, frame, focus),
+            Kind::Flwor { .. } => self.flwor(expr, frame, focus),
             Kind::Map(..) => self.collect(expr, frame, focus),
             Kind::If(..) | Kind::Switch { .. } | Kind::Typeswitch { .. } => {
                 let branch = self.choose(expr, frame, focus)?;
@@ -129,6 +153,13 @@ impl Evaluator<'_> {
 
     /// The effective boolean value. A search for nodes stops at the first.
     pub fn test(&mut self, expr: &Expr, frame: &mut Frame, focus: &Focus) -> Result<bool> {
+        if let ExprKind::GeneralCompare(op, left, right) | ExprKind::ValueCompare(op, left, right) =
+            &expr.kind
+            && let Some(left) = small_integer(left, frame)
+            && let Some(right) = small_integer(right, frame)
+        {
+            return Ok(op.holds(left.cmp(&right)));
+        }
         let truth = self.descend(|this| match &expr.kind {
             ExprKind::And(left, right) => {
                 Ok(this.test(left, frame, focus)? && this.test(right, frame, focus)?)
@@ -159,17 +190,36 @@ impl Evaluator<'_> {
         Ok(self.each_unordered(expr, frame, focus, &mut |_, _, _| ENOUGH)?.is_break())
     }
 
+    /// The values of operands. Those that are the last use of a variable are moved, once the others are known.
+    #[inline]
     pub(crate) fn eval_all(
         &mut self,
         exprs: &[Expr],
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Vec<Sequence>> {
-        let mut values = Vec::with_capacity(exprs.len());
+        let mut values = self.spare.pop().unwrap_or_default();
         for expr in exprs {
-            values.push(self.eval(expr, frame, focus)?);
+            values.push(if expr.is_last_use {
+                Sequence::empty()
+            } else {
+                self.eval(expr, frame, focus)?
+            });
+        }
+        for (expr, value) in exprs.iter().zip(&mut values).filter(|(expr, _)| expr.is_last_use) {
+            if let ExprKind::Var(var) = expr.kind {
+                *value = frame.take(var);
+            }
         }
         Ok(values)
+    }
+
+    #[inline]
+    pub(crate) fn recycle(&mut self, mut values: Vec<Sequence>) {
+        values.clear();
+        if self.spare.len() < MOST_SPARE {
+            self.spare.push(values);
+        }
     }
 
     #[inline(never)]
@@ -202,11 +252,10 @@ impl Evaluator<'_> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Sequence> {
-        let mut whole = values::Concatenation::default();
-        for member in members {
-            whole.push(self.eval(member, frame, focus)?)?;
-        }
-        Ok(whole.finish())
+        let (mut values, mut whole) = (self.eval_all(members, frame, focus)?, Sequence::empty());
+        values.drain(..).try_for_each(|value| whole.append(value))?;
+        self.recycle(values);
+        Ok(whole)
     }
 
     #[inline(never)]

@@ -13,6 +13,8 @@ use crate::{DynamicContext, Frame};
 
 /// More than the model keeps free, so that the stack is extended here, where it is counted.
 const RED_ZONE: usize = 384 << 10;
+/// Well within both red zones, since the stretch may by now belong to another segment.
+const CHECKED_STRETCH: usize = 32 << 10;
 const STACK_SEGMENT: usize = 16 << 20;
 const MOST_STACK_SEGMENTS: usize = 32;
 const TICKS_BETWEEN_CLOCK_READS: u32 = 16;
@@ -66,6 +68,10 @@ pub struct Evaluator<'a> {
     pub(crate) prolog_failure: Option<Span>,
     pub(crate) call_depth: usize,
     runner: Option<Arc<dyn PlanRunner + 'a>>,
+    /// Vectors for arguments and frames, which calls would otherwise allocate.
+    pub(crate) spare: Vec<Vec<Sequence>>,
+    /// The lowest address of a stretch of the stack that is known to have room below it.
+    checked_stack: usize,
     stack_segments: usize,
     ticks: u32,
 }
@@ -80,6 +86,8 @@ impl<'a> Evaluator<'a> {
             prolog_failure: None,
             call_depth: 0,
             runner: None,
+            spare: Vec::new(),
+            checked_stack: 0,
             stack_segments: 0,
             ticks: 0,
         }
@@ -143,10 +151,19 @@ impl<'a> Evaluator<'a> {
     /// Every recursion passes through here, which extends the stack up to a limit.
     #[inline]
     pub(crate) fn descend<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if stacker::remaining_stack().is_none_or(|left| left > RED_ZONE) {
+        let marker = 0_u8;
+        let here = std::ptr::from_ref(&marker).addr();
+        if here.wrapping_sub(self.checked_stack) < CHECKED_STRETCH || self.has_stack(here) {
             return work(self);
         }
         self.on_new_stack(work)
+    }
+
+    #[inline(never)]
+    fn has_stack(&mut self, here: usize) -> bool {
+        let has_room = stacker::remaining_stack().is_none_or(|left| left > RED_ZONE);
+        self.checked_stack = if has_room { here - CHECKED_STRETCH / 2 } else { 0 };
+        has_room
     }
 
     #[cold]

@@ -4,12 +4,11 @@
 use std::collections::HashMap;
 
 use twigdb_atomic::{Collation, Result};
-use twigdb_compile::{Clause, Expr, OrderKey, VarId};
+use twigdb_compile::{Clause, Expr, ExprKind, OrderKey, VarId};
 use twigdb_model::{Focus, Sequence, SequenceType};
 
 use crate::evaluator::{ENOUGH, MORE};
 use crate::order::{grouping_key, sorted_rows};
-use crate::values::Concatenation;
 use crate::{Evaluator, Flow, Frame};
 
 /// What follows a clause: called once for each tuple.
@@ -33,27 +32,19 @@ impl<'a> Evaluator<'a> {
     #[inline(never)]
     pub(crate) fn flwor(
         &mut self,
-        mut clauses: &[Clause],
-        result: &Expr,
+        expr: &Expr,
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Sequence> {
-        // Recursive functions often begin with `let`, which needs no stack of its own.
-        while let [Clause::Let { var, ty, value }, rest @ ..] = clauses
-            && rest.iter().all(|clause| matches!(clause, Clause::Let { .. }))
-        {
-            let bound = self.eval(value, frame, focus)?;
-            frame.bind(*var, ty.as_ref(), bound).map_err(|error| error.at(value.span))?;
-            clauses = rest;
-        }
-        if clauses.is_empty() {
-            return self.eval(result, frame, focus);
-        }
-        let mut whole = Concatenation::default();
+        let last = self.last_expression(expr, frame, focus)?;
+        let ExprKind::Flwor { clauses, result } = &last.kind else {
+            return self.eval(last, frame, focus);
+        };
+        let mut whole = Sequence::empty();
         _ = self.tuples(clauses, frame, focus, &mut |this, frame| {
-            whole.push(this.eval(result, frame, focus)?).and(MORE)
+            whole.append(this.eval(result, frame, focus)?).and(MORE)
         })?;
-        Ok(whole.finish())
+        Ok(whole)
     }
 
     /// Calls `next` with the frame set to each tuple that `clauses` give.
@@ -158,7 +149,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Flow> {
         let timezone = self.context.timezone;
         let mut numbers = HashMap::new();
-        let mut groups: Vec<(Vec<Sequence>, Vec<Concatenation>)> = Vec::new();
+        let mut groups: Vec<(Vec<Sequence>, Vec<Sequence>)> = Vec::new();
         _ = self.tuples(earlier, frame, focus, &mut |_, frame| {
             let key = keys
                 .iter()
@@ -166,23 +157,17 @@ impl<'a> Evaluator<'a> {
             let number = *numbers.entry(key.collect::<Result<Vec<_>>>()?).or_insert(groups.len());
             if number == groups.len() {
                 let key_values = keys.iter().map(|(var, _)| frame.get(*var).clone()).collect();
-                groups.push((
-                    key_values,
-                    regrouped.iter().map(|_| Concatenation::default()).collect(),
-                ));
+                groups.push((key_values, regrouped.iter().map(|_| Sequence::empty()).collect()));
             }
             for ((old, _), members) in regrouped.iter().zip(&mut groups[number].1) {
-                members.push(frame.get(*old).clone())?;
+                members.append(frame.get(*old).clone())?;
             }
             MORE
         })?;
         for (key_values, members) in groups {
             self.check_cancelled()?;
             keys.iter().zip(key_values).for_each(|((var, _), value)| frame.set(*var, value));
-            regrouped
-                .iter()
-                .zip(members)
-                .for_each(|((_, new), members)| frame.set(*new, members.finish()));
+            regrouped.iter().zip(members).for_each(|((_, new), members)| frame.set(*new, members));
             if next(self, frame)?.is_break() {
                 return ENOUGH;
             }

@@ -3,6 +3,7 @@
 //! is the oracle for every other strategy.
 
 mod analysis;
+mod body;
 mod branch;
 mod call;
 mod construct;

@@ -89,9 +89,9 @@ impl<'a> Evaluator<'a> {
         &mut self,
         produce: impl FnOnce(&mut Self, &mut Sink<'_, 'a>) -> Result<Flow>,
     ) -> Result<Sequence> {
-        let mut whole = crate::values::Concatenation::default();
-        _ = produce(self, &mut |_, _, item| whole.push(item.into()).and(MORE))?;
-        Ok(whole.finish())
+        let mut whole = Sequence::empty();
+        _ = produce(self, &mut |_, _, item| whole.append(item.into()).and(MORE))?;
+        Ok(whole)
     }
 
     fn each_mapped(

@@ -22,7 +22,13 @@ pub struct Comparer {
 
 impl Comparer {
     /// `eq`, `lt` and their like; `None` if an operand is empty.
+    #[inline]
     pub fn value(self, op: CompareOp, left: &Sequence, right: &Sequence) -> Result<Option<bool>> {
+        if let (Some(Item::Atomic(left)), Some(Item::Atomic(right))) =
+            (left.single(), right.single())
+        {
+            return compare_values(op, left, right, self.collation, self.timezone).map(Some);
+        }
         let Some(left) = left.atomize_optional()? else { return Ok(None) };
         let Some(right) = right.atomize_optional()? else { return Ok(None) };
         compare_values(op, &left, &right, self.collation, self.timezone).map(Some)
@@ -47,6 +53,9 @@ impl Evaluator<'_> {
             }
             _ => compare_general(op, a, b, collation, timezone),
         };
+        if let (Some(Item::Atomic(a)), Some(Item::Atomic(b))) = (left.single(), right.single()) {
+            return holds(a, b);
+        }
         let right = if left.is_empty() { return Ok(false) } else { right.atomize()? };
         let mut ticks = 0_u32;
         for item in left {
@@ -107,12 +116,19 @@ pub fn compare_nodes(op: NodeOp, left: &Sequence, right: &Sequence) -> Result<Op
     }))
 }
 
+#[inline]
 pub fn arithmetic(
     op: ArithOp,
     left: &Sequence,
     right: &Sequence,
     timezone: Timezone,
 ) -> Result<Sequence> {
+    if let (Some(Item::Atomic(Atomic::Integer(a, _))), Some(Item::Atomic(Atomic::Integer(b, _)))) =
+        (left.single(), right.single())
+        && let Some(value) = op.on_small_integers(*a, *b)
+    {
+        return Ok(value.into());
+    }
     let Some(left) = left.atomize_optional()? else { return Ok(Sequence::empty()) };
     let Some(right) = right.atomize_optional()? else { return Ok(Sequence::empty()) };
     Ok(twigdb_atomic::arithmetic(op, &left, &right, timezone)?.into())
@@ -214,56 +230,28 @@ pub(crate) fn array_member<'v>(array: &'v Array, key: &Sequence) -> Result<&'v S
 /// `base?keys`, or `base?*`.
 pub fn lookup(base: &Sequence, keys: Option<&Sequence>) -> Result<Sequence> {
     let keys = keys.map(Sequence::atomize).transpose()?;
-    let mut found = Concatenation::default();
+    let mut found = Sequence::empty();
     for item in base {
         match (&item, &keys) {
             (Item::Map(map), None) => {
-                map.iter().try_for_each(|(_, value)| found.push(value.clone()))?
+                map.iter().try_for_each(|(_, value)| found.append(value.clone()))?
             }
             (Item::Array(array), None) => {
-                array.iter().try_for_each(|member| found.push(member.clone()))?
+                array.iter().try_for_each(|member| found.append(member.clone()))?
             }
             (Item::Map(map), Some(keys)) => {
                 let keys = keys.items()?;
                 let mut values = keys.iter().filter_map(|key| map.get(key.as_atomic()?));
-                values.try_for_each(|value| found.push(value.clone()))?
+                values.try_for_each(|value| found.append(value.clone()))?
             }
             (Item::Array(array), Some(keys)) => keys
                 .iter()
-                .try_for_each(|key| found.push(array_member(array, &key.into())?.clone()))?,
+                .try_for_each(|key| found.append(array_member(array, &key.into())?.clone()))?,
             _ => {
                 let message = format!("`?` looks into a map or an array, not {}", item.type_name());
                 return Err(Error::new("XPTY0004", message));
             }
         }
     }
-    Ok(found.finish())
-}
-
-/// Joins sequences, and copies nothing if only one of them has items.
-#[derive(Default)]
-pub struct Concatenation {
-    only: Sequence,
-    joined: Vec<Item>,
-}
-
-impl Concatenation {
-    #[inline]
-    pub fn push(&mut self, part: Sequence) -> Result<()> {
-        if part.is_empty() {
-            return Ok(());
-        }
-        if self.joined.is_empty() {
-            if self.only.is_empty() {
-                self.only = part;
-                return Ok(());
-            }
-            self.joined = std::mem::take(&mut self.only).into_vec()?;
-        }
-        part.append_to(&mut self.joined)
-    }
-
-    pub fn finish(self) -> Sequence {
-        if self.joined.is_empty() { self.only } else { self.joined.into() }
-    }
+    Ok(found)
 }

@@ -75,7 +75,7 @@ impl Adaptive {
     fn atomic(&self, value: &Atomic, out: &mut String) -> Result<()> {
         let text = match value {
             Atomic::String(text, _) | Atomic::Untyped(text) | Atomic::AnyUri(text) => {
-                format!("\"{}\"", text.replace('"', "\"\""))
+                format!("\"{}\"", text.replace("\"", "\"\""))
             }
             Atomic::Boolean(value) => format!("{value}()"),
             Atomic::Double(number) if number.is_finite() => match format!("{number:e}") {

@@ -9,6 +9,7 @@ mod declarations;
 mod expressions;
 mod flwor;
 mod imports;
+mod last_use;
 mod names;
 mod settings;
 mod suggest;

@@ -87,7 +87,7 @@ impl Compiler<'_> {
 
     /// The statically known namespaces, for names that are resolved as the query runs.
     pub(super) fn known_namespaces(&self) -> Namespaces {
-        let xml = [(Str::new_static("xml"), Str::new_static(ns::XML))];
+        let xml = [(Str::from("xml"), Str::from(ns::XML))];
         let all =
             self.settings().context.namespaces.iter().chain(&self.declared_namespaces).chain(&xml);
         latest(all).into_iter().filter(|(_, uri)| !uri.is_empty()).collect()

@@ -72,7 +72,7 @@ impl Settings {
         location: Option<Str>,
         options: &CompileOptions,
     ) -> Result<Self> {
-        let fixed = |(prefix, uri)| (Str::new_static(prefix), Str::new_static(uri));
+        let fixed = |(prefix, uri)| (Str::from(prefix), Str::from(uri));
         let fallbacks =
             options.fallback_namespaces.iter().filter(|(prefix, _)| !prefix.is_empty()).cloned();
         let namespaces =
@@ -84,7 +84,7 @@ impl Settings {
                 namespaces: namespaces.chain(options.namespaces.iter().cloned()).collect(),
                 ..StaticContext::default()
             },
-            function_namespace: Str::new_static(ns::FN),
+            function_namespace: Str::from(ns::FN),
             preserve_boundary_space: false,
             empty_greatest: false,
             target: None,

@@ -106,8 +106,9 @@ impl Compiler<'_> {
         for param in params {
             self.bind(&param.name)?;
         }
-        let expr = self.expr(expr)?;
+        let mut expr = self.expr(expr)?;
         let Frame { variables, captures, .. } = self.frames.pop().unwrap_or_default();
+        super::last_use::mark_last_uses(&mut expr, variables.len());
         Ok((Body { expr, variables }, captures))
     }
 

@@ -15,6 +15,8 @@ pub type Namespaces = Arc<[(Str, Str)]>;
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
+    /// Of a variable that is an operand: nothing reads it afterwards, so its value may be moved out of the frame.
+    pub is_last_use: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -245,7 +247,7 @@ pub enum ErrorField {
 
 impl Expr {
     pub fn new(kind: ExprKind, span: Span) -> Self {
-        Self { kind, span }
+        Self { kind, span, is_last_use: false }
     }
 
     /// `()`
@@ -261,7 +263,7 @@ impl Expr {
 
 impl Clone for Expr {
     fn clone(&self) -> Self {
-        with_stack(|| Self::new(self.kind.clone(), self.span))
+        with_stack(|| Self { kind: self.kind.clone(), ..*self })
     }
 }
 

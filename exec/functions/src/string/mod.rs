@@ -7,14 +7,14 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use twigdb_atomic::names::{collapse_whitespace, is_xml_char};
-use twigdb_atomic::{Atomic, Error, Result};
-use twigdb_model::{CallContext, Sequence};
+use twigdb_atomic::{Atomic, Error, Result, Str};
+use twigdb_model::{CallContext, Item, Sequence};
 
 use crate::arguments::Arguments;
 use crate::numeric::rounding::round_half_ceiling;
 
 builtins! {
-    Concat: "fn:concat($first as xs:anyAtomicType?, $second as xs:anyAtomicType?, ...) as xs:string" => concat;
+    Concat: "fn:concat($first as xs:anyAtomicType?, $second as xs:anyAtomicType?, ...) as xs:string" => @in_place concat;
     "fn:string-join($values as xs:anyAtomicType* [, $separator as xs:string]) as xs:string" => string_join;
     "fn:substring($value as xs:string?, $start as xs:double [, $length as xs:double]) as xs:string" => substring;
     StringLength: "fn:string-length($value as xs:string? := string(.)) as xs:integer" => |_, args| Ok((args.string(0).chars().count() as i64).into());
@@ -40,16 +40,21 @@ pub(crate) fn check_length(bytes: usize) -> Result<()> {
     }
 }
 
-fn concat(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn concat(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let length = (0..args.len())
         .filter_map(|index| args.optional_atomic(index))
-        .map(|value| value.as_str().map_or(24, str::len))
+        .map(|value| value.as_str().map_or(1, str::len))
         .sum();
     check_length(length)?;
-    let mut joined = String::with_capacity(length);
-    (0..args.len())
-        .filter_map(|index| args.optional_atomic(index))
-        .for_each(|value| value.write_to(&mut joined));
+    let mut joined = match args[0].single_mut() {
+        Some(Item::Atomic(Atomic::String(first, _))) if first.len() > length / 2 => {
+            std::mem::take(first)
+        }
+        _ => Str::with_capacity(length),
+    };
+    for value in (0..args.len()).filter_map(|index| args.optional_atomic(index)) {
+        joined.push_str(&value.to_str());
+    }
     Ok(joined.into())
 }
 

@@ -107,13 +107,11 @@ impl Node {
     /// An instruction is named by its target, and a namespace node by its prefix.
     pub fn name(&self) -> Option<QName> {
         match &self.0 {
-            _ if self.local_name().is_empty() => None,
+            Repr::Stored { tree, path, .. } => tree.name(*path),
             Repr::Memory { tree, index } => tree.nodes[*index].name.clone(),
-            _ => {
-                let (uri, prefix, local) = self.name_parts();
-                Some(QName::new(uri, prefix, local))
-            }
+            Repr::Binding(binding) => Some(QName::unqualified(binding.namespace.0.clone())),
         }
+        .filter(|name| !name.local().is_empty())
     }
 
     #[inline]

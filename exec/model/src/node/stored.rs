@@ -1,24 +1,50 @@
 //! Nodes that lie in a segment.
 
-use std::sync::Arc;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use twigdb_atomic::{Error, Result, Str};
-use twigdb_index::Segment;
+use twigdb_atomic::{Error, QName, Result, Str};
+use twigdb_index::{Reader, Segment};
 use twigdb_storage::{AttributeType, PathId};
 
 use crate::{IdKind, NodeKind, Pre};
 
 /// A segment as one run sees it.
-#[derive(Debug)]
 pub struct StoredTree {
     pub segment: Arc<Segment>,
     /// The place in the snapshot, which orders the nodes of different segments.
     pub ordinal: u32,
+    /// A new reader would have to find its pages in the pool again. Threads spread over these.
+    readers: [OwnLine<Mutex<Option<Box<Reader>>>>; KEPT_READERS],
+    /// By `NameId`, each made when it is first asked for.
+    names: OnceLock<Box<[OnceLock<QName>]>>,
+}
+
+/// Keeps what one thread writes off the cache lines that others read.
+#[derive(Default)]
+#[repr(align(64))]
+struct OwnLine<T>(T);
+
+const KEPT_READERS: usize = 8;
+/// Beyond this many a segment's rare names are not worth remembering.
+const KEPT_NAMES: usize = 1024;
+
+thread_local! {
+    static THREAD_NUMBER: usize = {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        NEXT.fetch_add(1, Ordering::Relaxed)
+    };
 }
 
 impl StoredTree {
     pub fn new(segment: Arc<Segment>, ordinal: u32) -> Arc<StoredTree> {
-        Arc::new(StoredTree { segment, ordinal })
+        Arc::new(StoredTree {
+            segment,
+            ordinal,
+            readers: Default::default(),
+            names: OnceLock::new(),
+        })
     }
 
     #[inline]
@@ -44,7 +70,39 @@ impl StoredTree {
     }
 
     pub(super) fn string_value(&self, pre: Pre) -> Result<Str> {
-        self.segment.local_reader().string_value(pre).map(Str::from).map_err(Error::storage)
+        let Ok(mut kept) =
+            self.readers[THREAD_NUMBER.with(|number| number % KEPT_READERS)].0.try_lock()
+        else {
+            return self
+                .segment
+                .local_reader()
+                .string_value(pre)
+                .map(Str::from)
+                .map_err(Error::storage);
+        };
+        let mut value = Str::new();
+        let read = kept.get_or_insert_with(|| Box::new(self.segment.reader())).string_pieces(
+            pre,
+            |piece| {
+                if value.is_empty() {
+                    value = piece.into()
+                } else {
+                    value.push_str(piece)
+                }
+                ControlFlow::Continue(())
+            },
+        );
+        read.map(|_| value).map_err(Error::storage)
+    }
+
+    pub(super) fn name(&self, path: PathId) -> Option<QName> {
+        let id = self.segment.summary().name(path)?;
+        let new = || {
+            let name = self.segment.names().get(id);
+            QName::new(name.uri, name.prefix, name.local)
+        };
+        let names = self.names.get_or_init(|| (0..KEPT_NAMES).map(|_| OnceLock::new()).collect());
+        Some(names.get(id.0 as usize).map_or_else(new, |name| name.get_or_init(new).clone()))
     }
 
     pub(super) fn document_root(&self, pre: Pre) -> Result<Pre> {

@@ -83,21 +83,13 @@ impl SequenceType {
     /// `instance of`.
     #[inline]
     pub fn matches(&self, value: &Sequence) -> bool {
-        self.occurrence.allows(value.len()) && self.item.matches_all(value)
+        self.occurrence.allows(value.len())
+            && (matches!(self.item, ItemType::Any) || value.all_match(&self.item))
     }
 }
 
 impl ItemType {
     #[inline]
-    fn matches_all(&self, value: &Sequence) -> bool {
-        match (self, value.as_slice()) {
-            (ItemType::Any, _) => true,
-            (_, Some(items)) => items.iter().all(|item| self.matches(item)),
-            // The integers of a range all have one type.
-            (_, None) => value.first().is_some_and(|item| self.matches(&item)),
-        }
-    }
-
     pub fn matches(&self, item: &Item) -> bool {
         match (self, item) {
             (ItemType::Any, _) => true,

@@ -34,14 +34,7 @@ fn kernel(operator: ArithOp, left: &Column, right: &Column) -> Option<Column> {
         return None;
     }
     if let (Values::Integers(a), Values::Integers(b)) = (&*left.values, &*right.values) {
-        let operate = match operator {
-            ArithOp::Add => i64::checked_add,
-            ArithOp::Subtract => i64::checked_sub,
-            ArithOp::Multiply => i64::checked_mul,
-            ArithOp::IntegerDivide => i64::checked_div,
-            ArithOp::Modulo => i64::checked_rem,
-            ArithOp::Divide => return None,
-        };
+        let operate = |a, b| operator.on_small_integers(a, b);
         return pairwise([(left, a), (right, b)], Values::Integers, operate);
     }
     if !promotes_to_double(&left.values) && !promotes_to_double(&right.values) {

@@ -277,7 +277,7 @@ impl<'a> Lowering<'a> {
     ) -> Op {
         let (mut attributes, mut args) = (Vec::new(), Vec::new());
         while let [
-            Expr { kind: ExprKind::Attribute { name: NameExpr::Fixed(name), parts }, span },
+            Expr { kind: ExprKind::Attribute { name: NameExpr::Fixed(name), parts }, span, .. },
             rest @ ..,
         ] = content
             && name.uri().is_empty()
