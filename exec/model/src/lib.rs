@@ -16,7 +16,10 @@ mod stack;
 mod types;
 
 pub use array::Array;
-pub use build::{Construction, TreeBuilder, declare_in_copy, has_default_namespace};
+pub use build::{
+    Builder, Construction, Edges, Receiver, StartTag, TreeBuilder, declare_in_copy,
+    has_default_namespace,
+};
 pub use context::{CallContext, Focus, StaticContext};
 pub use function::{Function, FunctionBody, NativeFunction};
 pub use item::Item;

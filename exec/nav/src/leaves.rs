@@ -96,11 +96,7 @@ fn name_text(value: Option<Atomic>) -> Result<Str> {
     }
 }
 
-pub(crate) fn computed_name(
-    value: &Sequence,
-    kind: NodeKind,
-    namespaces: &[Namespace],
-) -> Result<QName> {
+pub fn computed_name(value: &Sequence, kind: NodeKind, namespaces: &[Namespace]) -> Result<QName> {
     let text = match value.atomize_optional()? {
         Some(Atomic::QName(name)) => return Ok(name),
         other => name_text(other)?,

@@ -21,6 +21,7 @@ pub mod values;
 mod window;
 
 pub use analysis::is_worth_streaming;
+pub use construct::Content;
 pub use context::{DynamicContext, Frame};
 pub use evaluator::{Evaluator, Flow, PlanRunner, Sink};
 pub use twigdb_model::Focus;

@@ -39,7 +39,11 @@ impl<'a> Evaluator<'a> {
                 let items = this.eval(base, frame, focus)?;
                 this.filter_items(&items, predicate, frame, sink)
             }
-            ExprKind::Map(source, body) => this.each_mapped(source, body, frame, focus, sink),
+            ExprKind::Map(source, body) => {
+                this.each_focus(source, body, frame, focus, &mut |this, frame, focus| {
+                    this.each(body, frame, focus, sink)
+                })
+            }
             ExprKind::Flwor { clauses, result } => {
                 this.tuples(clauses, frame, focus, &mut |this, frame| {
                     this.each(result, frame, focus, sink)
@@ -94,20 +98,21 @@ impl<'a> Evaluator<'a> {
         Ok(whole)
     }
 
-    fn each_mapped(
+    /// Calls `next` with each focus that `source ! body` gives its body.
+    pub(crate) fn each_focus(
         &mut self,
         source: &Expr,
         body: &Expr,
         frame: &mut Frame,
         focus: &Focus,
-        sink: &mut Sink<'_, 'a>,
+        next: &mut dyn FnMut(&mut Self, &mut Frame, &Focus) -> Result<Flow>,
     ) -> Result<Flow> {
         let needs_size = body.focus_use().size;
         let items = needs_size.then(|| self.eval(source, frame, focus)).transpose()?;
         let (mut position, size) = (0, items.as_ref().map_or(0, Sequence::len));
         let apply: &mut Sink<'_, 'a> = &mut |this, frame, item| {
             position += 1;
-            this.each(body, frame, &Focus::new(item, position, size), sink)
+            next(this, frame, &Focus::new(item, position, size))
         };
         match &items {
             Some(items) => self.feed(items, frame, apply),

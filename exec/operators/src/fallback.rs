@@ -2,7 +2,7 @@
 
 use twigdb_atomic::Result;
 use twigdb_model::{Focus, Sequence};
-use twigdb_nav::{Flow, Frame};
+use twigdb_nav::{Content, Flow, Frame};
 use twigdb_plan::{Fallback, Op};
 
 use crate::batch::spill::buf;
@@ -40,6 +40,22 @@ impl<'a> Exec<'_, 'a> {
             let focus = enter(fallback, inputs, &mut frame);
             exec.nav.eval(&fallback.expr, &mut frame, &focus)
         })
+    }
+
+    /// Has the evaluator construct each row's nodes in place.
+    pub fn emit_fallback(
+        &mut self,
+        fallback: &Fallback,
+        args: &[Op],
+        rows: &Rows<'_>,
+        out: &mut Content<'_>,
+    ) -> Result<()> {
+        let (inputs, mut frame) = (self.eval_all(args, rows)?, Frame::new(fallback.frame));
+        let emitted = self.rowwise(&inputs, rows.len(), |exec, inputs| {
+            let focus = enter(fallback, inputs, &mut frame);
+            exec.nav.emit(&fallback.expr, &mut frame, &focus, out).map(|()| Sequence::empty())
+        });
+        emitted.map(drop)
     }
 
     /// For one row. Only expressions that can give their items one by one are asked to.

@@ -61,7 +61,9 @@ impl<'a> Exec<'_, 'a> {
                     return queue.changed.wait(progress);
                 }
                 progress.started += 1;
+                exec.worker.has_morsels.set(true);
                 let result = MutexGuard::unlocked(progress, || work(exec, own, index));
+                exec.worker.has_morsels.set(false);
                 progress.done.insert(index, result);
                 queue.changed.notify_all();
             };

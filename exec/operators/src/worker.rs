@@ -51,6 +51,8 @@ pub struct Worker<'s> {
     pub is_ahead_of_need: Cell<bool>,
     /// How many enclosing loops are trying their rows one by one after an error.
     pub retries: Cell<u8>,
+    /// Set while this thread works on morsels, whose own loops are not shared again.
+    pub has_morsels: Cell<bool>,
     pub profile: Option<RefCell<Profile>>,
 }
 
@@ -75,6 +77,7 @@ impl<'s> Worker<'s> {
             demand: Cell::new(None),
             is_ahead_of_need: Cell::new(false),
             retries: Cell::new(0),
+            has_morsels: Cell::new(false),
             profile: profiled.then(|| RefCell::new(Profile::new(operators))),
         }
     }

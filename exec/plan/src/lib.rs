@@ -20,7 +20,10 @@ use twigdb_model::{Focus, Sequence};
 use twigdb_twig::Pattern;
 
 pub use free::reads_focus;
-pub use op::{Clause, Comparison, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template, Var};
+pub use op::{
+    Clause, Comparison, ElementName, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template,
+    Var,
+};
 pub use shape::{Class, Origin, Shape, finds_at_most_one};
 
 /// What the planner may ask about the database. Each answer holds in every segment, from any context.

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{ArithOp, Atomic, AtomicType, Collation, CompareOp, QName, Span};
-use twigdb_compile::{Expr, ExprKind, NodeOp, SetOp, VarId, with_stack};
+use twigdb_compile::{Expr, ExprKind, Namespaces, NodeOp, SetOp, VarId, with_stack};
 use twigdb_functions::{Builtin, Flags, FocusUse, Intrinsic};
-use twigdb_model::{Axis, Item, Sequence, SequenceType};
+use twigdb_model::{Axis, Item, Namespace, Sequence, SequenceType};
 use twigdb_twig::{Pattern, Test};
 
 use crate::Shape;
@@ -95,7 +95,7 @@ pub enum Kind {
         ty: SequenceType,
         convert: bool,
     },
-    /// `[attribute values..., enclosed expressions...]`
+    /// `[attribute values..., enclosed expressions...]`, and the name if it is computed
     Element(Arc<Template>),
     /// `[atomised parts...]`
     AttributeValue,
@@ -190,11 +190,28 @@ pub struct SortKey {
     pub collation: Collation,
 }
 
-/// The names of a constructed element and its attributes, all in no namespace.
+/// The names of a constructed element and its attributes, and the namespaces that it declares.
 #[derive(Debug)]
 pub struct Template {
-    pub name: QName,
+    pub name: ElementName,
+    pub namespaces: Vec<Namespace>,
     pub attributes: Vec<QName>,
+}
+
+#[derive(Debug)]
+pub enum ElementName {
+    Fixed(QName),
+    /// The operator's last argument gives it, with these prefixes.
+    Computed(Namespaces),
+}
+
+impl Template {
+    /// The element's name, if it is fixed and no namespace is involved.
+    pub fn plain_name(&self) -> Option<&QName> {
+        let ElementName::Fixed(name) = &self.name else { return None };
+        let is_plain = self.attributes.iter().chain([name]).all(|name| name.uri().is_empty());
+        (is_plain && self.namespaces.is_empty()).then_some(name)
+    }
 }
 
 #[derive(Debug)]

@@ -50,6 +50,14 @@ impl Characters {
         })
     }
 
+    /// Whether every character of XML 1.0 but the controls is written as itself.
+    pub(crate) fn are_plain(&self) -> bool {
+        self.map.is_empty()
+            && self.form.is_none()
+            && self.charset == Charset::Utf8
+            && self.controls == Controls::Xml10
+    }
+
     pub(crate) fn write(&self, mut text: &str, context: Context, out: &mut String) -> Result<()> {
         while !self.map.is_empty()
             && let Some((at, c, replacement)) =

@@ -14,6 +14,7 @@ mod markup;
 mod parameter_sources;
 mod parameters;
 mod plain;
+mod restyle;
 mod scope;
 mod serializer;
 mod standard;

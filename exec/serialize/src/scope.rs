@@ -16,8 +16,13 @@ impl OutputScope {
         out: &mut Vec<u8>,
     ) {
         declare_in_copy(&mut bindings, has_namespace, &self.0);
-        bindings.iter().for_each(|(prefix, uri)| write_declaration(prefix, uri, out));
-        self.0.append(&mut bindings);
+        self.extend(&bindings, out);
+    }
+
+    /// Writes declarations, and puts them in force.
+    pub fn extend(&mut self, declarations: &[Namespace], out: &mut Vec<u8>) {
+        declarations.iter().for_each(|(prefix, uri)| write_declaration(prefix, uri, out));
+        self.0.extend_from_slice(declarations);
     }
 
     pub fn has_default(&self) -> bool {

@@ -102,6 +102,20 @@ impl Standard {
         drain(out)
     }
 
+    pub(crate) fn as_restyling(&self) -> Option<(bool, Characters)> {
+        if let Writer::Markup(markup) = &self.writer { markup.as_restyling() } else { None }
+    }
+
+    /// Writes what precedes an element that the caller writes itself.
+    pub(crate) fn before_element(&mut self, out: &mut String) -> Result<()> {
+        let Writer::Markup(markup) = &mut self.writer else { return Ok(()) };
+        self.is_after_atomic = false;
+        if !std::mem::replace(&mut self.is_first, false) {
+            markup.text(self.separator.as_deref().unwrap_or_default(), out)?;
+        }
+        markup.before_top_element(out)
+    }
+
     pub(crate) fn finish(&self, out: &mut String) {
         if self.is_first && matches!(self.writer, Writer::Json(_)) {
             out.push_str("null");

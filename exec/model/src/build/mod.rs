@@ -1,13 +1,13 @@
-//! Constructing trees by the rules of XQuery 3.1, section 3.9.1.3.
+//! Constructing nodes by the rules of XQuery 3.1, section 3.9.1.3.
 
 mod start_tag;
+mod tree;
 
 use twigdb_atomic::{Error, QName, Result, Str};
 
-use crate::node::memory::MemoryTree;
-use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, Sequence};
-use start_tag::StartTag;
-pub use start_tag::{declare_in_copy, has_default_namespace};
+use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, with_stack};
+pub use start_tag::{StartTag, declare_in_copy, has_default_namespace};
+pub use tree::TreeBuilder;
 
 /// A module's `declare construction` and `declare copy-namespaces`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,62 +23,144 @@ impl Default for Construction {
     }
 }
 
-/// Builds one tree, whose root is the first document or element that is started. Adjacent text
-/// is merged, empty text is dropped, and every prefix in use gets declared.
-pub struct TreeBuilder {
-    tree: MemoryTree,
+/// Takes constructed nodes as events, once the rules have been applied to them.
+pub trait Receiver {
+    fn start_document(&mut self);
+    fn end_document(&mut self) -> Result<()>;
+    /// The tag's bindings are only those that differ from its parent's.
+    fn start_element(&mut self, tag: &StartTag) -> Result<()>;
+    fn end_element(&mut self) -> Result<()>;
+    /// Never empty.
+    fn text(&mut self, text: &str) -> Result<()>;
+    /// A comment or an instruction.
+    fn leaf(&mut self, kind: NodeKind, name: Option<QName>, value: &str) -> Result<()>;
+
+    /// Takes a copy of an element whole, if it has a faster way than events.
+    fn copy(&mut self, _element: &Node) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// An item outside any constructor.
+    fn item(&mut self, item: &Item) -> Result<()> {
+        Err(Error::new("XPTY0004", format!("{} is outside the tree", item.type_name())))
+    }
+
+    /// Whether a node of this kind may arrive as events when it is outside any constructor.
+    fn takes_events_of(&self, _root: NodeKind) -> bool {
+        true
+    }
+}
+
+/// Applies the rules for content: adjacent atomic values are parted by spaces, empty text is dropped, attributes come
+/// first, and every prefix in use gets declared.
+pub struct Builder<R: ?Sized> {
     mode: Construction,
     open: Vec<Open>,
     /// The declarations of the open elements.
     scope: Vec<Namespace>,
-    /// The innermost element, until its first child or its end.
-    pending: Option<StartTag>,
+    /// The innermost element, while `is_pending`: until its first child or its end.
+    tag: Option<StartTag>,
+    is_pending: bool,
+    pub edges: Edges,
+    pub receiver: R,
+}
+
+/// Whether the first item of all, and the last of the enclosed expression in hand, are atomic values.
+#[derive(Clone, Copy, Default)]
+pub struct Edges {
+    pub starts_atomic: Option<bool>,
+    pub ends_atomic: bool,
 }
 
 struct Open {
-    index: usize,
+    is_document: bool,
     outer_scope: usize,
 }
 
-impl Default for TreeBuilder {
-    fn default() -> TreeBuilder {
-        TreeBuilder::new(Construction::default(), None)
+impl<R: Receiver> Builder<R> {
+    pub fn to(receiver: R, mode: Construction) -> Self {
+        Self {
+            mode,
+            open: Vec::new(),
+            scope: Vec::new(),
+            tag: None,
+            is_pending: false,
+            edges: Edges::default(),
+            receiver,
+        }
+    }
+
+    /// Continues the content of an element that was begun elsewhere.
+    pub fn within(receiver: R, mode: Construction, scope: Vec<Namespace>) -> Self {
+        let open = vec![Open { is_document: false, outer_scope: 0 }];
+        Self { open, scope, ..Self::to(receiver, mode) }
     }
 }
 
-impl TreeBuilder {
-    pub fn new(mode: Construction, base_uri: Option<Str>) -> TreeBuilder {
-        let tree = MemoryTree { base_uri, ..MemoryTree::new() };
-        TreeBuilder { tree, mode, open: Vec::new(), scope: Vec::new(), pending: None }
+impl<R: Receiver + ?Sized> Builder<R> {
+    /// Whether a node that a module with this mode constructs can be built in place: a copy of it would be no different.
+    pub fn can_build_in_place(&self, kind: NodeKind, mode: Construction) -> bool {
+        mode == self.mode
+            && mode.preserve_namespaces
+            && mode.inherit_namespaces
+            && (self.is_inside() || self.receiver.takes_events_of(kind))
     }
 
-    /// Whether an element that a module with this mode constructs can be built in place: a copy
-    /// of it would be no different.
-    pub fn can_build_in_place(&self, mode: Construction) -> bool {
-        mode == self.mode && mode.preserve_namespaces && mode.inherit_namespaces
+    #[inline]
+    pub fn is_inside(&self) -> bool {
+        !self.open.is_empty()
     }
 
-    /// A node without a parent: an attribute, text, a comment, an instruction or a namespace.
-    pub fn leaf(kind: NodeKind, name: Option<QName>, value: &str) -> Node {
-        let mut tree = MemoryTree::new();
-        tree.nodes.reserve_exact(1);
-        tree.push(kind, name, 0, value);
-        Node::root_of(tree)
+    /// Whether an attribute may still come.
+    pub fn is_in_start_tag(&self) -> bool {
+        self.is_pending
     }
 
-    /// Makes the root a document node, which `finish` ends.
+    /// Whether a child in no namespace may have to undeclare a default.
+    pub fn may_have_default_namespace(&self) -> bool {
+        let is_unsettled = |tag: &StartTag| !tag.bindings.is_empty() || !tag.name.uri().is_empty();
+        has_default_namespace(&self.scope)
+            || self.is_pending && self.tag.as_ref().is_some_and(is_unsettled)
+    }
+
+    pub fn mode(&self) -> Construction {
+        self.mode
+    }
+
+    pub fn scope(&self) -> &[Namespace] {
+        &self.scope
+    }
+
+    /// Ends an enclosed expression, so that no space comes before the next atomic value.
+    #[inline]
+    pub fn separate(&mut self) {
+        self.edges.ends_atomic = false;
+    }
+
+    /// Ends the start tag before a child, which the caller may give to the receiver itself.
+    #[inline]
+    pub fn start_child(&mut self) -> Result<()> {
+        self.note_item(false);
+        self.end_start_tag()
+    }
+
     pub fn start_document(&mut self) {
-        self.open.push(Open { index: 0, outer_scope: 0 });
-        self.tree.push(NodeKind::Document, None, 0, "");
+        if !self.is_inside() {
+            self.receiver.start_document();
+        }
+        self.note_item(false);
+        self.open.push(Open { is_document: true, outer_scope: self.scope.len() });
     }
 
-    pub fn set_document_uri(&mut self, uri: Str) {
-        self.tree.document_uri = Some(uri);
+    pub fn end_document(&mut self) -> Result<()> {
+        self.open.pop();
+        self.separate();
+        if self.is_inside() { Ok(()) } else { self.receiver.end_document() }
     }
 
     pub fn start_element(&mut self, name: QName, declarations: &[Namespace]) -> Result<()> {
         let Construction { inherit_namespaces, preserve_types, .. } = self.mode;
-        self.start_tag(name, declarations.to_vec(), inherit_namespaces, preserve_types)
+        self.start_tag(name, declarations, inherit_namespaces, preserve_types)
     }
 
     pub fn attribute(&mut self, name: QName, value: &str) -> Result<()> {
@@ -90,87 +172,93 @@ impl TreeBuilder {
         Ok(())
     }
 
+    #[inline]
     pub fn text(&mut self, text: &str) -> Result<()> {
-        if !text.is_empty() {
-            let parent = self.parent_of_next()?;
-            self.tree.push_text(parent, text);
+        if text.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        self.end_start_tag()?;
+        self.receiver.text(text)
+    }
+
+    /// An atomic value in an enclosed expression, as its string.
+    #[inline]
+    pub fn atomic(&mut self, text: &str) -> Result<()> {
+        if self.note_item(true) {
+            self.text(" ")?;
+        }
+        self.text(text)
     }
 
     pub fn comment(&mut self, text: &str) -> Result<()> {
-        self.child(NodeKind::Comment, None, text)
+        self.start_child()?;
+        self.receiver.leaf(NodeKind::Comment, None, text)
     }
 
     pub fn instruction(&mut self, target: &str, text: &str) -> Result<()> {
-        self.child(NodeKind::Instruction, Some(QName::unqualified(target)), text)
+        self.start_child()?;
+        self.receiver.leaf(NodeKind::Instruction, Some(QName::unqualified(target)), text)
     }
 
     pub fn end_element(&mut self) -> Result<()> {
-        self.parent_of_next()?;
-        if let Some(Open { index, outer_scope }) = self.open.pop() {
-            self.tree.nodes[index].end = self.tree.nodes.len();
-            self.scope.truncate(outer_scope);
+        self.end_start_tag()?;
+        if let Some(open) = self.open.pop() {
+            self.scope.truncate(open.outer_scope);
         }
-        Ok(())
+        self.separate();
+        self.receiver.end_element()
     }
 
-    /// Adds the value of one enclosed expression: nodes are copied, arrays are flattened, and
-    /// adjacent atomic values become text with spaces between.
-    pub fn content(&mut self, value: &Sequence) -> Result<()> {
-        let mut items = value.items()?;
-        if items.iter().any(|item| matches!(item, Item::Array(_))) {
-            let mut flat = Vec::new();
-            value.flatten_into(&mut flat)?;
-            items = flat.into();
-        }
-        let mut follows_atomic = false;
-        for item in items.iter() {
-            match item {
-                Item::Atomic(value) => {
-                    self.text(if follows_atomic { " " } else { "" })?;
-                    self.text(&value.to_str())?;
-                }
-                Item::Node(node) => self.copy(node)?,
-                _ => {
-                    let message = format!("{} cannot be the content of a node", item.type_name());
-                    return Err(Error::new("XQTY0105", message));
-                }
+    /// Adds one item of an enclosed expression: a node is copied, and an array is flattened.
+    pub fn item(&mut self, item: &Item) -> Result<()> {
+        match item {
+            _ if !self.is_inside() => self.receiver.item(item),
+            Item::Atomic(value) => self.atomic(&value.to_str()),
+            Item::Node(node) => self.copy(node),
+            Item::Array(array) => {
+                with_stack(|| array.iter().flatten().try_for_each(|item| self.item(&item)))
             }
-            follows_atomic = matches!(item, Item::Atomic(_));
+            _ => {
+                let message = format!("{} cannot be the content of a node", item.type_name());
+                Err(Error::new("XQTY0105", message))
+            }
         }
-        Ok(())
     }
 
     /// Adds a copy of a node; of a document, its children.
     pub fn copy(&mut self, source: &Node) -> Result<()> {
-        let mut depth = 0_usize;
+        self.note_item(false);
+        match source.kind() {
+            NodeKind::Document => {
+                return source.children().try_for_each(|child| self.copy(&child?));
+            }
+            NodeKind::Element => self.end_start_tag()?,
+            _ => return self.copy_leaf(source),
+        }
+        if self.mode.preserve_namespaces
+            && self.mode.inherit_namespaces
+            && self.receiver.copy(source)?
+        {
+            return Ok(());
+        }
+        let outside = self.open.len();
         for event in source.walk() {
             match event? {
-                Event::Start(node) if node.kind() == NodeKind::Element => {
-                    self.copy_start_tag(&node, depth == 0)?;
-                    depth += 1;
+                Event::Start(element) => {
+                    self.copy_start_tag(&element, self.open.len() == outside)?
                 }
-                Event::End(node) if node.kind() == NodeKind::Element => {
-                    self.end_element()?;
-                    depth -= 1;
-                }
+                Event::End(_) => self.end_element()?,
                 Event::Leaf(node) => self.copy_leaf(&node)?,
-                Event::Start(_) | Event::End(_) => {}
             }
         }
         Ok(())
     }
 
-    /// Ends whatever is open and gives the root; of a builder that got nothing, an empty document.
-    pub fn finish(mut self) -> Result<Node> {
-        if self.tree.nodes.is_empty() && self.pending.is_none() {
-            self.start_document();
-        }
-        while self.pending.is_some() || !self.open.is_empty() {
-            self.end_element()?;
-        }
-        Ok(Node::root_of(self.tree))
+    /// Says whether the item before was an atomic value.
+    #[inline]
+    fn note_item(&mut self, is_atomic: bool) -> bool {
+        self.edges.starts_atomic.get_or_insert(is_atomic);
+        std::mem::replace(&mut self.edges.ends_atomic, is_atomic)
     }
 
     fn copy_start_tag(&mut self, element: &Node, is_top: bool) -> Result<()> {
@@ -181,7 +269,7 @@ impl TreeBuilder {
         };
         let inherits = self.mode.inherit_namespaces || (self.mode.preserve_namespaces && !is_top);
         let is_any_type = self.mode.preserve_types && element.annotation() == Annotation::AnyType;
-        self.start_tag(name_of(element), bindings, inherits, is_any_type)?;
+        self.start_tag(name_of(element), &bindings, inherits, is_any_type)?;
         element.attributes().try_for_each(|attribute| self.copy_leaf(&attribute?))
     }
 
@@ -194,62 +282,48 @@ impl TreeBuilder {
                 self.typed_attribute(name_of(node), value, id_kind)
             }
             NodeKind::Namespace => self.pending_tag("a namespace")?.bind(node.local_name(), value),
-            kind => self.child(kind, node.name(), &value),
+            kind => self.start_child().and_then(|()| self.receiver.leaf(kind, node.name(), &value)),
         }
     }
 
     fn start_tag(
         &mut self,
         name: QName,
-        bindings: Vec<Namespace>,
+        bindings: &[Namespace],
         inherits_namespaces: bool,
         is_any_type: bool,
     ) -> Result<()> {
-        self.parent_of_next()?;
-        let attributes = Vec::new();
-        self.pending =
-            Some(StartTag { name, bindings, attributes, inherits_namespaces, is_any_type });
+        self.start_child()?;
+        self.open.push(Open { is_document: false, outer_scope: self.scope.len() });
+        // The vectors of the last tag serve again.
+        let (mut own, mut attributes) =
+            self.tag.take().map_or_else(Default::default, |last| (last.bindings, last.attributes));
+        own.extend_from_slice(bindings);
+        attributes.clear();
+        self.tag =
+            Some(StartTag { name, bindings: own, attributes, inherits_namespaces, is_any_type });
+        self.is_pending = true;
         Ok(())
     }
 
     fn pending_tag(&mut self, what: &str) -> Result<&mut StartTag> {
-        let parent = self.open.last().map(|open| self.tree.nodes[open.index].kind);
-        self.pending.as_mut().ok_or_else(|| match parent {
-            Some(NodeKind::Element) => {
-                Error::new("XQTY0024", format!("{what} comes after other content of its element"))
-            }
-            _ => Error::new("XPTY0004", format!("a document cannot contain {what}")),
+        if self.open.last().is_none_or(|open| open.is_document) {
+            return Err(Error::new("XPTY0004", format!("a document cannot contain {what}")));
+        }
+        self.tag.as_mut().filter(|_| self.is_pending).ok_or_else(|| {
+            Error::new("XQTY0024", format!("{what} comes after other content of its element"))
         })
     }
 
-    fn child(&mut self, kind: NodeKind, name: Option<QName>, value: &str) -> Result<()> {
-        let parent = self.parent_of_next()?;
-        self.tree.push(kind, name, parent, value);
-        Ok(())
-    }
-
-    /// Writes the pending start tag out, and gives the innermost open node.
-    fn parent_of_next(&mut self) -> Result<usize> {
-        let parent = self.open.last().map_or(0, |open| open.index);
-        let Some(mut tag) = self.pending.take() else { return Ok(parent) };
+    #[inline]
+    fn end_start_tag(&mut self) -> Result<()> {
+        let Some(tag) = self.tag.as_mut().filter(|_| self.is_pending) else { return Ok(()) };
+        self.is_pending = false;
         tag.check_attributes()?;
         tag.fix_up(&self.scope);
-        let index = self.tree.nodes.len();
-        self.open.push(Open { index, outer_scope: self.scope.len() });
-        self.tree.push(NodeKind::Element, Some(tag.name), parent, "").is_any_type = tag.is_any_type;
-        for (prefix, uri) in tag.bindings {
-            self.tree.push(
-                NodeKind::Namespace,
-                Some(QName::unqualified(prefix.clone())),
-                index,
-                &uri,
-            );
-            self.scope.push((prefix, uri));
-        }
-        for (name, value, id_kind) in tag.attributes {
-            self.tree.push(NodeKind::Attribute, Some(name), index, &value).id_kind = id_kind;
-        }
-        Ok(index)
+        self.receiver.start_element(tag)?;
+        self.scope.append(&mut tag.bindings);
+        Ok(())
     }
 }
 

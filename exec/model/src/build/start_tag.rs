@@ -10,7 +10,7 @@ use crate::{IdKind, Namespace};
 /// With more attributes than this, duplicates are found by hashing.
 const FEW_ATTRIBUTES: usize = 16;
 
-pub(super) struct StartTag {
+pub struct StartTag {
     pub name: QName,
     /// What this element binds, whether or not its parent binds the same.
     pub bindings: Vec<Namespace>,
@@ -26,7 +26,7 @@ fn bound<'a>(bindings: &'a [Namespace], prefix: &str) -> Option<&'a str> {
 
 impl StartTag {
     /// Adds a namespace node from the element's content.
-    pub fn bind(&mut self, prefix: &str, uri: Str) -> Result<()> {
+    pub(super) fn bind(&mut self, prefix: &str, uri: Str) -> Result<()> {
         let is_taken = bound(&self.bindings, prefix).is_some_and(|bound| bound != uri);
         if is_taken || (prefix.is_empty() && self.name.uri().is_empty()) {
             let message = format!("<{}> cannot bind the prefix \"{prefix}\" to {uri}", self.name);
@@ -38,7 +38,7 @@ impl StartTag {
         Ok(())
     }
 
-    pub fn check_attributes(&self) -> Result<()> {
+    pub(super) fn check_attributes(&self) -> Result<()> {
         let mut names = self.attributes.iter().map(|(name, ..)| name).enumerate();
         let repeated = if self.attributes.len() <= FEW_ATTRIBUTES {
             names.find(|(at, name)| self.attributes[..*at].iter().any(|other| other.0 == **name))
@@ -52,15 +52,15 @@ impl StartTag {
     }
 
     /// Settles the prefixes, and leaves in `bindings` only what differs from the parent's scope.
-    pub fn fix_up(&mut self, scope: &[Namespace]) {
+    pub(super) fn fix_up(&mut self, scope: &[Namespace]) {
         if self.name.uri().is_empty() {
-            undeclare_default(&mut self.bindings, scope);
+            self.bindings.retain(|(prefix, _)| !prefix.is_empty());
         } else {
-            settle(&mut self.name, true, &mut self.bindings, scope);
+            settle(&mut self.name, true, &mut self.bindings);
         }
         for (name, ..) in &mut self.attributes {
             if !name.uri().is_empty() {
-                settle(name, false, &mut self.bindings, scope);
+                settle(name, false, &mut self.bindings);
             }
         }
         if !self.inherits_namespaces {
@@ -70,19 +70,8 @@ impl StartTag {
                 }
             }
         }
-        drop_redundant(&mut self.bindings, scope);
+        declare_in_copy(&mut self.bindings, !self.name.uri().is_empty(), scope);
     }
-}
-
-fn undeclare_default(bindings: &mut Vec<Namespace>, scope: &[Namespace]) {
-    bindings.retain(|(prefix, _)| !prefix.is_empty());
-    if has_default_namespace(scope) {
-        bindings.push(Namespace::default());
-    }
-}
-
-fn drop_redundant(bindings: &mut Vec<Namespace>, scope: &[Namespace]) {
-    bindings.retain(|(prefix, uri)| bound(scope, prefix).unwrap_or("") != uri);
 }
 
 pub fn has_default_namespace(scope: &[Namespace]) -> bool {
@@ -92,13 +81,15 @@ pub fn has_default_namespace(scope: &[Namespace]) -> bool {
 /// Turns the bindings of an element into the declarations of its copy, under a parent that has `scope`.
 pub fn declare_in_copy(bindings: &mut Vec<Namespace>, has_namespace: bool, scope: &[Namespace]) {
     if !has_namespace {
-        undeclare_default(bindings, scope);
+        bindings.retain(|(prefix, _)| !prefix.is_empty());
+        bindings.extend(has_default_namespace(scope).then(Namespace::default));
     }
-    drop_redundant(bindings, scope);
+    bindings.retain(|(prefix, uri)| bound(scope, prefix).unwrap_or("") != uri);
 }
 
-/// Gives a name that has a namespace a prefix that is bound to it.
-fn settle(name: &mut QName, may_be_default: bool, own: &mut Vec<Namespace>, scope: &[Namespace]) {
+/// Gives a name that has a namespace a prefix that is bound to it. The parent's bindings play no part, so that an
+/// element comes out the same whether it is built in place or copied.
+fn settle(name: &mut QName, may_be_default: bool, own: &mut Vec<Namespace>) {
     if name.uri() == ns::XML {
         if name.prefix() != "xml" {
             *name = name.with_prefix("xml");
@@ -110,9 +101,9 @@ fn settle(name: &mut QName, may_be_default: bool, own: &mut Vec<Namespace>, scop
             && bound(own, prefix).is_none_or(|uri| uri == name.uri())
     };
     if !is_usable(name.prefix(), own) {
-        let mut known = own.iter().chain(scope);
+        let mut known = own.iter();
         let known = known.find(|(prefix, uri)| uri == name.uri() && is_usable(prefix, own));
-        let prefix = known.map_or_else(|| unused_prefix(own, scope), |(prefix, _)| prefix.clone());
+        let prefix = known.map_or_else(|| unused_prefix(own), |(prefix, _)| prefix.clone());
         *name = name.with_prefix(prefix);
     }
     if bound(own, name.prefix()).is_none() {
@@ -120,11 +111,11 @@ fn settle(name: &mut QName, may_be_default: bool, own: &mut Vec<Namespace>, scop
     }
 }
 
-fn unused_prefix(own: &[Namespace], scope: &[Namespace]) -> Str {
+fn unused_prefix(own: &[Namespace]) -> Str {
     let mut number = 0;
     loop {
         let prefix = format!("ns{number}");
-        if bound(own, &prefix).or(bound(scope, &prefix)).is_none() {
+        if bound(own, &prefix).is_none() {
             return prefix.into();
         }
         number += 1;

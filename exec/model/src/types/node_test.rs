@@ -74,7 +74,7 @@ impl NodeTest {
 
     /// The test of kind and name; `name` gives URI, prefix and local name.
     #[inline]
-    pub(crate) fn accepts<'a>(
+    pub fn accepts<'a>(
         &self,
         kind: NodeKind,
         name: impl FnOnce() -> (&'a str, &'a str, &'a str),

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
+use twigdb_atomic::QName;
 use twigdb_model::Node;
 use twigdb_plan::Template;
 use twigdb_serialize::escape_attribute;
@@ -13,7 +14,10 @@ pub struct Elements {
     pub template: Arc<Template>,
     /// The attribute values, then the enclosed expressions.
     pub parts: Vec<Column>,
-    pub tags: Tags,
+    /// One for each row, or one for all.
+    pub names: Vec<QName>,
+    /// Only where neither namespaces nor attributes among the content can change the markup.
+    pub tags: Option<Tags>,
     /// For elements that will be written out of order: the markup of all, and where each ends. Gathering each from
     /// its many columns would miss the processor's caches.
     pub rendered: Option<OnceLock<(Vec<u8>, Vec<usize>)>>,
@@ -29,7 +33,7 @@ impl Elements {
     }
 
     #[inline]
-    pub fn attributes(&self, row: usize) -> impl Iterator<Item = (&twigdb_atomic::QName, &str)> {
+    pub fn attributes(&self, row: usize) -> impl Iterator<Item = (&QName, &str)> {
         self.template.attributes.iter().zip(&self.parts).map(move |(name, column)| {
             match &*column.values {
                 Values::Strings(strings) => (name, strings.get(column.span(row).start)),
@@ -40,16 +44,17 @@ impl Elements {
 
     /// Whether the markup is little longer than the columns that it is made from.
     pub fn is_small(&self) -> bool {
-        self.parts.iter().all(|part| {
-            part.total() <= part.values.len()
-                && match &*part.values {
-                    Values::Elements(inner) => inner.is_small(),
-                    values => matches!(
-                        values,
-                        Values::Strings(_) | Values::Integers(_) | Values::Doubles(_)
-                    ),
-                }
-        })
+        self.tags.is_some()
+            && self.parts.iter().all(|part| {
+                part.total() <= part.values.len()
+                    && match &*part.values {
+                        Values::Elements(inner) => inner.is_small(),
+                        values => matches!(
+                            values,
+                            Values::Strings(_) | Values::Integers(_) | Values::Doubles(_)
+                        ),
+                    }
+            })
     }
 
     #[inline]
@@ -97,7 +102,7 @@ pub struct Tags {
 }
 
 impl Tags {
-    pub fn of(template: &Template, parts: &[Column]) -> Self {
+    pub fn of(name: &str, template: &Template, parts: &[Column]) -> Self {
         let is_literal = |(index, column): (usize, &Column)| match &*column.values {
             Values::Strings(strings) if strings.len() <= 2 * column.total() => {
                 let special = [*b"&<>", *b"\r\r\r", *b"\"\t\n"];
@@ -106,7 +111,6 @@ impl Tags {
             }
             _ => false,
         };
-        let name = template.name.local();
         let next = |index: usize| {
             template
                 .attributes

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use twigdb_atomic::{CompareOp, Result};
 use twigdb_model::Sequence;
-use twigdb_plan::{Class, Clause, Join, Kind, Op, Slice, Var};
+use twigdb_plan::{Class, Clause, ElementName, Join, Kind, Op, Slice, Var};
 use twigdb_twig::{Operator, PathSet};
 
 use super::diagram::PlannedMatch;
@@ -223,7 +223,10 @@ impl Describer<'_> {
             Kind::Element(template) => {
                 let attributes: String =
                     template.attributes.iter().map(|name| format!(" {name}")).collect();
-                format!("construct <{}{attributes}>", template.name)
+                match &template.name {
+                    ElementName::Fixed(name) => format!("construct <{name}{attributes}>"),
+                    ElementName::Computed(_) => format!("construct <computed name{attributes}>"),
+                }
             }
             Kind::AttributeValue => "attribute value".into(),
             Kind::Fallback(fallback) => format!("fallback {}", shortened(&fallback.expr)),

@@ -4,9 +4,10 @@
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use twigdb_atomic::Result;
-use twigdb_model::{Item, Node, NodeKind, Sequence, TreeBuilder};
-use twigdb_plan::{Kind, Op, Template};
+use twigdb_atomic::{QName, Result};
+use twigdb_model::{Item, Node, NodeKind, TreeBuilder};
+use twigdb_nav::{Content, leaves};
+use twigdb_plan::{ElementName, Kind, Op, Template};
 
 use crate::batch::spill::buf;
 use crate::batch::{Column, Elements, Rows, Span, Strings, Tags, Values};
@@ -30,6 +31,7 @@ impl Exec<'_, '_> {
             Values::Items(items) if items.len() <= column.total() => {
                 Ok(Some(items.iter().all(is_plain)))
             }
+            Values::Elements(elements) => Ok(Some(elements.tags.is_some())),
             Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => Ok(None),
             _ => Ok(Some(true)),
         };
@@ -90,12 +92,67 @@ impl Exec<'_, '_> {
             }
             return Ok(made.take(&places));
         }
-        let mut parts = Vec::with_capacity(op.args.len());
-        for arg in &op.args {
+        let (args, names) = self.element_names(op, template, rows)?;
+        let (mut parts, mut is_plain) =
+            (Vec::with_capacity(args.len()), template.plain_name().is_some());
+        for arg in args {
             let part = self.eval(arg, rows)?;
-            parts.push(self.texts_joined(&part)?.unwrap_or(part));
+            let part = self.texts_joined(&part)?.unwrap_or(part);
+            is_plain = is_plain && self.is_plain_content(&part)?;
+            parts.push(part);
         }
-        self.construct(op, template, parts, rows.len())
+        let elements = Elements {
+            template: template.clone(),
+            tags: is_plain.then(|| Tags::of(names[0].local(), template, &parts)),
+            names,
+            parts,
+            rendered: None,
+            rows: rows.len(),
+            place: op.span,
+            built: Mutex::default(),
+        };
+        if !self.goes_in_turn(op) {
+            return Ok(Column::dense(Values::Elements(elements)));
+        }
+        let mut trees = buf([]);
+        for row in 0..rows.len() {
+            trees.push(Item::Node(self.tree(&elements, row)?));
+        }
+        Ok(Column::dense(Values::Items(trees)))
+    }
+
+    /// The arguments that give attributes and content, and the name for each row or for all.
+    pub(super) fn element_names<'o>(
+        &mut self,
+        op: &'o Op,
+        template: &Template,
+        rows: &Rows<'_>,
+    ) -> Result<(&'o [Op], Vec<QName>)> {
+        let namespaces = match &template.name {
+            ElementName::Fixed(name) => return Ok((&op.args, vec![name.clone()])),
+            ElementName::Computed(namespaces) => namespaces,
+        };
+        let (args, name) = op.args.split_at(op.args.len() - 1);
+        let (values, mut names) = (self.eval(&name[0], rows)?, Vec::with_capacity(rows.len()));
+        // Rows usually share a few names.
+        let mut known = foldhash::HashMap::<&str, QName>::default();
+        for span in values.spans() {
+            let text = match &*values.values {
+                Values::Strings(strings) if span.len() == 1 => Some(strings.get(span.start)),
+                _ => None,
+            };
+            if let Some(name) = text.and_then(|text| known.get(text)) {
+                names.push(name.clone());
+                continue;
+            }
+            let value = self.sequence(&values.values, span)?;
+            let name = leaves::computed_name(&value, NodeKind::Element, namespaces)
+                .map_err(|error| error.at(name[0].span))?;
+            leaves::check_name(&name, NodeKind::Element)?;
+            known.extend(text.map(|text| (text, name.clone())));
+            names.push(name);
+        }
+        Ok((args, names))
     }
 
     /// Content that is all stored text, as one string a row: read now, while its pages are at hand.
@@ -117,36 +174,6 @@ impl Exec<'_, '_> {
         Ok(Some(Column::dense(Values::Strings(texts))))
     }
 
-    pub fn construct(
-        &mut self,
-        op: &Op,
-        template: &Arc<Template>,
-        parts: Vec<Column>,
-        rows: usize,
-    ) -> Result<Column> {
-        let elements = Elements {
-            template: template.clone(),
-            tags: Tags::of(template, &parts),
-            parts,
-            rendered: None,
-            rows,
-            place: op.span,
-            built: Mutex::default(),
-        };
-        let mut can_wait = !self.goes_in_turn(op);
-        for column in elements.content() {
-            can_wait = can_wait && self.is_plain_content(column)?;
-        }
-        if can_wait {
-            return Ok(Column::dense(Values::Elements(elements)));
-        }
-        let mut trees = buf([]);
-        for row in 0..rows {
-            trees.push(Item::Node(self.tree(&elements, row)?));
-        }
-        Ok(Column::dense(Values::Items(trees)))
-    }
-
     pub fn materialized(&mut self, elements: &Elements, row: usize) -> Result<Node> {
         let mut built = elements.built.lock();
         built.resize(elements.rows, None);
@@ -165,30 +192,50 @@ impl Exec<'_, '_> {
             .map_err(|error| error.at(elements.place))
     }
 
-    fn build(&mut self, builder: &mut TreeBuilder, elements: &Elements, row: usize) -> Result<()> {
-        builder.start_element(elements.template.name.clone(), &[])?;
+    pub(super) fn build(
+        &mut self,
+        out: &mut Content<'_>,
+        elements: &Elements,
+        row: usize,
+    ) -> Result<()> {
+        let name = elements.names.get(row).unwrap_or(&elements.names[0]);
+        out.start_element(name.clone(), &elements.template.namespaces)?;
         elements
             .attributes(row)
-            .try_for_each(|(name, value)| builder.attribute(name.clone(), value))?;
+            .try_for_each(|(name, value)| out.attribute(name.clone(), value))?;
         for column in elements.content() {
-            let mut items = Vec::new();
             for (values, span) in column.values.pieces(column.span(row)) {
-                match &**values {
-                    Values::Elements(inner)
-                        if builder
-                            .can_build_in_place(self.nav.statics(inner.place).construction) =>
-                    {
-                        builder.content(&Sequence::from(std::mem::take(&mut items)))?;
-                        span.range().try_for_each(|row| {
-                            twigdb_compile::with_stack(|| self.build(builder, inner, row))
-                        })?;
-                    }
-                    _ => items.extend(self.items(values, span)?),
-                }
+                self.add_items(out, values, span)?;
             }
-            builder.content(&Sequence::from(items))?;
+            out.separate();
         }
-        builder.end_element()
+        out.end_element()
+    }
+
+    /// Adds unmixed values, by the rules for content.
+    pub(super) fn add_items(
+        &mut self,
+        out: &mut Content<'_>,
+        values: &Arc<Values>,
+        span: Span,
+    ) -> Result<()> {
+        for at in span.range() {
+            self.nav.check_cancelled()?;
+            match &**values {
+                Values::Elements(inner)
+                    if out.can_build_in_place(
+                        NodeKind::Element,
+                        self.nav.statics(inner.place).construction,
+                    ) =>
+                {
+                    twigdb_compile::with_stack(|| self.build(out, inner, at))
+                        .map_err(|error| error.at(inner.place))?
+                }
+                Values::Strings(strings) if out.is_inside() => out.atomic(strings.get(at))?,
+                _ => out.item(&self.item(values, at)?)?,
+            }
+        }
+        Ok(())
     }
 
     pub fn attribute_value(&mut self, args: &[Op], rows: &Rows<'_>) -> Result<Column> {

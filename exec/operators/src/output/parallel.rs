@@ -1,17 +1,17 @@
 //! Splits the outermost loop of a query across threads. Each turns a morsel of the loop's items into bytes, and
 //! the morsels are written in order.
 
+use std::io::Write;
 use std::time::{Duration, Instant};
 
 use twigdb_atomic::{Error, Result};
 use twigdb_compile::ExprKind;
 use twigdb_functions::Flags;
-use twigdb_model::Item;
+use twigdb_model::{Builder, Construction, Edges, Namespace};
 use twigdb_plan::{Clause, Kind, Op, Var};
-use twigdb_serialize::{Format, Serializer, XmlWriter};
+use twigdb_serialize::{Format, OutputScope, Serializer, XmlWriter};
 
-use super::stream::{Open, Output, pass_on};
-use super::write::{Out, runs};
+use super::stream::Output;
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::FULL_BATCH;
@@ -49,8 +49,6 @@ struct Round<'r> {
     items: Column,
     /// How many items came before them.
     before: usize,
-    /// Whether the result is an element's content, and not lines.
-    is_content: bool,
 }
 
 impl<'l> Loop<'l> {
@@ -80,38 +78,43 @@ impl<'l> Loop<'l> {
     }
 }
 
-#[derive(Default)]
 struct Written {
     bytes: Vec<u8>,
-    /// Whether the first and the last item are atomic values, if there is any item.
-    edges: Option<(bool, bool)>,
+    edges: Edges,
     /// What ended the morsel early. The bytes before it still count.
     error: Option<Error>,
 }
 
 impl<'a> Exec<'_, 'a> {
     /// The loop that threads could share. Another evaluator would build globals again, and traces have an order.
-    pub(super) fn shared_loop<'l>(&self, op: &'l Op) -> Option<(Loop<'l>, &'l [Clause])> {
+    pub(super) fn shared_loop<'l>(
+        &self,
+        op: &'l Op,
+        output: &Output<'_, '_>,
+    ) -> Option<(Loop<'l>, &'l [Clause])> {
         let mut is_private = |op: &Op| match &op.kind {
             Kind::Fallback(fallback) => is_stateful(&fallback.expr),
             _ => self.goes_in_turn(op) || op.calls(Flags::SERIAL),
         };
-        Loop::of(op).filter(|_| self.worker.shared.threads > 1 && !op.any(&mut is_private))
+        Loop::of(op).filter(|_| {
+            self.worker.shared.threads > 1
+                && !self.worker.has_morsels.get()
+                && (output.is_inside() || output.receiver.line_format().is_some())
+                && !op.any(&mut is_private)
+        })
     }
 
     pub(super) fn write_shared(
         &mut self,
         of: Loop<'_>,
         rows: &Rows<'_>,
-        output: Output<'_, '_>,
-        parent: &mut Option<&mut Open>,
+        output: &mut Output<'_, '_>,
     ) -> Result<()> {
         let (mut before, mut fastest) = (0, f64::MAX);
         let mut write = |exec: &mut Exec<'_, 'a>, items: Collector| {
-            let round =
-                Round { of, rows, items: items.finish(1), before, is_content: parent.is_some() };
+            let round = Round { of, rows, items: items.finish(1), before };
             before += round.items.total();
-            exec.write_round(&round, &mut fastest, output, parent)
+            exec.write_round(&round, &mut fastest, output)
         };
         // The first items go out at once, in case the reader wants no more.
         let (mut pending, mut len, mut wanted, mut failed) = (Collector::default(), 0, 1, false);
@@ -135,21 +138,18 @@ impl<'a> Exec<'_, 'a> {
         &mut self,
         round: &Round<'_>,
         fastest: &mut f64,
-        output: Output<'_, '_>,
-        parent: &mut Option<&mut Open>,
+        output: &mut Output<'_, '_>,
     ) -> Result<()> {
         let (all, mut done) = (round.items.total(), 0);
         while done < all {
             let pace = self.pace(round.of.source);
-            let is_started = parent.as_ref().is_none_or(|parent| parent.has_content());
+            let is_started = !output.is_in_start_tag() && output.receiver.has_content();
             let left = Span { start: done, end: all };
             if is_started && let Some(morsel) = self.morsel_rows(left.len(), pace, *fastest) {
-                return self.write_morsels(round, left, morsel, output, parent);
+                return self.write_morsels(round, left, morsel, output);
             }
             let (len, start) = (pace.min(all - done), Instant::now());
-            self.run_morsel(round, Span::new(done, len), &mut |exec, part| {
-                exec.write_part(part, output, parent)
-            })?;
+            self.run_morsel(round, Span::new(done, len), output)?;
             // The first batch also builds the tables of joins.
             if round.before + done > 0 {
                 *fastest = fastest.min(start.elapsed().as_secs_f64() / len as f64);
@@ -174,11 +174,11 @@ impl<'a> Exec<'_, 'a> {
         &mut self,
         round: &Round<'_>,
         positions: Span,
-        write: &mut dyn FnMut(&mut Exec<'_, 'a>, &Column) -> Result<()>,
+        output: &mut Output<'_, '_>,
     ) -> Result<()> {
         let mut position = (round.before + positions.start) as i64;
         let mut passed = |exec: &mut Exec<'_, 'a>, owners: &[u32], items: &Column| {
-            let Some(body) = round.of.body else { return write(exec, items).and(MORE) };
+            let Some(body) = round.of.body else { return exec.write_part(items, output).and(MORE) };
             let mut inner =
                 round.rows.take(owners).anchored(body.var).bind_items(body.var, items.clone());
             if let Some(at) = body.at {
@@ -189,7 +189,7 @@ impl<'a> Exec<'_, 'a> {
                 position += owners.len() as i64;
             }
             exec.pipeline(body.later, &inner, owners, &mut |exec, rows, _| {
-                exec.stream(body.result, rows, &mut |exec, _, part| write(exec, part).and(MORE))
+                exec.write_rows(body.result, rows, output).and(MORE)
             })
         };
         let span = Span::new(round.items.span(0).start + positions.start, positions.len());
@@ -208,39 +208,29 @@ impl<'a> Exec<'_, 'a> {
         flow.map(drop)
     }
 
-    fn render(&mut self, work: &Round<'_>, positions: Span, xml: &mut XmlWriter) -> Written {
-        let (mut written, mut after_atomic) = (Written::default(), false);
-        let Written { bytes, edges, .. } = &mut written;
-        let mut out = Out { xml, bytes, scratch: String::new() };
-        let ran = self.run_morsel(work, positions, &mut |exec, part| {
-            if !work.is_content {
-                for (values, span) in runs(part) {
-                    for at in span.range() {
-                        if !exec.write_line(values, at, &mut out)? {
-                            let mut line =
-                                Serializer::new(&mut *out.bytes, &Format::Xml { indent: false })?;
-                            line.item(&exec.item(values, at)?)?;
-                            line.finish()?;
-                        }
-                    }
-                }
-                return Ok(());
-            }
-            let part =
-                if exec.is_plain_content(part)? { part } else { &exec.checked_content(part)? };
-            for (values, span) in runs(part).filter(|(_, span)| !span.is_empty()) {
-                let starts_atomic = match (*edges, &**values) {
-                    (Some((first, _)), _) => first,
-                    (None, Values::Nodes(_) | Values::Elements(_)) => false,
-                    (None, _) => matches!(exec.item(values, span.start)?, Item::Atomic(_)),
-                };
-                exec.write_content(values, span, &mut after_atomic, &mut out)?;
-                *edges = Some((starts_atomic, after_atomic));
-            }
-            Ok(())
-        });
-        written.error = ran.err();
-        written
+    fn render(
+        &mut self,
+        work: &Round<'_>,
+        positions: Span,
+        place: &Place,
+        xml: &mut XmlWriter,
+    ) -> Written {
+        let (mut bytes, mut edges) = (Vec::new(), Edges::default());
+        let mut write = || {
+            let mut serializer = Serializer::new(&mut bytes as &mut dyn Write, &place.format)?;
+            xml.scope.clone_from(&place.written_scope);
+            serializer.continue_with(std::mem::take(xml), place.scope.is_some());
+            let mut output = match &place.scope {
+                Some(scope) => Builder::within(&mut serializer, place.mode, scope.clone()),
+                None => Builder::to(&mut serializer, place.mode),
+            };
+            let ran = self.run_morsel(work, positions, &mut output);
+            edges = output.edges;
+            *xml = std::mem::take(serializer.plain_xml().0);
+            serializer.flush().and(ran)
+        };
+        let error = write().err();
+        Written { bytes, edges, error }
     }
 
     fn write_morsels(
@@ -248,29 +238,50 @@ impl<'a> Exec<'_, 'a> {
         work: &Round<'_>,
         positions: Span,
         morsel: usize,
-        output: Output<'_, '_>,
-        parent: &mut Option<&mut Open>,
+        output: &mut Output<'_, '_>,
     ) -> Result<()> {
+        let lines = output.receiver.line_format().filter(|_| !output.is_inside());
+        let place = Place {
+            format: lines.cloned().unwrap_or(Format::Xml { indent: false }),
+            mode: output.mode(),
+            scope: output.is_inside().then(|| output.scope().to_vec()),
+            written_scope: output.receiver.plain_xml().0.scope.clone(),
+        };
         let render = |exec: &mut Exec<'_, 'a>, xml: &mut XmlWriter, index: usize| {
             let start = positions.start + index * morsel;
-            exec.render(work, Span { start, end: positions.end.min(start + morsel) }, xml)
+            exec.render(work, Span { start, end: positions.end.min(start + morsel) }, &place, xml)
         };
         let count = positions.len().div_ceil(morsel);
-        self.run_morsels(count, &render, &mut |_, written| {
-            deliver(written, output, parent).and(MORE)
-        })
-        .map(drop)
+        self.run_morsels(count, &render, &mut |_, written| deliver(written, output).and(MORE))
+            .map(drop)
     }
 }
 
-fn deliver(written: Written, output: Output<'_, '_>, parent: &mut Option<&mut Open>) -> Result<()> {
-    if let (Some(parent), Some((starts_atomic, ends_atomic))) = (parent, written.edges)
-        && std::mem::replace(&mut parent.after_atomic, ends_atomic)
-        && starts_atomic
-    {
-        pass_on(output, b" ")?;
+/// Where in the output a loop stands, for the serialisers of its morsels.
+struct Place {
+    format: Format,
+    mode: Construction,
+    /// That of the open element, if there is one.
+    scope: Option<Vec<Namespace>>,
+    written_scope: OutputScope,
+}
+
+fn deliver(written: Written, output: &mut Output<'_, '_>) -> Result<()> {
+    let is_inside = output.is_inside();
+    if let Some(starts_atomic) = written.edges.starts_atomic.filter(|_| is_inside) {
+        if starts_atomic {
+            output.atomic("")?
+        } else {
+            output.start_child()?
+        }
+        output.edges.ends_atomic = written.edges.ends_atomic;
     }
-    pass_on(output, &written.bytes)?;
+    output.receiver.plain_xml().1.extend_from_slice(&written.bytes);
+    if is_inside {
+        output.receiver.drain()?
+    } else {
+        output.receiver.drain_lines()?
+    }
     written.error.map_or(Ok(()), Err)
 }
 

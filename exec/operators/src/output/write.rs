@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use twigdb_atomic::Result;
+use twigdb_atomic::{Error, Result};
 use twigdb_model::{Item, NodeKind};
 use twigdb_serialize::{XmlWriter, escape_text};
 
@@ -18,7 +18,12 @@ pub struct Out<'o> {
 
 impl Exec<'_, '_> {
     #[inline]
-    fn write_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
+    pub(super) fn write_element(
+        &mut self,
+        elements: &Elements,
+        row: usize,
+        out: &mut Out<'_>,
+    ) -> Result<()> {
         let Some(rendered) = &elements.rendered else {
             return self.render_element(elements, row, out);
         };
@@ -39,10 +44,12 @@ impl Exec<'_, '_> {
     }
 
     fn render_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
-        elements.tags.start(&elements.parts, row, out.bytes);
+        let Some(tags) = &elements.tags else {
+            return Err(Error::limit("internal error: an element is not plain"));
+        };
+        tags.start(&elements.parts, row, out.bytes);
         let start = out.bytes.len();
-        for (column, is_literal) in
-            elements.parts.iter().zip(&elements.tags.literal).skip(elements.tags.after.len())
+        for (column, is_literal) in elements.parts.iter().zip(&tags.literal).skip(tags.after.len())
         {
             let span = column.span(row);
             match (span.len(), &*column.values) {
@@ -58,7 +65,7 @@ impl Exec<'_, '_> {
                 _ => self.write_content(&column.values, span, &mut false, out)?,
             }
         }
-        elements.tags.end(out.bytes.len() == start, out.bytes);
+        tags.end(out.bytes.len() == start, out.bytes);
         Ok(())
     }
 
@@ -117,7 +124,9 @@ impl Exec<'_, '_> {
         out: &mut Out<'_>,
     ) -> Result<bool> {
         match &**values {
-            Values::Elements(elements) => self.write_element(elements, at, out)?,
+            Values::Elements(elements) if elements.tags.is_some() => {
+                self.write_element(elements, at, out)?
+            }
             Values::Nodes(nodes) => {
                 let id = nodes.ids[at];
                 let segment = &self.worker.shared.trees[id.tree()].segment;
@@ -134,7 +143,9 @@ impl Exec<'_, '_> {
                     _ => out.xml.write_stored_item(segment, id.pre(), out.bytes)?,
                 }
             }
-            Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => return Ok(false),
+            Values::Elements(_) | Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => {
+                return Ok(false);
+            }
             _ => {
                 out.bytes.extend_from_slice(self.text_of(values, at, &mut out.scratch)?.as_bytes())
             }

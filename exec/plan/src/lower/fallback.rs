@@ -209,9 +209,26 @@ impl Lowering<'_> {
         });
     }
 
+    /// Whether the expression is one loop that hands each item to a function which constructs nodes. The evaluator
+    /// builds those in place, where a unit would have to return them as trees.
+    fn only_dispatches(&self, expr: &Expr) -> bool {
+        let body = match &expr.kind {
+            ExprKind::Map(_, body) => body,
+            ExprKind::Flwor { clauses, result }
+                if clauses[1..].iter().all(|clause| matches!(clause, core::Clause::Let { .. })) =>
+            {
+                result
+            }
+            _ => return false,
+        };
+        free::any(body, &mut |expr| {
+            matches!(expr.kind, ExprKind::UserCall(..)) && self.effects.is_fresh(expr)
+        })
+    }
+
     /// Hands the outermost paths and FLWORs of an expression over to units.
     fn plan_within(&mut self, expr: &mut Expr, variables: &[Variable], focus: &Focus) {
-        if !is_worth_planning(expr) {
+        if !is_worth_planning(expr) || self.only_dispatches(expr) {
             return self.plan_below(expr, variables, focus);
         }
         let span: Span = expr.span;

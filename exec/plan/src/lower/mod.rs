@@ -2,21 +2,18 @@
 //! where that is safe, so that `normalize` sees a path whole wherever its pieces were written.
 
 mod call;
+mod construct;
 mod fallback;
 mod flwor;
 mod path;
 
-use std::sync::Arc;
-
-use twigdb_atomic::{Atomic, Collation, Span};
-use twigdb_compile::{
-    Body, Expr, ExprKind, FunctionId, GlobalId, NameExpr, Program, VarId, with_stack,
-};
+use twigdb_atomic::{Collation, Span};
+use twigdb_compile::{Body, Expr, ExprKind, FunctionId, GlobalId, Program, VarId, with_stack};
 use twigdb_model::Sequence;
 
 use crate::free::{self, Effects};
 use crate::normalize::Builder;
-use crate::{Class, Comparison, Kind, Op, Setting, Template, Unit};
+use crate::{Comparison, Kind, Op, Setting, Unit};
 
 /// Anything nested deeper is left to the navigational evaluator, which bounds the depth of a plan.
 const MAX_DEPTH: usize = 160;
@@ -250,67 +247,8 @@ impl<'a> Lowering<'a> {
                 let operand = self.lower(operand, scope, focus);
                 self.build.coerce(operand, Some(ty), true)
             }
-            ExprKind::Element { name: NameExpr::Fixed(name), namespaces, content, .. }
-                if name.uri().is_empty()
-                    && namespaces.is_empty()
-                    && self.constructs_plainly(span) =>
-            {
-                self.element(name, content, span, scope, focus)
-            }
+            ExprKind::Element { .. } => self.element(expr, scope, focus)?,
             _ => return None,
         })
-    }
-
-    /// Whether a copied node keeps its namespaces, as the streaming writer assumes.
-    fn constructs_plainly(&self, span: Span) -> bool {
-        let construction = &self.program.modules[span.module as usize].context.construction;
-        construction.preserve_namespaces && construction.inherit_namespaces
-    }
-
-    fn element(
-        &mut self,
-        name: &twigdb_atomic::QName,
-        mut content: &[Expr],
-        span: Span,
-        scope: &mut Scope<'_>,
-        focus: &Focus,
-    ) -> Op {
-        let (mut attributes, mut args) = (Vec::new(), Vec::new());
-        while let [
-            Expr { kind: ExprKind::Attribute { name: NameExpr::Fixed(name), parts }, span, .. },
-            rest @ ..,
-        ] = content
-            && name.uri().is_empty()
-            && name.local() != "xmlns"
-            && !attributes.contains(name)
-        {
-            let parts = parts.iter().map(|part| self.lower_data(part, scope, focus)).collect();
-            attributes.push(name.clone());
-            args.push(self.build.op(Kind::AttributeValue, parts, *span));
-            content = rest;
-        }
-        for member in content {
-            // A string alone in an enclosed expression becomes the same text.
-            let member = match &member.kind {
-                ExprKind::Text(text)
-                    if matches!(text.kind, ExprKind::Literal(Atomic::String(..))) =>
-                {
-                    text
-                }
-                _ => member,
-            };
-            let member = self.lower(member, scope, focus);
-            // Only atomic values that meet get a space between them, so nodes need not be merged into one sequence.
-            if matches!(member.kind, Kind::Sequence) && member.shape.class == Class::Node {
-                args.extend(member.args);
-            } else {
-                args.push(member);
-            }
-        }
-        self.build.op(
-            Kind::Element(Arc::new(Template { name: name.clone(), attributes })),
-            args,
-            span,
-        )
     }
 }

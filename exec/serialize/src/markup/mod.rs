@@ -13,7 +13,7 @@ use crate::html;
 use crate::parameters::{Method, Parameters};
 
 /// Deeper levels are indented no further, or the output would grow with the square of the depth.
-const DEEPEST_INDENT: usize = 64;
+pub(crate) const DEEPEST_INDENT: usize = 64;
 
 /// Starts a line at `depth` levels of indentation.
 pub fn new_line(depth: usize, out: &mut String) {
@@ -85,6 +85,24 @@ impl Markup {
         (self.top_elements, self.has_top_text) = (0, false);
         self.is_after_markup =
             self.dialect.is_xml() && prolog::xml_declaration(&self.parameters, out);
+    }
+
+    /// How to restyle an element that is written as plain XML, if that gives what `node` would: whether to indent
+    /// it, and which characters to escape.
+    pub(crate) fn as_restyling(&self) -> Option<(bool, Characters)> {
+        let parameters = &self.parameters;
+        let is_plain = self.dialect.method == Method::Xml
+            && self.characters.are_plain()
+            && parameters.cdata_section_elements.is_empty()
+            && parameters.suppress_indentation.is_empty()
+            && parameters.doctype_system.is_none();
+        is_plain.then(|| (parameters.indent, self.characters.clone()))
+    }
+
+    pub(crate) fn before_top_element(&mut self, out: &mut String) -> Result<()> {
+        self.lead_in(out);
+        self.top_elements += 1;
+        self.check_single_root()
     }
 
     /// Writes a tree, calling `drain` between its nodes.
@@ -178,13 +196,13 @@ impl Markup {
             self.skipped_depth += 1;
             return Ok(());
         }
-        self.lead_in(out);
         if self.open.is_empty() {
-            self.top_elements += 1;
-            self.check_single_root()?;
+            self.before_top_element(out)?;
             if self.top_elements == 1 {
                 self.doctype(element, out)?;
             }
+        } else {
+            self.lead_in(out);
         }
         let html_name = self.dialect.html_name(element).unwrap_or_default();
         let content = self.content_of(element)?;

@@ -1,5 +1,7 @@
 //! Streaming items to a writer.
 
+mod events;
+
 use std::io::{self, Write};
 
 use twigdb_atomic::{Error, Result};
@@ -7,6 +9,7 @@ use twigdb_model::{Item, Node, NodeKind, Sequence};
 
 use crate::CHUNK;
 use crate::adaptive::Adaptive;
+use crate::characters::Characters;
 use crate::charset::Charset;
 use crate::json::Json;
 use crate::markup::Markup;
@@ -43,6 +46,10 @@ pub struct Serializer<W> {
     /// Characters on their way to `output`; empty between items.
     text: String,
     output: Output<W>,
+    format: Format,
+    /// For a format that is plain XML but for indentation and references: whether it indents, and its characters.
+    restyling: Option<(bool, Characters)>,
+    constructed: events::Constructed,
 }
 
 struct Output<W> {
@@ -97,7 +104,13 @@ impl<W: Write> Serializer<W> {
         };
         let mut output = Output { writer, charset, bytes: Vec::new() };
         output.take_text(&mut text)?;
-        Ok(Self { mode, xml: XmlWriter::default(), text, output })
+        let restyling = match &mode {
+            Mode::IndentedXml(markup) => markup.as_restyling(),
+            Mode::Standard(standard) => standard.as_restyling(),
+            _ => None,
+        };
+        let (xml, constructed) = Default::default();
+        Ok(Self { mode, xml, text, output, format: format.clone(), restyling, constructed })
     }
 
     pub fn sequence(&mut self, items: &Sequence) -> Result<()> {
@@ -108,7 +121,7 @@ impl<W: Write> Serializer<W> {
     }
 
     pub fn item(&mut self, item: &Item) -> Result<()> {
-        let Self { mode, xml, text, output } = self;
+        let Self { mode, xml, text, output, .. } = self;
         let is_markup = |node: &Node| {
             !matches!(node.kind(), NodeKind::Attribute | NodeKind::Text | NodeKind::Namespace)
         };
@@ -137,24 +150,9 @@ impl<W: Write> Serializer<W> {
         output.take_text(text)
     }
 
-    /// If the format is unindented XML: the output buffer, for a caller that writes an item's bytes
-    /// itself and then calls [`end_item`](Self::end_item), and a writer for the nodes in it.
-    #[inline]
-    pub fn plain_xml(&mut self) -> Option<(&mut XmlWriter, &mut Vec<u8>)> {
-        matches!(self.mode, Mode::Xml).then_some((&mut self.xml, &mut self.output.bytes))
-    }
-
-    #[inline]
-    pub fn end_item(&mut self) -> Result<()> {
-        self.output.bytes.push(b'\n');
-        self.drain()
-    }
-
-    /// Passes the buffer on if it is full, as is worth doing in the middle of a large item.
-    #[inline]
-    pub fn drain(&mut self) -> Result<()> {
-        let Output { bytes, writer, .. } = &mut self.output;
-        if bytes.len() >= CHUNK { hand_over(bytes, writer) } else { Ok(()) }
+    /// The format, if it writes each item by itself, so that other serialisers can take a share of them.
+    pub fn line_format(&self) -> Option<&Format> {
+        Some(&self.format).filter(|format| !matches!(format, Format::Standard(_)))
     }
 
     pub fn flush(&mut self) -> Result<()> {

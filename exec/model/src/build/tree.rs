@@ -1,0 +1,94 @@
+//! The receiver that makes a tree in memory.
+
+use twigdb_atomic::{QName, Result, Str};
+
+use super::{Builder, Construction, Receiver, StartTag};
+use crate::node::memory::MemoryTree;
+use crate::{Node, NodeKind};
+
+/// Builds one tree, whose root is the first document or element that is started. Adjacent text is merged.
+pub type TreeBuilder = Builder<GrowingTree>;
+
+pub struct GrowingTree {
+    tree: MemoryTree,
+    /// The innermost open node.
+    parent: usize,
+}
+
+impl Default for TreeBuilder {
+    fn default() -> TreeBuilder {
+        TreeBuilder::new(Construction::default(), None)
+    }
+}
+
+impl TreeBuilder {
+    pub fn new(mode: Construction, base_uri: Option<Str>) -> TreeBuilder {
+        Builder::to(
+            GrowingTree { tree: MemoryTree { base_uri, ..MemoryTree::new() }, parent: 0 },
+            mode,
+        )
+    }
+
+    /// A node without a parent: an attribute, text, a comment, an instruction or a namespace.
+    pub fn leaf(kind: NodeKind, name: Option<QName>, value: &str) -> Node {
+        let mut tree = MemoryTree::new();
+        tree.nodes.reserve_exact(1);
+        tree.push(kind, name, 0, value);
+        Node::root_of(tree)
+    }
+
+    pub fn set_document_uri(&mut self, uri: Str) {
+        self.receiver.tree.document_uri = Some(uri);
+    }
+
+    /// Ends whatever is open and gives the root; of a builder that got nothing, an empty document.
+    pub fn finish(mut self) -> Result<Node> {
+        if self.receiver.tree.nodes.is_empty() && !self.is_inside() {
+            self.start_document();
+        }
+        while let Some(open) = self.open.last() {
+            if open.is_document { self.end_document()? } else { self.end_element()? }
+        }
+        Ok(Node::root_of(self.receiver.tree))
+    }
+}
+
+impl Receiver for GrowingTree {
+    fn start_document(&mut self) {
+        self.tree.push(NodeKind::Document, None, 0, "");
+    }
+
+    fn end_document(&mut self) -> Result<()> {
+        self.end_element()
+    }
+
+    fn start_element(&mut self, tag: &StartTag) -> Result<()> {
+        let (index, tree) = (self.tree.nodes.len(), &mut self.tree);
+        tree.push(NodeKind::Element, Some(tag.name.clone()), self.parent, "").is_any_type =
+            tag.is_any_type;
+        for (prefix, uri) in &tag.bindings {
+            tree.push(NodeKind::Namespace, Some(QName::unqualified(prefix)), index, uri);
+        }
+        for (name, value, id_kind) in &tag.attributes {
+            tree.push(NodeKind::Attribute, Some(name.clone()), index, value).id_kind = *id_kind;
+        }
+        self.parent = index;
+        Ok(())
+    }
+
+    fn end_element(&mut self) -> Result<()> {
+        self.tree.nodes[self.parent].end = self.tree.nodes.len();
+        self.parent = self.tree.nodes[self.parent].parent;
+        Ok(())
+    }
+
+    fn text(&mut self, text: &str) -> Result<()> {
+        self.tree.push_text(self.parent, text);
+        Ok(())
+    }
+
+    fn leaf(&mut self, kind: NodeKind, name: Option<QName>, value: &str) -> Result<()> {
+        self.tree.push(kind, name, self.parent, value);
+        Ok(())
+    }
+}
