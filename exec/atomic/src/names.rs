@@ -99,13 +99,16 @@ pub fn collapse_whitespace(text: &str) -> Cow<'_, str> {
     if !text.bytes().any(|b| matches!(b, b'\t' | b'\n' | b'\r')) && !text.contains("  ") {
         return Cow::Borrowed(text);
     }
-    let mut collapsed = String::with_capacity(text.len());
-    for token in tokens(text) {
-        if !collapsed.is_empty() {
-            collapsed.push(' ');
-        }
-        collapsed.push_str(token);
+    // Without a branch: each byte is written, and kept unless it is a second space.
+    let (mut collapsed, mut len, mut follows_space) = (vec![0; text.len()], 0, false);
+    for byte in text.bytes() {
+        let is_space = (byte == b' ') | (byte == b'\t') | (byte == b'\n') | (byte == b'\r');
+        collapsed[len] = if is_space { b' ' } else { byte };
+        len += usize::from(!(is_space & follows_space));
+        follows_space = is_space;
     }
+    collapsed.truncate(len);
+    let collapsed = String::from_utf8(collapsed).expect("only ASCII bytes were changed");
     Cow::Owned(collapsed)
 }
 

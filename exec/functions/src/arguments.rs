@@ -78,14 +78,7 @@ pub(crate) trait Arguments {
 
     /// The collation that the argument names, or the default one if there is no such argument.
     fn collation(&self, index: usize, cx: &dyn CallContext) -> Result<Collation> {
-        let Some(uri) = self.optional_string(index) else {
-            return Ok(cx.statics().default_collation);
-        };
-        let as_relative =
-            || Collation::from_uri(&resolve_uri(uri, cx.statics().base_uri.as_deref()?).ok()?);
-        Collation::from_uri(uri).or_else(as_relative).ok_or_else(|| {
-            Error::new("FOCH0002", format!("the collation \"{uri}\" is not supported"))
-        })
+        named_collation(self.optional_string(index), cx)
     }
 }
 
@@ -115,4 +108,15 @@ pub(crate) fn integer_from(count: usize) -> Result<Sequence> {
         Ok(count) => Ok(Sequence::one(Atomic::integer(count))),
         Err(_) => Atomic::from_i128(count as i128).map(Sequence::one),
     }
+}
+
+pub(crate) fn named_collation(uri: Option<&str>, cx: &dyn CallContext) -> Result<Collation> {
+    let Some(uri) = uri else {
+        return Ok(cx.statics().default_collation);
+    };
+    let as_relative =
+        || Collation::from_uri(&resolve_uri(uri, cx.statics().base_uri.as_deref()?).ok()?);
+    Collation::from_uri(uri)
+        .or_else(as_relative)
+        .ok_or_else(|| Error::new("FOCH0002", format!("the collation \"{uri}\" is not supported")))
 }

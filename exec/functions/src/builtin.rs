@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use twigdb_atomic::{Atomic, Error, QName, Result, ns};
 use twigdb_model::{CallContext, Sequence, SequenceType, Signature};
 
-use crate::{Intrinsic, signature};
+use crate::{Intrinsic, TextArguments, Textual, signature};
 
 /// Gets arguments that already have the declared types.
 #[derive(Clone, Copy)]
@@ -16,6 +16,8 @@ pub enum Implementation {
     Reading(fn(&mut dyn CallContext, &[Sequence]) -> Result<Sequence>),
     /// Makes its result of its first argument, which costs nothing if the caller held the only reference.
     InPlace(fn(&mut dyn CallContext, &mut [Sequence]) -> Result<Sequence>),
+    /// Has a batch kernel for nothing.
+    Text(Textual),
 }
 
 /// A namespace that holds built-in functions.
@@ -271,6 +273,14 @@ impl Builtin {
         }
     }
 
+    pub fn as_textual(&self) -> Option<Textual> {
+        if let Implementation::Text(implementation) = self.implementation {
+            Some(implementation)
+        } else {
+            None
+        }
+    }
+
     /// As `call`, for a caller that has no further use for the arguments.
     pub fn call_consuming(
         &self,
@@ -288,10 +298,17 @@ impl Builtin {
 
     /// Applies the function conversion rules to the arguments, and calls the function.
     pub fn call(&self, cx: &mut dyn CallContext, arguments: &[Sequence]) -> Result<Sequence> {
-        let Implementation::Reading(implementation) = self.implementation else {
-            return self
-                .call_consuming(cx, &mut arguments.iter().cloned().collect::<SmallVec<[_; 4]>>());
-        };
+        let implementation =
+            |cx: &mut dyn CallContext, arguments: &[Sequence]| match self.implementation {
+                Implementation::Reading(implementation) => implementation(cx, arguments),
+                Implementation::InPlace(implementation) => {
+                    implementation(cx, &mut arguments.iter().cloned().collect::<SmallVec<[_; 4]>>())
+                }
+                Implementation::Text(implementation) => {
+                    let mut result = Sequence::empty();
+                    implementation(cx, &TextArguments::of(arguments), &mut result).map(|()| result)
+                }
+            };
         let default = self.context_default(arguments.len());
         let parameters = &self.signature().params;
         let is_ready = |(argument, ty): (&Sequence, &SequenceType)| ty.accepts_unchanged(argument);

@@ -8,7 +8,7 @@ use crate::arguments::Arguments;
 
 builtins! {
     DistinctValues: "fn:distinct-values($values as xs:anyAtomicType* [, $collation as xs:string]) as xs:anyAtomicType*" => distinct_values, PASSES_ITEMS;
-    "fn:index-of($values as xs:anyAtomicType*, $search as xs:anyAtomicType [, $collation as xs:string]) as xs:integer*" =>
+    IndexOf: "fn:index-of($values as xs:anyAtomicType*, $search as xs:anyAtomicType [, $collation as xs:string]) as xs:integer*" =>
         index_of;
 }
 

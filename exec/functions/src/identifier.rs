@@ -2,11 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use twigdb_atomic::{Atomic, Error, Result, names, ns};
+use foldhash::HashMap;
+use twigdb_atomic::{Atomic, Error, Result, Str, names, ns};
 use twigdb_index::{AttributeType, Pre, Segment};
 use twigdb_model::{CallContext, Event, IdKind, Node, NodeKind, Sequence};
 
 use crate::arguments::Arguments;
+
+const KEPT_DOCUMENTS: usize = 8;
+const MOST_STORED_IDS: usize = 1 << 16;
 
 // Without schema types only attributes are IDs, and the first two functions coincide.
 builtins! {
@@ -16,18 +20,48 @@ builtins! {
 }
 
 fn id(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let values: Vec<Atomic> = args.atomics(0).collect();
-    let tokens = values.iter().filter_map(Atomic::as_str).flat_map(names::tokens);
-    let mut wanted: BTreeSet<&str> = tokens.filter(|token| names::is_ncname(token)).collect();
+    let document = document_of(args.node(1)?)?;
+    let memos = &mut cx.memos().ids;
+    let mut known = match memos.iter().position(|(own, _)| *own == document) {
+        Some(at) => memos.remove(at).1,
+        // A tree in memory has no index, so all its IDs are found at once.
+        None if document.as_stored().is_none() => elements_by_id(cx, &document, &BTreeSet::new())?,
+        None => HashMap::default(),
+    };
     let mut elements = Vec::new();
-    for attribute in candidates(cx, &document_of(args.node(1)?)?, IdKind::Id, &wanted)? {
-        // Of elements that share an ID, the first has it.
-        if wanted.remove(names::trim(&attribute.string_value()?)) {
-            elements.extend(attribute.parent()?);
+    for value in args.atomics(0) {
+        for name in names::tokens(&value.to_str()).filter(|token| names::is_ncname(token)) {
+            if document.as_stored().is_some() && !known.contains_key(name) {
+                if known.len() > MOST_STORED_IDS {
+                    known.clear();
+                }
+                let found = elements_by_id(cx, &document, &[name].into())?.remove(name).flatten();
+                known.insert(name.into(), found);
+            }
+            elements.extend(known.get(name).cloned().flatten());
         }
     }
+    let memos = &mut cx.memos().ids;
+    memos.truncate(KEPT_DOCUMENTS - 1);
+    memos.insert(0, (document, known));
+    elements.sort_unstable();
     elements.dedup();
     Ok(elements.into_iter().collect())
+}
+
+fn elements_by_id(
+    cx: &mut dyn CallContext,
+    document: &Node,
+    wanted: &BTreeSet<&str>,
+) -> Result<HashMap<Str, Option<Node>>> {
+    let mut elements = HashMap::default();
+    for attribute in candidates(cx, document, IdKind::Id, wanted)? {
+        // Of elements that share an ID, the first has it.
+        elements
+            .entry(names::trim(&attribute.string_value()?).into())
+            .or_insert(attribute.parent()?);
+    }
+    Ok(elements)
 }
 
 fn idref(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

@@ -1,14 +1,14 @@
 //! The accessors, and the functions on nodes.
 
-use twigdb_atomic::{Atomic, Error, Result, Str, ns};
-use twigdb_model::{Axis, CallContext, Item, Node, NodeKind, NodeTest, Sequence};
+use twigdb_atomic::{Atomic, Result, Str, ns};
+use twigdb_model::{Axis, CallContext, Item, Node, NodeKind, NodeMemos, NodeTest, Sequence};
 
 use crate::arguments::Arguments;
 
 builtins! {
     String: "fn:string($value as item()? := .) as xs:string" => string;
     Data: "fn:data($input as item()* := .) as xs:anyAtomicType*" => |_, args| args[0].atomize();
-    "fn:name($node as node()? := .) as xs:string" => name;
+    Name: "fn:name($node as node()? := .) as xs:string" => name;
     LocalName: "fn:local-name($node as node()? := .) as xs:string" =>
         |_, args| Ok(Atomic::string(args.optional_node(0).map_or("", Node::local_name)).into());
     "fn:namespace-uri($node as node()? := .) as xs:anyURI" =>
@@ -22,17 +22,21 @@ builtins! {
     Root: "fn:root($node as node()? := .) as node()?" => |_, args| optional(args, |node| node.root().map(Some));
     "fn:has-children($node as node()? := .) as xs:boolean" => has_children;
     "fn:lang($language as xs:string?, $node as node() := .) as xs:boolean" => lang;
-    "fn:path($node as node()? := .) as xs:string?" => |_, args| optional(args, |node| Ok(Some(Atomic::string(path(node)?))));
+    "fn:path($node as node()? := .) as xs:string?" => |cx, args| optional(args, |node| Ok(Some(Atomic::string(path(node, cx.memos())?))));
     "fn:generate-id($node as node()? := .) as xs:string" =>
-        |_, args| Ok(Atomic::string(args.optional_node(0).map(Node::generate_id).unwrap_or_default()).into()), SERIAL, SEES_DATABASE;
+        |_, args| Ok(Atomic::string(args.optional_node(0).map(Node::generate_id).unwrap_or_default()).into()), SEES_DATABASE;
     "fn:innermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Inner), ORDERS_NODES;
     "fn:outermost($nodes as node()*) as node()*" => |_, args| thin_out(&args[0], Keep::Outer), ORDERS_NODES;
 }
 
+/// Of a long run of siblings, every so many are remembered with their position.
+const POSITION_STRIDE: usize = 16;
+const MOST_POSITIONS: usize = 1 << 20;
+
 /// A property of the first argument, or nothing if that is empty.
 fn optional<T: Into<Item>>(
     args: &[Sequence],
-    property: impl Fn(&Node) -> Result<Option<T>>,
+    property: impl FnOnce(&Node) -> Result<Option<T>>,
 ) -> Result<Sequence> {
     Ok(args.optional_node(0).map_or(Ok(None), property)?.into())
 }
@@ -54,29 +58,41 @@ fn has_children(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> 
     Ok(args.optional_node(0).and_then(|node| node.children().next()).transpose()?.is_some().into())
 }
 
-fn lang(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+fn lang(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+    let (known, mut unknown) = (&mut cx.memos().languages, Vec::new());
+    let mut shared = 0;
     for ancestor in args.node(1)?.ancestors_or_self() {
-        if let Some(language) = ancestor?.attribute(ns::XML, "lang")? {
-            let language = language.to_lowercase();
-            let rest = language.strip_prefix(&args.string(0).to_lowercase());
-            return Ok(rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-')).into());
+        let ancestor = ancestor?;
+        if let Ok(at) = known.binary_search_by(|(node, _)| node.cmp(&ancestor)) {
+            shared = at + 1;
+            break;
         }
+        unknown.push(ancestor);
     }
-    Ok(false.into())
+    known.truncate(shared);
+    for node in unknown.into_iter().rev() {
+        let own = node.attribute(ns::XML, "lang")?.map(|language| language.to_lowercase());
+        let language = own.or_else(|| known.last()?.1.clone());
+        known.push((node, language));
+    }
+    let wanted = Str::from(args.string(0)).to_lowercase();
+    let rest =
+        known.last().and_then(|(_, language)| language.as_ref()?.strip_prefix(wanted.as_str()));
+    Ok(rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-')).into())
 }
 
-fn path(node: &Node) -> Result<String> {
+fn path(node: &Node, memos: &mut NodeMemos) -> Result<String> {
     let mut lineage = node.ancestors_or_self().collect::<Result<Vec<_>>>()?;
     let in_document = lineage.pop().is_some_and(|root| root.kind() == NodeKind::Document);
     let mut path = if in_document { String::new() } else { format!("Q{{{}}}root()", ns::FN) };
     for step in lineage.iter().rev() {
         path.push('/');
-        path.push_str(&path_step(step)?);
+        path.push_str(&path_step(step, memos)?);
     }
     Ok(if path.is_empty() { "/".to_owned() } else { path })
 }
 
-fn path_step(node: &Node) -> Result<String> {
+fn path_step(node: &Node, memos: &mut NodeMemos) -> Result<String> {
     let (uri, local) = (node.namespace_uri(), node.local_name());
     let test = match node.kind() {
         NodeKind::Attribute if uri.is_empty() => return Ok(format!("@{local}")),
@@ -94,11 +110,24 @@ fn path_step(node: &Node) -> Result<String> {
     if !local.is_empty() {
         (alike.uri, alike.local) = (Some(uri.into()), Some(local.into()));
     }
-    let position =
-        node.axis(Axis::PrecedingSibling, &alike).try_fold(1_u64, |position, sibling| {
-            sibling?;
-            Ok::<_, Error>(position + 1)
-        })?;
+    let (known, mut unknown, mut position) = (&mut memos.positions, Vec::new(), 0);
+    for sibling in [Ok(node.clone())].into_iter().chain(node.axis(Axis::PrecedingSibling, &alike)) {
+        let sibling = sibling?;
+        if let Some(own) = known.get(&sibling) {
+            position = *own;
+            break;
+        }
+        unknown.push(sibling);
+    }
+    if known.len() > MOST_POSITIONS {
+        known.clear();
+    }
+    for (back, sibling) in unknown.into_iter().enumerate().rev() {
+        position += 1;
+        if back % POSITION_STRIDE == 0 && position > POSITION_STRIDE as u64 {
+            known.insert(sibling, position);
+        }
+    }
     Ok(format!("{test}[{position}]"))
 }
 

@@ -22,6 +22,7 @@ use crate::builtin::{Builtin, Namespace, name_hash};
 /// and one before the signature is an [`Intrinsic`](crate::Intrinsic).
 macro_rules! builtins {
     (@ ($implementation:expr)) => { $crate::Implementation::Reading($implementation) };
+    (@ text ($implementation:expr)) => { $crate::Implementation::Text($implementation) };
     (@ in_place ($implementation:expr)) => { $crate::Implementation::InPlace($implementation) };
     ($($($intrinsic:ident:)? $signature:literal => $(@$how:ident)? $implementation:expr $(, $flag:ident)*;)*) => {
         pub(crate) static BUILTINS: [$crate::Builtin; [$($signature),*].len()] = [$(

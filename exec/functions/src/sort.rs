@@ -47,7 +47,14 @@ fn compare_keys(
     timezone: Timezone,
 ) -> Result<Ordering> {
     for (a, b) in a.iter().zip(b) {
-        match compare_order(a, b, collation, timezone) {
+        let order = match (a, b) {
+            (
+                Atomic::String(a, _) | Atomic::Untyped(a),
+                Atomic::String(b, _) | Atomic::Untyped(b),
+            ) => Ok(collation.compare(a, b)),
+            _ => compare_order(a, b, collation, timezone),
+        };
+        match order {
             Ok(Ordering::Equal) => {}
             // Equal values need no order.
             Err(_) if deep_equal(a, b, collation, timezone) => {}

@@ -1,7 +1,8 @@
 //! The items that sequences share, each of them a range.
 
 use std::ops::Range;
-use std::sync::Mutex;
+
+use parking_lot::Mutex;
 
 use crate::{Item, ItemType};
 
@@ -22,7 +23,7 @@ impl Buffer {
 
     pub fn all_match(&self, range: Range<usize>, ty: &ItemType) -> bool {
         let check = |range: Range<usize>| self.items[range].iter().all(|item| ty.matches(item));
-        let Some(mut checked) = (range.len() > FEW).then(|| self.checked.try_lock().ok()).flatten()
+        let Some(mut checked) = (range.len() > FEW).then(|| self.checked.try_lock()).flatten()
         else {
             return check(range);
         };
@@ -75,7 +76,7 @@ impl Buffer {
 
     /// Keeps what is known of `live`, which now begins at `start`.
     fn forget_outside(&mut self, live: &Range<usize>, start: usize) {
-        for (_, known) in self.checked.get_mut().into_iter().flatten() {
+        for (_, known) in self.checked.get_mut() {
             let moved = |at: usize| at.clamp(live.start, live.end) - live.start + start;
             *known = moved(known.start)..moved(known.end);
         }

@@ -1,5 +1,6 @@
 //! What a built-in function may ask of the query that calls it.
 
+use foldhash::HashMap;
 use twigdb_atomic::{Collation, DateTime, DecimalFormat, Error, QName, Result, Str, Timezone, ns};
 
 use crate::{Construction, Function, Item, Namespace, Node, Resources, Sequence};
@@ -20,11 +21,24 @@ pub trait CallContext {
     /// Calls a function, a map or an array, converting the arguments and the result.
     fn call(&mut self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence>;
 
+    fn memos(&mut self) -> &mut NodeMemos;
+
     /// `fn:function-lookup`.
     fn lookup_function(&mut self, name: &QName, arity: usize) -> Result<Option<Function>>;
 
     /// Fails if the query was cancelled or is out of time. Cheap enough for every turn of a loop.
     fn check_cancelled(&mut self) -> Result<()>;
+}
+
+/// What functions on nodes remember between calls, so that a loop over them is not quadratic.
+#[derive(Default)]
+pub struct NodeMemos {
+    /// For `fn:id`: a few documents, each with the elements that its IDs were found to name.
+    pub ids: Vec<(Node, HashMap<Str, Option<Node>>)>,
+    /// For `fn:path`: the position of a node among its like siblings.
+    pub positions: HashMap<Node, u64>,
+    /// For `fn:lang`: the last node's ancestors, outermost first, each with the language in force there.
+    pub languages: Vec<(Node, Option<Str>)>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -20,7 +20,7 @@ pub use build::{
     Builder, Construction, Edges, Receiver, StartTag, TreeBuilder, declare_in_copy,
     has_default_namespace,
 };
-pub use context::{CallContext, Focus, StaticContext};
+pub use context::{CallContext, Focus, NodeMemos, StaticContext};
 pub use function::{Function, FunctionBody, NativeFunction};
 pub use item::Item;
 pub use map::Map;

@@ -2,10 +2,12 @@
 //! the original, so that `map:put` in a fold is not quadratic.
 
 use std::fmt;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
-use rpds::HashTrieMap;
+use hashbrown::HashTable;
+use parking_lot::RwLock;
 use twigdb_atomic::{Atomic, MapKey};
 
 use crate::Sequence;
@@ -22,25 +24,36 @@ pub struct Map(Arc<Entries>);
 struct Entries {
     /// A removed entry leaves its slot empty.
     slots: Slots<Option<(Atomic, Nested)>>,
-    index: Option<HashTrieMap<MapKey, usize, archery::ArcTK, RandomState>>,
+    index: Option<Arc<Index>>,
     len: usize,
 }
 
-impl Entries {
-    fn occupied(&self) -> impl Iterator<Item = (usize, MapKey)> {
-        self.slots
-            .iter()
-            .enumerate()
-            .filter_map(|(slot, entry)| Some((slot, MapKey::new(&entry.as_ref()?.0))))
-    }
+/// The slots in which keys may lie, each with its key's hash. All the maps that derive from one share it and only add
+/// to it, so a change copies none of it; each map checks the slots that it names.
+#[derive(Default)]
+struct Index {
+    hasher: RandomState,
+    table: RwLock<HashTable<(u64, usize)>>,
+}
 
-    fn slot_of(&self, key: &MapKey) -> Option<usize> {
-        match &self.index {
-            Some(index) => index.get(key).copied(),
-            None => self.slots.iter().position(|entry| {
-                entry.as_ref().is_some_and(|(held, _)| MapKey::same(held, &key.0))
-            }),
-        }
+impl Index {
+    fn add(&self, key: &Atomic, slot: usize) {
+        let entry = (self.hasher.hash_one(MapKey::new(key)), slot);
+        self.table.write().entry(entry.0, |held| *held == entry, |held| held.0).or_insert(entry);
+    }
+}
+
+impl Entries {
+    fn slot_of(&self, key: &Atomic) -> Option<usize> {
+        let holds = |entry: &Option<(Atomic, Nested)>| {
+            entry.as_ref().is_some_and(|(held, _)| MapKey::same(held, key))
+        };
+        let Some(index) = &self.index else { return self.slots.iter().position(holds) };
+        let hash = index.hasher.hash_one(MapKey::new(key));
+        let is_it = |&(own, slot): &(u64, usize)| {
+            own == hash && slot < self.slots.len() && holds(&self.slots[slot])
+        };
+        index.table.read().find(hash, is_it).map(|(_, slot)| *slot)
     }
 }
 
@@ -58,7 +71,7 @@ impl Map {
     }
 
     pub fn get(&self, key: &Atomic) -> Option<&Sequence> {
-        let slot = self.0.slot_of(&MapKey::new(key))?;
+        let slot = self.0.slot_of(key)?;
         self.0.slots[slot].as_ref().map(|(_, value)| &value.0)
     }
 
@@ -68,34 +81,29 @@ impl Map {
 
     /// Adds or replaces an entry, and says whether the key is new. Clones do not change.
     pub fn insert(&mut self, key: Atomic, value: Sequence) -> bool {
-        let (key, entry) = (MapKey::new(&key), Some((key, Nested(value))));
         let entries = Arc::make_mut(&mut self.0);
         if let Some(slot) = entries.slot_of(&key) {
-            entries.slots.set(slot, entry);
+            entries.slots.set(slot, Some((key, Nested(value))));
             return false;
         }
         if entries.index.is_none() && entries.slots.len() == UNINDEXED_SLOTS {
-            let index = entries.occupied().map(|(slot, key)| (key, slot)).collect();
-            entries.index = Some(index);
+            let index = entries.index.insert(Arc::default());
+            for (slot, entry) in entries.slots.iter().enumerate() {
+                entry.iter().for_each(|(key, _)| index.add(key, slot));
+            }
         }
-        if let Some(index) = &mut entries.index {
-            index.insert_mut(key, entries.slots.len());
-        }
-        entries.slots.push(entry);
+        entries.index.iter().for_each(|index| index.add(&key, entries.slots.len()));
+        entries.slots.push(Some((key, Nested(value))));
         entries.len += 1;
         true
     }
 
     /// Removes an entry if it is there. Clones do not change.
     pub fn remove(&mut self, key: &Atomic) {
-        let key = MapKey::new(key);
-        let Some(slot) = self.0.slot_of(&key) else { return };
+        let Some(slot) = self.0.slot_of(key) else { return };
         let entries = Arc::make_mut(&mut self.0);
         entries.slots.set(slot, None);
         entries.len -= 1;
-        if let Some(index) = &mut entries.index {
-            index.remove_mut(&key);
-        }
         if entries.slots.len() > UNINDEXED_SLOTS + 4 * entries.len {
             *self = self.iter().map(|(key, value)| (key.clone(), value.clone())).collect();
         }

@@ -6,7 +6,7 @@ use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, 
 use twigdb_compile::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
 use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::{
-    CallContext, Focus, Function, FunctionBody, Item, Occurrence, Resources, Sequence,
+    CallContext, Focus, Function, FunctionBody, Item, NodeMemos, Occurrence, Resources, Sequence,
     SequenceType, Signature, StaticContext,
 };
 
@@ -95,6 +95,15 @@ impl<'a> Evaluator<'a> {
         builtin
             .call(&mut CallSite { evaluator: self, focus, span }, arguments)
             .map_err(|error| error.at(span))
+    }
+
+    /// Gives `work` what a built-in function that is called at `span` may ask of its surroundings.
+    pub fn at_call_site<T>(
+        &mut self,
+        span: Span,
+        work: impl FnOnce(&mut dyn CallContext) -> T,
+    ) -> T {
+        work(&mut CallSite { evaluator: self, focus: &Focus::absent(), span })
     }
 
     #[inline(never)]
@@ -370,6 +379,10 @@ impl CallContext for CallSite<'_, '_> {
 
     fn call(&mut self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence> {
         self.evaluator.call_item(function, arguments, self.span)
+    }
+
+    fn memos(&mut self) -> &mut NodeMemos {
+        &mut self.evaluator.memos
     }
 
     fn lookup_function(&mut self, name: &QName, arity: usize) -> Result<Option<Function>> {

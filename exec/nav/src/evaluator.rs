@@ -1,12 +1,12 @@
 //! The evaluator's state, and its guards against running too deep or too long.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 
 use twigdb_atomic::{Error, Result, Span};
 use twigdb_compile::{PlanId, Program};
-use twigdb_model::{Focus, Item, Sequence, StaticContext};
+use twigdb_model::{Focus, Item, NodeMemos, Sequence, StaticContext};
 
 use crate::values::Comparer;
 use crate::{DynamicContext, Frame};
@@ -62,6 +62,9 @@ pub struct Evaluator<'a> {
     pub(crate) program: &'a Program,
     pub(crate) context: &'a DynamicContext,
     pub(crate) globals: Vec<Lazy<Sequence>>,
+    /// The first value that any thread computed, so that constructed nodes are the same for all.
+    pub(crate) agreed_globals: Arc<[OnceLock<Sequence>]>,
+    pub(crate) memos: NodeMemos,
     pub(crate) initial_focus: Lazy<Focus>,
     /// Where the initialiser of a global last failed. A `try` around a use of the variable must
     /// not catch that error merely because the variable is evaluated late.
@@ -76,12 +79,39 @@ pub struct Evaluator<'a> {
     ticks: u32,
 }
 
+/// What the evaluators of one run have in common, on whichever thread.
+#[derive(Clone)]
+pub struct Seed<'a> {
+    program: &'a Program,
+    context: &'a DynamicContext,
+    agreed_globals: Arc<[OnceLock<Sequence>]>,
+}
+
+impl<'a> Seed<'a> {
+    pub fn evaluator(&self) -> Evaluator<'a> {
+        Evaluator {
+            agreed_globals: self.agreed_globals.clone(),
+            ..Evaluator::new(self.program, self.context)
+        }
+    }
+}
+
 impl<'a> Evaluator<'a> {
+    pub fn seed(&self) -> Seed<'a> {
+        Seed {
+            program: self.program,
+            context: self.context,
+            agreed_globals: self.agreed_globals.clone(),
+        }
+    }
+
     pub fn new(program: &'a Program, context: &'a DynamicContext) -> Evaluator<'a> {
         Evaluator {
             program,
             context,
             globals: vec![Lazy::Unknown; program.globals.len()],
+            agreed_globals: program.globals.iter().map(|_| OnceLock::new()).collect(),
+            memos: NodeMemos::default(),
             initial_focus: Lazy::Unknown,
             prolog_failure: None,
             call_depth: 0,

@@ -23,5 +23,5 @@ mod window;
 pub use analysis::is_worth_streaming;
 pub use construct::Content;
 pub use context::{DynamicContext, Frame};
-pub use evaluator::{Evaluator, Flow, PlanRunner, Sink};
+pub use evaluator::{Evaluator, Flow, PlanRunner, Seed, Sink};
 pub use twigdb_model::Focus;

@@ -17,7 +17,10 @@ impl Evaluator<'_> {
             }
             Lazy::Unknown => {
                 self.globals[id.index()] = Lazy::Computing;
-                let value = self.compute_global(global);
+                let agreed = self.agreed_globals[id.index()].get().cloned();
+                let value = agreed.map_or_else(|| self.compute_global(global), Ok);
+                let value =
+                    value.map(|own| self.agreed_globals[id.index()].get_or_init(|| own).clone());
                 self.globals[id.index()] = value.clone().map_or(Lazy::Unknown, Lazy::Known);
                 value
             }

@@ -10,6 +10,7 @@ use twigdb_plan::{Comparison, Kind, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
+use crate::morsels::Loop;
 use crate::worker::{Exec, MORE, proceed};
 
 /// Takes part of a value: row `i` of the column continues the sequence of row `owners[i]`. Owners never decrease.
@@ -284,6 +285,12 @@ impl<'a> Exec<'_, 'a> {
 
     pub fn produce(&mut self, op: &Op, rows: &Rows<'_>, sink: &mut Sink<'_, 'a>) -> Result<Flow> {
         match &op.kind {
+            Kind::Filter { .. }
+                if self.may_share_value(op, rows)
+                    && let Some(of) = Loop::of_items(op) =>
+            {
+                self.stream_shared(of, op, rows, sink)
+            }
             Kind::Filter { var, position } => {
                 self.filter(&op.args[0], *var, *position, &op.args[1..], rows, sink)
             }

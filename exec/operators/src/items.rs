@@ -103,7 +103,7 @@ impl Exec<'_, '_> {
     }
 
     pub fn node(&self, id: NodeId) -> Result<Node> {
-        Node::stored(&self.worker.shared.trees[id.tree()], id.pre())
+        self.worker.readers.borrow_mut().node(id)
     }
 
     #[inline]

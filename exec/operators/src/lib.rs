@@ -41,7 +41,7 @@ use batch::Rows;
 use batch::spill::Budget;
 pub use explain::Explanation;
 use trees::Trees;
-use worker::{Exec, Shared, Units, Worker};
+use worker::{Exec, Shared, Worker};
 
 /// One run of a query.
 pub struct Executor<'e> {
@@ -127,13 +127,7 @@ impl Executor<'_> {
         let (_charging, worker) = (shared.budget.charge(), Worker::new(&shared, profiled));
         let mut nav =
             plan.program.as_ref().map_or(nav, |program| Evaluator::new(program, self.context));
-        if !plan.units.is_empty() {
-            #[expect(
-                clippy::arc_with_non_send_sync,
-                reason = "the evaluator asks for an Arc, on this thread alone"
-            )]
-            nav.set_plan_runner(Arc::new(Units(&worker)));
-        }
+        worker.serve_units(&mut nav);
         work(&mut Exec { worker: &worker, nav: &mut nav }, &plan.main, &Rows::single())
     }
 }

@@ -38,6 +38,21 @@ impl Statistics for Database<'_, '_> {
         (self.holds(&found) && found.iter().all(is_document)).then_some(found)
     }
 
+    fn matches(&self, pattern: &Pattern) -> f64 {
+        let in_segment = |tree: &std::sync::Arc<twigdb_model::StoredTree>| {
+            let documents = f64::from(tree.segment.document_count());
+            Matcher::prepare(
+                &tree.segment,
+                pattern,
+                &PathSet::documents(),
+                Strategy::Auto,
+                documents,
+            )
+            .map_or(0.0, |matcher| matcher.estimate())
+        };
+        self.trees.iter().map(in_segment).sum()
+    }
+
     /// A segment that cannot be read proves nothing, and fails the query when it is read in earnest.
     fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool {
         self.trees

@@ -3,10 +3,12 @@
 use std::ops::Index;
 use std::sync::{Arc, OnceLock};
 
+use twigdb_atomic::Result;
 use twigdb_index::Reader;
 use twigdb_model::{Node, StoredTree};
 
 use crate::batch::NodeId;
+use crate::worker::OrStorage;
 
 /// The nodes of any further files are navigated.
 const MAX_FILES: usize = 64;
@@ -25,7 +27,7 @@ impl Trees {
     pub fn id(&self, node: &Node) -> Option<NodeId> {
         let (tree, pre) = node.as_stored()?;
         let own = self.0.get(tree.ordinal as usize)?.get_or_init(|| tree.clone());
-        Arc::ptr_eq(own, tree).then(|| NodeId::new(tree.ordinal as usize, pre))
+        Arc::ptr_eq(&own.segment, &tree.segment).then(|| NodeId::new(tree.ordinal as usize, pre))
     }
 
     /// Those known so far.
@@ -47,11 +49,25 @@ impl Index<usize> for Trees {
 pub struct Readers {
     trees: Arc<Trees>,
     readers: Vec<Option<Reader>>,
+    /// For making nodes. Threads that counted references to one tree would slow each other down.
+    own_trees: Vec<Option<Arc<StoredTree>>>,
 }
 
 impl Readers {
     pub fn new(trees: &Arc<Trees>) -> Self {
-        Self { trees: trees.clone(), readers: Vec::new() }
+        Self { trees: trees.clone(), readers: Vec::new(), own_trees: Vec::new() }
+    }
+
+    #[inline]
+    pub fn node(&mut self, id: NodeId) -> Result<Node> {
+        if self.own_trees.len() <= id.tree() {
+            self.own_trees.resize(id.tree() + 1, None);
+        }
+        let path = self.of(id.tree()).path(id.pre()).or_storage()?;
+        let shared = &self.trees[id.tree()];
+        let own = self.own_trees[id.tree()]
+            .get_or_insert_with(|| StoredTree::new(shared.segment.clone(), shared.ordinal));
+        Ok(Node::with_path(own, id.pre(), path))
     }
 
     #[inline]

@@ -82,6 +82,20 @@ impl<'s> Worker<'s> {
         }
     }
 
+    /// Lets an evaluator call the plans inside its program, on this thread.
+    pub fn serve_units<'e>(&'s self, nav: &mut Evaluator<'e>)
+    where
+        's: 'e,
+    {
+        if !self.shared.plan.units.is_empty() {
+            #[expect(
+                clippy::arc_with_non_send_sync,
+                reason = "the evaluator asks for an Arc, on this thread alone"
+            )]
+            nav.set_plan_runner(Arc::new(Units(self)));
+        }
+    }
+
     pub fn into_profile(self) -> Option<Profile> {
         let mut profile = self.profile?.into_inner();
         for (measure, matchers) in profile.measures.iter_mut().zip(self.matchers.into_inner()) {

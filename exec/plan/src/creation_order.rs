@@ -79,3 +79,11 @@ fn mark_below(op: &Op, marks: &mut [bool]) {
         _ => mark_below(child, marks),
     });
 }
+
+/// Also marks each operator that has a marked one below it.
+pub fn mark_above(op: &Op, marks: &mut [bool]) {
+    op.children(|child| {
+        mark_above(child, marks);
+        marks[op.id as usize] |= marks[child.id as usize];
+    });
+}

@@ -1,14 +1,11 @@
 //! What a core expression takes from its surroundings, and what it does to them.
 
-use twigdb_compile::{Expr, ExprKind, Program, VarId};
+use twigdb_compile::{Body, Expr, ExprKind, FunctionTarget, Program, VarId};
 use twigdb_functions::Flags;
 
 /// Whether any part of the program may read the query's initial focus.
 pub fn reads_focus(program: &Program) -> bool {
-    let functions = program.functions.iter().map(|function| &*function.body);
-    let globals = program.globals.iter().filter_map(|global| global.init.as_ref());
-    let mut bodies = [&program.main].into_iter().chain(functions).chain(globals);
-    program.context_item.is_some() || bodies.any(|body| body.expr.focus_use().any())
+    program.context_item.is_some() || bodies(program).any(|body| body.expr.focus_use().any())
 }
 
 /// Visits each read of a variable.
@@ -81,4 +78,25 @@ impl Effects {
             _ => false,
         })
     }
+}
+
+fn bodies(program: &Program) -> impl Iterator<Item = &Body> {
+    let functions = program.functions.iter().map(|function| &*function.body);
+    let globals = program.globals.iter().filter_map(|global| global.init.as_ref());
+    [&program.main].into_iter().chain(functions).chain(globals)
+}
+
+/// Each thread would compute a declared context item for itself.
+pub fn is_serial(program: &Program) -> bool {
+    fn shows_order(expr: &Expr) -> bool {
+        any(expr, &mut |expr| match &expr.kind {
+            ExprKind::Call(builtin, _)
+            | ExprKind::FunctionRef { target: FunctionTarget::Builtin(builtin), .. } => {
+                builtin.has(Flags::SERIAL)
+            }
+            ExprKind::InlineFunction { function, .. } => shows_order(&function.body.expr),
+            _ => false,
+        })
+    }
+    program.context_item.is_some() || bodies(program).any(|body| shows_order(&body.expr))
 }

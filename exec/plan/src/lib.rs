@@ -21,8 +21,8 @@ use twigdb_twig::Pattern;
 
 pub use free::reads_focus;
 pub use op::{
-    Clause, Comparison, ElementName, Fallback, Join, Kind, Lookup, Op, Slice, SortKey, Template,
-    Var,
+    Clause, Comparison, ElementName, Fallback, FarEnd, Join, Kind, Lookup, Op, Slice, SortKey,
+    Template, Var,
 };
 pub use shape::{Class, Origin, Shape, finds_at_most_one};
 
@@ -34,6 +34,9 @@ pub trait Statistics {
     /// What a call of `doc` or `collection` gives, if that is documents of the database.
     fn documents(&self, function: &Builtin, arguments: &[Sequence], span: Span)
     -> Option<Sequence>;
+
+    /// About how many matches the pattern has, from all the documents.
+    fn matches(&self, pattern: &Pattern) -> f64;
 
     /// Whether every node that the pattern's `node` can match has a number as its value.
     fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool;
@@ -68,6 +71,10 @@ pub struct Plan {
     pub operators: usize,
     /// By `Op::id`: a constructor that builds its trees at once, or the source of a loop that goes row by row.
     pub in_turn: Vec<bool>,
+    /// By `Op::id`: the operator, or one below it, goes in turn.
+    pub has_turns: Vec<bool>,
+    /// Whether the order in which the query's parts run can show, so that it keeps to one thread.
+    pub is_serial: bool,
     /// How many `Speculate` flags a run needs.
     pub speculations: usize,
     /// Whether the planner ran out of its budget, and left part of the query as written.
@@ -86,6 +93,7 @@ pub struct Unit {
 }
 
 pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
+    let is_serial = free::is_serial(program);
     let mut lowering = lower::Lowering::new(program, setting);
     let main = lowering.main();
     let program = lowering.program();
@@ -114,7 +122,13 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
         (builder.speculations as usize, vec![false; operators as usize]);
     creation_order::mark(&main, false, &mut in_turn);
     units.iter().for_each(|unit| creation_order::mark(&unit.op, true, &mut in_turn));
+    let mut has_turns = in_turn.clone();
+    for root in units.iter().map(|unit| &unit.op).chain([&main]) {
+        creation_order::mark_above(root, &mut has_turns);
+    }
     Plan {
+        has_turns,
+        is_serial,
         main,
         units,
         program,

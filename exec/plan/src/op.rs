@@ -142,6 +142,18 @@ pub struct Join {
     pub lookup: Option<Lookup>,
     /// The flag to raise on an error, if the test runs ahead of its place.
     pub speculation: Option<u32>,
+    /// Whether the last argument is the test as written.
+    pub is_rewritten: bool,
+    pub far_end: Option<FarEnd>,
+}
+
+/// What ends the range of keys that an inequality leaves open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FarEnd {
+    /// The key starts with the probe.
+    Prefix,
+    /// The fourth argument is the probe of a later test of the same key. That test still runs, on fewer items.
+    Probe(Comparison),
 }
 
 /// Source and key as one pattern, so that a few probes can go to the value index instead of a table.
@@ -174,6 +186,8 @@ pub enum Clause {
         anchor: Var,
         keys: Vec<SortKey>,
         carried: Vec<Var>,
+        /// How many tuples can be wanted at most.
+        limit: Option<usize>,
     },
     GroupBy {
         anchor: Var,
@@ -184,6 +198,7 @@ pub enum Clause {
 
 #[derive(Clone, Debug)]
 pub struct SortKey {
+    /// Atomised, unless it is stored nodes that are to be in document order.
     pub key: Op,
     pub descending: bool,
     pub empty_greatest: bool,

@@ -11,7 +11,7 @@ use crate::arguments::Arguments;
 
 builtins! {
     Number: "fn:number($value as xs:anyAtomicType? := .) as xs:double" => |_, args| Ok(args.optional_atomic(0).map_or(f64::NAN, Atomic::number).into());
-    "fn:abs($value as xs:numeric?) as xs:numeric?" => abs;
+    Abs: "fn:abs($value as xs:numeric?) as xs:numeric?" => abs;
     "fn:ceiling($value as xs:numeric?) as xs:numeric?" => |_, args| rounded(args, Rounding::Ceiling);
     "fn:floor($value as xs:numeric?) as xs:numeric?" => |_, args| rounded(args, Rounding::Floor);
     "fn:round($value as xs:numeric? [, $precision as xs:integer]) as xs:numeric?" => |_, args| rounded(args, Rounding::HalfCeiling);

@@ -7,42 +7,42 @@ mod translate;
 
 use twigdb_atomic::names::tokens;
 use twigdb_atomic::{Error, Result};
-use twigdb_model::{CallContext, Item, Sequence};
+use twigdb_model::CallContext;
 
 use self::pattern::Pattern;
-use crate::arguments::Arguments;
 use crate::string::check_length;
+use crate::{TextArguments, Values};
 
 builtins! {
-    "fn:matches($value as xs:string?, $pattern as xs:string [, $flags as xs:string]) as xs:boolean" => matches;
-    "fn:replace($value as xs:string?, $pattern as xs:string, $replacement as xs:string [, $flags as xs:string]) as xs:string" => replace;
-    "fn:tokenize($value as xs:string? [, $pattern as xs:string, $flags as xs:string]) as xs:string*" => tokenize;
+    "fn:matches($value as xs:string?, $pattern as xs:string [, $flags as xs:string]) as xs:boolean" => @text matches;
+    "fn:replace($value as xs:string?, $pattern as xs:string, $replacement as xs:string [, $flags as xs:string]) as xs:string" => @text replace;
+    "fn:tokenize($value as xs:string? [, $pattern as xs:string, $flags as xs:string]) as xs:string*" => @text tokenize;
     "fn:analyze-string($value as xs:string?, $pattern as xs:string [, $flags as xs:string]) as element()" => analyze::analyze_string, NONDETERMINISTIC;
 }
 
-fn matches(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let input = args.string(0);
-    Ok(Pattern::get(args.string(1), args.string(2), input)?.is_match(input)?.into())
+fn matches(_: &mut dyn CallContext, args: &TextArguments<'_>, out: &mut dyn Values) -> Result<()> {
+    let input = args.strings[0];
+    out.boolean(Pattern::get(args.strings[1], args.strings[2], input)?.is_match(input)?)
 }
 
-fn tokenize(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let input = args.string(0);
-    if args.len() == 1 {
-        return Ok(tokens(input).collect());
+fn tokenize(
+    cx: &mut dyn CallContext,
+    args: &TextArguments<'_>,
+    out: &mut dyn Values,
+) -> Result<()> {
+    let input = args.strings[0];
+    if args.len == 1 {
+        return tokens(input).try_for_each(|token| out.string(token));
     }
-    let mut pieces: Vec<Item> = Vec::new();
-    let rest = Pattern::for_cutting(args.string(1), args.string(2), input)?.cut(
+    let rest = Pattern::for_cutting(args.strings[1], args.strings[2], input)?.cut(
         input,
         false,
         |before, _| {
-            pieces.push(before.into());
+            out.string(before)?;
             cx.check_cancelled()
         },
     )?;
-    if !input.is_empty() {
-        pieces.push(rest.into());
-    }
-    Ok(pieces.into())
+    if input.is_empty() { Ok(()) } else { out.string(rest) }
 }
 
 enum Replacement<'a> {
@@ -50,13 +50,13 @@ enum Replacement<'a> {
     Group(usize),
 }
 
-fn replace(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let input = args.string(0);
-    let pattern = Pattern::for_cutting(args.string(1), args.string(3), input)?;
+fn replace(cx: &mut dyn CallContext, args: &TextArguments<'_>, out: &mut dyn Values) -> Result<()> {
+    let input = args.strings[0];
+    let pattern = Pattern::for_cutting(args.strings[1], args.strings[3], input)?;
     let parts = if pattern.options.literal {
-        vec![Replacement::Text(args.string(2))]
+        vec![Replacement::Text(args.strings[2])]
     } else {
-        parse_replacement(args.string(2), pattern.parents.len() - 1)?
+        parse_replacement(args.strings[2], pattern.parents.len() - 1)?
     };
     let with_groups = parts.iter().any(|part| matches!(part, Replacement::Group(1..)));
     let mut replaced = String::with_capacity(input.len());
@@ -74,7 +74,7 @@ fn replace(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
         cx.check_cancelled()
     })?;
     replaced.push_str(rest);
-    Ok(replaced.into())
+    out.string(&replaced)
 }
 
 fn parse_replacement(mut text: &str, groups: usize) -> Result<Vec<Replacement<'_>>> {

@@ -58,13 +58,14 @@ impl Pattern {
 
     /// As `get`, for the functions that cut their input at each match and so refuse empty ones.
     pub fn for_cutting(source: &str, flags: &str, input: &str) -> Result<Rc<Self>> {
-        if Self::get(source, flags, "")?.matches_empty {
+        let plain = Self::get(source, flags, "")?;
+        if plain.matches_empty {
             return Err(Error::new(
                 "FORX0003",
                 format!("the regular expression {source:?} matches the empty string"),
             ));
         }
-        Self::get(source, flags, input)
+        if plain.options.multi_line { Self::get(source, flags, input) } else { Ok(plain) }
     }
 
     fn compile(source: &str, options: Options) -> Result<Self> {

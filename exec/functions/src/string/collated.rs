@@ -6,27 +6,31 @@ use twigdb_atomic::names::{tokens, trim};
 use twigdb_atomic::{Atomic, AtomicType, Result};
 use twigdb_model::{CallContext, Sequence};
 
+use crate::TextArguments;
 use crate::arguments::Arguments;
 
 builtins! {
-    Contains: "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.contains(&*part).into());
-    StartsWith: "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.starts_with(&*part).into());
-    "fn:ends-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => |cx, args| keys(cx, args).map(|(value, part)| value.ends_with(&*part).into());
-    "fn:substring-before($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => |cx, args| Ok(split(cx, args)?.0.into());
-    "fn:substring-after($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => |cx, args| Ok(split(cx, args)?.1.into());
+    Contains: "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.contains(&*part)));
+    StartsWith: "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.starts_with(&*part)));
+    "fn:ends-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.ends_with(&*part)));
+    "fn:substring-before($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => @text |cx, args, out| out.string(split(cx, args)?.0);
+    "fn:substring-after($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => @text |cx, args, out| out.string(split(cx, args)?.1);
     "fn:compare($a as xs:string?, $b as xs:string? [, $collation as xs:string]) as xs:integer?" => compare;
-    "fn:contains-token($values as xs:string*, $token as xs:string [, $collation as xs:string]) as xs:boolean" => contains_token;
+    ContainsToken: "fn:contains-token($values as xs:string*, $token as xs:string [, $collation as xs:string]) as xs:boolean" => contains_token;
     "fn:collation-key($value as xs:string [, $collation as xs:string]) as xs:base64Binary" => collation_key;
 }
 
-fn keys<'a>(cx: &dyn CallContext, args: &'a [Sequence]) -> Result<(Cow<'a, str>, Cow<'a, str>)> {
+fn keys<'a>(
+    cx: &dyn CallContext,
+    args: &TextArguments<'a>,
+) -> Result<(Cow<'a, str>, Cow<'a, str>)> {
     let collation = args.collation(2, cx)?;
-    Ok((collation.key(args.string(0)), collation.key(args.string(1))))
+    Ok((collation.key(args.strings[0]), collation.key(args.strings[1])))
 }
 
 /// The text on either side of the first match; both are empty if there is none.
-fn split<'a>(cx: &dyn CallContext, args: &'a [Sequence]) -> Result<(&'a str, &'a str)> {
-    let (text, (value, part)) = (args.string(0), keys(cx, args)?);
+fn split<'a>(cx: &dyn CallContext, args: &TextArguments<'a>) -> Result<(&'a str, &'a str)> {
+    let (text, (value, part)) = (args.strings[0], keys(cx, args)?);
     Ok(value.find(&*part).map_or(("", ""), |at| (&text[..at], &text[at + part.len()..])))
 }
 

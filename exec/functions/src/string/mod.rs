@@ -3,28 +3,26 @@
 pub(crate) mod collated;
 mod unicode;
 
-use std::borrow::Cow;
-use std::collections::HashMap;
-
 use twigdb_atomic::names::{collapse_whitespace, is_xml_char};
 use twigdb_atomic::{Atomic, Error, Result, Str};
 use twigdb_model::{CallContext, Item, Sequence};
 
 use crate::arguments::Arguments;
 use crate::numeric::rounding::round_half_ceiling;
+use crate::{TextArguments, Values};
 
 builtins! {
     Concat: "fn:concat($first as xs:anyAtomicType?, $second as xs:anyAtomicType?, ...) as xs:string" => @in_place concat;
-    "fn:string-join($values as xs:anyAtomicType* [, $separator as xs:string]) as xs:string" => string_join;
-    "fn:substring($value as xs:string?, $start as xs:double [, $length as xs:double]) as xs:string" => substring;
-    StringLength: "fn:string-length($value as xs:string? := string(.)) as xs:integer" => |_, args| Ok((args.string(0).chars().count() as i64).into());
-    "fn:normalize-space($value as xs:string? := string(.)) as xs:string" => normalize_space;
+    StringJoin: "fn:string-join($values as xs:anyAtomicType* [, $separator as xs:string]) as xs:string" => string_join;
+    "fn:substring($value as xs:string?, $start as xs:double [, $length as xs:double]) as xs:string" => @text substring;
+    "fn:string-length($value as xs:string? := string(.)) as xs:integer" => @text |_, args, out| out.integer(args.strings[0].chars().count() as i64);
+    "fn:normalize-space($value as xs:string? := string(.)) as xs:string" => @text |_, args, out| out.string(&collapse_whitespace(args.strings[0]));
     "fn:normalize-unicode($value as xs:string? [, $form as xs:string]) as xs:string" => |_, args| Ok(unicode::normalize(args.string(0), args.optional_string(1).unwrap_or("NFC"))?.into());
-    "fn:upper-case($value as xs:string?) as xs:string" => |_, args| Ok(args.string(0).to_uppercase().into());
-    "fn:lower-case($value as xs:string?) as xs:string" => |_, args| Ok(args.string(0).to_lowercase().into());
-    "fn:translate($value as xs:string?, $from as xs:string, $to as xs:string) as xs:string" => translate;
+    "fn:upper-case($value as xs:string?) as xs:string" => @text |_, args, out| out.string(&args.strings[0].to_uppercase());
+    "fn:lower-case($value as xs:string?) as xs:string" => @text |_, args, out| out.string(&args.strings[0].to_lowercase());
+    "fn:translate($value as xs:string?, $from as xs:string, $to as xs:string) as xs:string" => @text translate;
     "fn:codepoints-to-string($codepoints as xs:integer*) as xs:string" => codepoints_to_string;
-    "fn:string-to-codepoints($value as xs:string?) as xs:integer*" => |_, args| Ok(args.string(0).chars().map(|c| i64::from(u32::from(c))).collect());
+    "fn:string-to-codepoints($value as xs:string?) as xs:integer*" => @text |_, args, out| args.strings[0].chars().try_for_each(|c| out.integer(u32::from(c).into()));
     "fn:codepoint-equal($a as xs:string?, $b as xs:string?) as xs:boolean?" => |_, args| Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| a == b).into());
 }
 
@@ -71,18 +69,21 @@ fn string_join(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> 
     Ok(joined.into())
 }
 
-fn substring(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let start = round_half_ceiling(args.double(1)?);
+fn substring(
+    _: &mut dyn CallContext,
+    args: &TextArguments<'_>,
+    out: &mut dyn Values,
+) -> Result<()> {
+    let start = round_half_ceiling(args.numbers[1]);
     let end =
-        args.optional_double(2).map_or(f64::INFINITY, |length| start + round_half_ceiling(length));
+        if args.len > 2 { start + round_half_ceiling(args.numbers[2]) } else { f64::INFINITY };
     if start.is_nan() || end.is_nan() {
-        return Ok("".into());
+        return out.string("");
     }
     // The casts saturate at both ends.
     let (skipped, through) = ((start - 1.0) as usize, (end - 1.0) as usize);
-    let rest = args.string(0);
-    let rest = &rest[byte_offset(rest, skipped)..];
-    Ok(rest[..byte_offset(rest, through.saturating_sub(skipped))].into())
+    let rest = &args.strings[0][byte_offset(args.strings[0], skipped)..];
+    out.string(&rest[..byte_offset(rest, through.saturating_sub(skipped))])
 }
 
 /// Where the first `characters` characters end.
@@ -94,33 +95,24 @@ fn byte_offset(text: &str, characters: usize) -> usize {
     }
 }
 
-fn normalize_space(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    Ok(match (collapse_whitespace(args.string(0)), args.optional_atomic(0)) {
-        (Cow::Borrowed(text), Some(value)) if text.len() == args.string(0).len() => {
-            value.to_str().into()
-        }
-        (text, _) => Atomic::string(text).into(),
-    })
-}
-
-fn translate(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
-    let mut ascii = [None; 128];
-    let mut others = HashMap::new();
-    let mut replacements = args.string(2).chars();
-    for from in args.string(1).chars() {
-        let to = replacements.next();
-        match ascii.get_mut(from as usize) {
-            Some(slot) => slot.get_or_insert(to),
-            None => others.entry(from).or_insert(to),
+fn translate(
+    _: &mut dyn CallContext,
+    args: &TextArguments<'_>,
+    out: &mut dyn Values,
+) -> Result<()> {
+    let [text, from, to, _] = args.strings;
+    // A bit for each low byte among the characters to replace, which clears most others at once.
+    let mut is_suspect = [0_u64; 4];
+    let bit = |c: char| (c as usize / 64 % 4, 1 << (c as usize % 64));
+    from.chars().map(bit).for_each(|(word, bit)| is_suspect[word] |= bit);
+    let replaced =
+        |c: char| match (is_suspect[bit(c).0] & bit(c).1 != 0).then(|| from.find(c)).flatten() {
+            Some(at) => to.chars().nth(from[..at].chars().count()),
+            None => Some(c),
         };
-    }
-    let replace = |c: char| {
-        ascii
-            .get(c as usize)
-            .map_or_else(|| others.get(&c).copied(), |slot| *slot)
-            .unwrap_or(Some(c))
-    };
-    Ok(args.string(0).chars().filter_map(replace).collect::<String>().into())
+    let mut translated = String::with_capacity(text.len());
+    translated.extend(text.chars().filter_map(replaced));
+    out.string(&translated)
 }
 
 fn codepoints_to_string(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

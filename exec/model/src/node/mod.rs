@@ -63,6 +63,17 @@ impl Node {
         Tree::Stored(tree).node(pre.0)
     }
 
+    /// For a caller that has already read the node's path.
+    #[inline]
+    pub fn with_path(tree: &Arc<StoredTree>, pre: Pre, path: PathId) -> Node {
+        Node(Repr::Stored {
+            tree: tree.clone(),
+            pre,
+            path,
+            kind: tree.segment.summary().kind(path),
+        })
+    }
+
     #[inline]
     pub fn as_stored(&self) -> Option<(&Arc<StoredTree>, Pre)> {
         match &self.0 {

@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
 
 use twigdb_atomic::{Error, QName, Result, Str};
 use twigdb_index::{Reader, Segment};
@@ -70,7 +72,7 @@ impl StoredTree {
     }
 
     pub(super) fn string_value(&self, pre: Pre) -> Result<Str> {
-        let Ok(mut kept) =
+        let Some(mut kept) =
             self.readers[THREAD_NUMBER.with(|number| number % KEPT_READERS)].0.try_lock()
         else {
             return self

@@ -91,20 +91,22 @@ impl Tree<'_> {
         test: &NodeTest,
         is_on_axis: impl Fn(NodeKind) -> bool,
     ) -> Result<Option<Node>> {
-        let passes = match self {
+        let node = match self {
             Tree::Stored(tree) => {
                 let (path, kind) = tree.path_and_kind(Pre(pre))?;
-                is_on_axis(kind) && test.accepts(kind, || tree.name_parts(path))
+                if !(is_on_axis(kind) && test.accepts(kind, || tree.name_parts(path))) {
+                    return Ok(None);
+                }
+                Node(Repr::Stored { tree: tree.clone(), pre: Pre(pre), path, kind })
             }
             Tree::Memory(tree) => {
                 let node = &tree.nodes[pre as usize];
-                is_on_axis(node.kind) && test.accepts(node.kind, || node.name_parts())
+                if !(is_on_axis(node.kind) && test.accepts(node.kind, || node.name_parts())) {
+                    return Ok(None);
+                }
+                self.node(pre)?
             }
         };
-        if !passes {
-            return Ok(None);
-        }
-        let node = self.node(pre)?;
         Ok(test.accepts_content(&node).then_some(node))
     }
 

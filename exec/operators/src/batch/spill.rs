@@ -145,6 +145,39 @@ unsafe impl Allocator for Spill {
         if layout.size() < LARGE { Global.allocate(layout) } else { allocate_large(layout) }
     }
 
+    /// A large block that stays in memory is remapped by the system, which copies nothing.
+    unsafe fn grow(
+        &self,
+        block: NonNull<u8>,
+        old: Layout,
+        new: Layout,
+    ) -> Result<NonNull<[u8]>, AllocError> {
+        if new.size() < LARGE {
+            // SAFETY: a small block came from `Global`, and the caller upholds the rest.
+            return unsafe { Global.grow(block, old, new) };
+        }
+        let (address, added) = (block.addr().get(), new.size() - old.size());
+        let mut blocks = BLOCKS.lock();
+        if let Some(Block { budget, file: None }) = blocks.get(&address)
+            && budget.used.load(Relaxed).saturating_add(added) <= budget.limit
+        {
+            // SAFETY: the block is no mapping, so it came from `Global`.
+            let grown = unsafe { Global.grow(block, old, new) }?;
+            budget.used.fetch_add(added, Relaxed);
+            let entry = blocks.remove(&address);
+            blocks.extend(entry.map(|entry| (grown.addr().get(), entry)));
+            return Ok(grown);
+        }
+        drop(blocks);
+        let grown = self.allocate(new)?;
+        // SAFETY: the blocks are distinct, both hold `old.size()` bytes, and the old one is ours to free.
+        unsafe {
+            grown.cast::<u8>().copy_from_nonoverlapping(block, old.size());
+            self.deallocate(block, old);
+        }
+        Ok(grown)
+    }
+
     #[inline]
     unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
         let large =

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use twigdb_atomic::{CompareOp, Result};
 use twigdb_model::Sequence;
-use twigdb_plan::{Class, Clause, ElementName, Join, Kind, Op, Slice, Var};
+use twigdb_plan::{Class, Clause, ElementName, FarEnd, Join, Kind, Op, Slice, Var};
 use twigdb_twig::{Operator, PathSet};
 
 use super::diagram::PlannedMatch;
@@ -353,6 +353,8 @@ impl Describer<'_> {
         let method = match (equality, wanted) {
             (true, _) if join.lookup.is_some() => "by value index or hash table",
             (true, _) => "by hash table",
+            _ if join.far_end == Some(FarEnd::Prefix) => "by the sorted keys that start with it",
+            _ if join.far_end.is_some() => "by sorted ranges closed at both ends",
             (false, Use::Nodes) => "by sorted ranges",
             (false, _) => "by the lengths of sorted ranges",
         };
@@ -396,6 +398,10 @@ impl Describer<'_> {
                 }
                 Clause::Where(_) => "where".into(),
                 Clause::Count(var) => format!("count {}", self.name(*var)),
+                Clause::OrderBy { limit: Some(limit), .. } => format!("sort for the first {limit}"),
+                Clause::OrderBy { keys, .. } if keys[0].key.shape.class == Class::Node => {
+                    "sort back into the written order of the loops".into()
+                }
                 Clause::OrderBy { .. } => "sort".into(),
                 Clause::GroupBy { keys, .. } => {
                     rows = rows.sqrt().max(outer);
@@ -416,5 +422,7 @@ impl Describer<'_> {
 
 /// Whether a loop goes over the same sequence again for each row of a loop around it.
 fn is_rescanned(source: &Op) -> bool {
-    matches!(source.kind, Kind::Invariant { .. }) && !source.shape.at_most_one
+    matches!(source.kind, Kind::Invariant { .. })
+        && !source.shape.at_most_one
+        && !matches!(source.unhoisted().kind, Kind::Join(_))
 }

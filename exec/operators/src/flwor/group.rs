@@ -10,7 +10,7 @@ use twigdb_plan::{Op, Var};
 
 use super::Table;
 use crate::batch::spill::{Buf, Spill, buf};
-use crate::batch::{Collector, Column, Dictionary, Values};
+use crate::batch::{Collector, Column, Dictionary, Span, Values};
 use crate::join::by_code;
 use crate::worker::Exec;
 
@@ -26,17 +26,25 @@ fn numbered<K: Hash + Eq>(keys: impl Iterator<Item = Result<K>>) -> Result<Buf<u
 }
 
 impl Exec<'_, '_> {
+    /// Numbers the keys in order of first appearance.
     fn key_codes(&mut self, column: &Column, collation: Collation) -> Result<Buf<u32>> {
         let column = self.typed(column.clone())?;
         if let Values::Strings(strings) = &*column.values
             && collation == Collation::Codepoint
             && column.longest() <= 1
         {
-            let mut dictionary = Dictionary::new(true, 0);
-            let code = |span: crate::batch::Span| {
-                if span.is_empty() { 0 } else { 1 + dictionary.insert(strings.get(span.start)) }
+            let (mut dictionary, mut empty) = (Dictionary::new(true, 0), None);
+            let code = |span: Span| {
+                if span.is_empty() {
+                    return *empty.get_or_insert(dictionary.len() as u32);
+                }
+                let code = dictionary.insert(strings.get(span.start));
+                code + u32::from(empty.is_some_and(|empty| empty <= code))
             };
             return Ok(buf(column.spans().map(code)));
+        }
+        if let (Values::Integers(numbers), ..=1) = (&*column.values, column.longest()) {
+            return numbered(column.spans().map(|span| Ok(numbers[span.range()].first().copied())));
         }
         let timezone = self.nav.context().timezone;
         numbered(
@@ -51,7 +59,15 @@ impl Exec<'_, '_> {
         let mut groups = table.owners.clone();
         for ((_, key, collation), column) in keys.iter().zip(&table.columns) {
             let codes = self.key_codes(column, *collation).map_err(|error| error.at(key.span))?;
-            groups = numbered(groups.iter().zip(&codes).map(|(group, code)| Ok((*group, *code))))?;
+            groups = match groups.iter().all(|group| *group == groups[0]) {
+                true => codes,
+                false => numbered(
+                    groups
+                        .iter()
+                        .zip(&codes)
+                        .map(|(group, code)| Ok(u64::from(*group) << 32 | u64::from(*code))),
+                )?,
+            };
             self.nav.context().check_cancelled()?;
         }
         let count = groups.iter().max().map_or(0, |last| *last as usize + 1);
@@ -59,6 +75,14 @@ impl Exec<'_, '_> {
         let firsts = buf(starts[..count].iter().map(|start| members[*start as usize]));
         let (keys, others) = table.columns.split_at(keys.len());
         let others = others.iter().map(|column| {
+            if let Some(window) = column.as_window() {
+                let values =
+                    column.values.gather(members.iter().map(|row| window.start + *row as usize));
+                let spans = starts
+                    .windows(2)
+                    .map(|ends| Span { start: ends[0] as usize, end: ends[1] as usize });
+                return Column::nested(values, buf(spans));
+            }
             let mut all = Collector::default();
             for row in members.iter().map(|row| *row as usize) {
                 all.push(groups[row] as usize, &column.values, column.span(row));

@@ -11,6 +11,7 @@ use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
+use crate::morsels::{Batch, Loop};
 use crate::worker::{Exec, MORE, proceed};
 
 /// Takes a batch of tuples, with their owners.
@@ -57,6 +58,11 @@ impl<'a> Exec<'_, 'a> {
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
         self.after_lets(clauses, rows, |exec, clauses, rows| {
+            if exec.may_share_value(op, rows)
+                && let Some(of) = Loop::of_clauses(clauses)
+            {
+                return exec.stream_shared(of, &op.args[0], rows, sink);
+            }
             exec.tuples(op, clauses, rows, &mut |exec, rows, owners| {
                 exec.stream(&op.args[0], rows, &mut |exec, rows, part| {
                     // Rows that a loop has just made are usually passed on whole.
@@ -86,7 +92,7 @@ impl<'a> Exec<'_, 'a> {
             exec.pipeline(later, rows, owners, sink)
         };
         match &clauses[at] {
-            Clause::OrderBy { anchor, keys, carried } => {
+            Clause::OrderBy { anchor, keys, carried, limit } => {
                 let mut table = self.table(
                     op,
                     earlier,
@@ -98,7 +104,7 @@ impl<'a> Exec<'_, 'a> {
                     },
                 )?;
                 let columns = table.columns.split_off(keys.len());
-                let order = self.sorted(keys, &table)?;
+                let order = self.sorted_first(keys, &table, *limit)?;
                 self.replay(
                     op,
                     rows,
@@ -216,22 +222,38 @@ impl<'a> Exec<'_, 'a> {
         clauses: &[Clause],
         rows: &Rows<'_>,
         width: usize,
-        mut column: impl FnMut(&mut Exec<'_, 'a>, &Rows<'_>, usize) -> Result<Column>,
+        column: impl Fn(&mut Exec<'_, '_>, &Rows<'_>, usize) -> Result<Column> + Sync,
     ) -> Result<Table> {
         let (mut all, mut columns) = (buf([]), Vec::new());
         columns.resize_with(width, Collector::default);
-        let _ = self.tuples(op, clauses, rows, &mut |exec, rows, owners| {
+        let of_batch = |exec: &mut Exec<'_, '_>, rows: &Rows<'_>| -> Result<Vec<Column>> {
+            (0..width).map(|index| column(exec, rows, index)).collect()
+        };
+        let mut add = |owners: &[u32], batch: Vec<Column>| {
             all.add_slice(owners);
             if u32::try_from(all.len()).is_err() {
                 return Err(twigdb_atomic::Error::limit(
                     "more than 2^32 rows cannot be sorted or grouped",
                 ));
             }
-            for (index, collector) in columns.iter_mut().enumerate() {
-                collector.extend(&column(exec, rows, index)?);
-            }
+            columns.iter_mut().zip(&batch).for_each(|(collector, column)| collector.extend(column));
             MORE
-        })?;
+        };
+        let _ = match Loop::of_clauses(clauses).filter(|_| self.may_share_value(op, rows)) {
+            Some(of) => self.share_columns::<(usize, Vec<Column>)>(
+                of,
+                rows,
+                &|exec, batch, take| {
+                    let Batch::Tuples(rows) = batch else { return MORE };
+                    let columns = of_batch(exec, rows)?;
+                    take(exec, (rows.len(), columns))
+                },
+                &mut |_, (len, batch)| add(&vec![0; len], batch),
+            ),
+            None => self.tuples(op, clauses, rows, &mut |exec, rows, owners| {
+                add(owners, of_batch(exec, rows)?)
+            }),
+        }?;
         Ok(Table {
             columns: columns.into_iter().map(|column| column.finish(all.len())).collect(),
             owners: all,

@@ -1,5 +1,7 @@
 //! `order by`. Strings and numbers become integers that sort alike, and those are sorted a key at a time.
 
+use std::cmp::Ordering;
+
 use twigdb_atomic::{Collation, Result};
 use twigdb_compile::{Expr, OrderKey};
 use twigdb_double::number_key;
@@ -8,7 +10,7 @@ use twigdb_plan::SortKey;
 
 use super::Table;
 use crate::batch::spill::{Buf, buf};
-use crate::batch::{Column, Dictionary, Strings, Values};
+use crate::batch::{Column, Dictionary, Span, Strings, Values};
 use crate::worker::Exec;
 
 /// For each string, how many distinct strings are smaller.
@@ -35,6 +37,7 @@ fn row_ranks(key: &SortKey, column: &Column) -> Option<Buf<u64>> {
     let ranks = match &*column.values {
         _ if column.longest() > 1 => return None,
         Values::Strings(strings) if key.collation == Collation::Codepoint => string_ranks(strings),
+        Values::Nodes(nodes) => buf(nodes.ids.iter().map(|id| id.0.saturating_add(2))),
         Values::Doubles(values) => {
             buf(values.iter().map(|value| if value.is_nan() { 1 } else { number_key(*value) }))
         }
@@ -50,6 +53,35 @@ fn row_ranks(key: &SortKey, column: &Column) -> Option<Buf<u64>> {
     })))
 }
 
+/// The rows that a sort would put among its first `limit`, in their present order.
+fn first_rows(keys: &[SortKey], columns: &[Column], limit: usize) -> Option<Vec<u32>> {
+    type Compare<'c> = Box<dyn Fn(usize, usize) -> Ordering + 'c>;
+    let mut comparisons = Vec::<Compare<'_>>::new();
+    for (key, column) in keys.iter().zip(columns) {
+        comparisons.push(match (&*column.values, column.as_window()) {
+            // Ranking strings would be the sort that this avoids.
+            (Values::Strings(strings), Some(Span { start, .. }))
+                if key.collation == Collation::Codepoint =>
+            {
+                Box::new(move |a, b| {
+                    let order = strings.get(start + a).cmp(strings.get(start + b));
+                    if key.descending { order.reverse() } else { order }
+                })
+            }
+            _ => row_ranks(key, column)
+                .map(|ranks| Box::new(move |a: usize, b: usize| ranks[a].cmp(&ranks[b])))?,
+        });
+    }
+    let mut rows = buf(0..columns.first()?.rows() as u32);
+    rows.select_nth_unstable_by(limit, |a, b| {
+        let mut orders = comparisons.iter().map(|compare| compare(*a as usize, *b as usize));
+        orders.find(|order| order.is_ne()).unwrap_or(a.cmp(b))
+    });
+    let mut first = rows[..limit].to_vec();
+    first.sort_unstable();
+    Some(first)
+}
+
 /// A stable sort that needs no more memory than can spill.
 fn sort_by_rank(order: &mut Buf<u32>, rank: impl Fn(usize) -> u64) {
     let mut keyed =
@@ -59,8 +91,29 @@ fn sort_by_rank(order: &mut Buf<u32>, rank: impl Fn(usize) -> u64) {
 }
 
 impl Exec<'_, '_> {
-    /// The rows of a table of keys, sorted within each owner.
-    pub(super) fn sorted(&mut self, keys: &[SortKey], table: &Table) -> Result<Buf<u32>> {
+    /// The rows of a table of keys, sorted within each owner, as far as `limit` rows at least.
+    pub(super) fn sorted_first(
+        &mut self,
+        keys: &[SortKey],
+        table: &Table,
+        limit: Option<usize>,
+    ) -> Result<Buf<u32>> {
+        let is_one_sort = table.owners.first() == table.owners.last();
+        let Some(limit) = limit.filter(|limit| is_one_sort && *limit < table.owners.len() / 4)
+        else {
+            return self.sorted(keys, table);
+        };
+        let columns: Vec<_> =
+            table.columns.iter().map(|column| self.typed(column.clone())).collect::<Result<_>>()?;
+        let Some(first) = first_rows(keys, &columns, limit) else {
+            return self.sorted(keys, table);
+        };
+        let columns = columns.iter().map(|column| column.take(&first).trimmed()).collect();
+        let order = self.sorted(keys, &Table { owners: buf(first.iter().map(|_| 0)), columns })?;
+        Ok(buf(order.iter().map(|row| first[*row as usize])))
+    }
+
+    fn sorted(&mut self, keys: &[SortKey], table: &Table) -> Result<Buf<u32>> {
         let mut order = buf(0..table.owners.len() as u32);
         for (key, column) in keys.iter().zip(&table.columns).rev() {
             let Some(ranks) = row_ranks(key, &self.typed(column.clone())?) else {

@@ -60,7 +60,7 @@ enum Sorted {
 
 pub struct Index {
     domain: Domain,
-    operator: CompareOp,
+    is_for_equality: bool,
     keys: Sorted,
     /// The position of the item that each key belongs to. Equal keys are in the order of their items.
     pub entries: Buf<u32>,
@@ -246,11 +246,17 @@ impl Index {
                 Sorted::Atomics(sorted.iter().map(|(key, _)| values[*key].clone()).collect())
             }
         };
-        Self { domain, operator, keys, entries, distinct, arranged: OnceLock::new() }
+        Self {
+            domain,
+            is_for_equality: operator == CompareOp::Eq,
+            keys,
+            entries,
+            distinct,
+            arranged: OnceLock::new(),
+        }
     }
 
-    fn find(&self, probes: &Converted, timezone: Timezone) -> Buf<Span> {
-        let operator = self.operator;
+    fn find(&self, operator: CompareOp, probes: &Converted, timezone: Timezone) -> Buf<Span> {
         match (&self.keys, probes) {
             (Sorted::Hashed(dictionary, starts), Converted::Strings(probes)) => {
                 buf(strings(probes).iter().map(|probe| {
@@ -286,7 +292,7 @@ impl Index {
 
     /// Whether the items of a range are in the order of the source.
     pub fn keeps_order(&self) -> bool {
-        self.operator == CompareOp::Eq
+        self.is_for_equality
     }
 
     /// The items, in the order of the entries.
@@ -334,10 +340,9 @@ impl Keyed {
         let Some(domain) = domain else { return Ok(None) };
         let Some(values) = converted(exec, &probes.values, domain)? else { return Ok(None) };
         let mut kept = self.index.lock();
-        let index = match kept
-            .clone()
-            .filter(|index| index.domain == domain && index.operator == operator)
-        {
+        let index = match kept.clone().filter(|index| {
+            index.domain == domain && index.is_for_equality == (operator == CompareOp::Eq)
+        }) {
             Some(index) => index,
             None => {
                 let Some(keys) = converted(exec, &self.keys.values, domain)? else {
@@ -349,7 +354,7 @@ impl Keyed {
         };
         drop(kept);
         Ok(Some(Matches {
-            found: index.find(&values, timezone),
+            found: index.find(operator, &values, timezone),
             index,
             single: probes.longest() <= 1,
         }))
@@ -361,6 +366,42 @@ impl Matches {
     #[inline]
     pub fn ranges(&self, span: Span) -> impl Iterator<Item = Span> {
         self.found.get(span.range()).unwrap_or_default().iter().copied()
+    }
+
+    /// Cuts each range, which starts at its probe, to the keys that start with it. False if these are no flat strings.
+    pub fn keep_prefixed(&mut self, probes: &Column) -> bool {
+        let (Sorted::Strings(values, keys), Values::Strings(probes)) =
+            (&self.index.keys, &*probes.values)
+        else {
+            return self.found.is_empty();
+        };
+        for (range, probe) in self.found.iter_mut().zip(probes.iter()) {
+            range.end = range.start
+                + keys[range.range()]
+                    .partition_point(|key| strings(values).get(*key as usize).starts_with(probe));
+        }
+        true
+    }
+
+    /// Keeps for each row what lies in `other`'s range too, if both are single ranges of one index. Gives the column
+    /// whose spans then name the ranges.
+    pub fn intersect(
+        &mut self,
+        probes: &Column,
+        other: &Matches,
+        other_probes: &Column,
+    ) -> Option<Column> {
+        if !(other.single && Arc::ptr_eq(&self.index, &other.index)) {
+            return None;
+        }
+        self.found = buf(probes.spans().zip(other_probes.spans()).map(|(own, far)| {
+            let (a, b) = (
+                self.ranges(own).next().unwrap_or_default(),
+                other.ranges(far).next().unwrap_or_default(),
+            );
+            Span { start: a.start.max(b.start).min(a.end.min(b.end)), end: a.end.min(b.end) }
+        }));
+        Some(Column::window(&probes.values, Span::new(0, self.found.len())))
     }
 
     /// Whether each row matches one range, in which no item comes twice.

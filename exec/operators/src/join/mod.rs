@@ -10,14 +10,14 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use twigdb_atomic::Result;
-use twigdb_plan::{Comparison, Join, Op};
+use twigdb_plan::{Comparison, FarEnd, Join, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values, ValuesBuilder};
 use crate::eval::rows_where;
 use crate::worker::{Exec, MORE};
 
-pub use index::{Keyed, by_code};
+pub use index::{Keyed, Matches, by_code};
 
 /// With fewer rows than this for each table, tables cost more than they save.
 const ROWS_FOR_A_TABLE: usize = 4;
@@ -69,7 +69,7 @@ impl Exec<'_, '_> {
         rows: &Rows<'_>,
         ordered: bool,
     ) -> Result<Column> {
-        let probes = match self.eval(&op.args[2], rows) {
+        let mut probes = match self.eval(&op.args[2], rows) {
             Ok(probes) => self.typed(probes)?.trimmed(),
             Err(error) if error.is_catchable() => return self.nested_loop(op, join, rows),
             Err(error) => return Err(error),
@@ -94,10 +94,30 @@ impl Exec<'_, '_> {
         };
         let Some((items, keyed)) = &source.0 else { return self.nested_loop(op, join, rows) };
         let timezone = self.nav.context().timezone;
-        let Some(matches) = keyed.matches(self, join.comparison, &probes, timezone)? else {
+        let Some(mut matches) = keyed.matches(self, join.comparison, &probes, timezone)? else {
             return self.nested_loop(op, join, rows);
         };
         self.note(op, matches.index.method());
+        match join.far_end {
+            Some(FarEnd::Prefix) if !matches.keep_prefixed(&probes) => {
+                return self.nested_loop(op, join, rows);
+            }
+            Some(FarEnd::Probe(comparison)) if matches.are_ranges() => {
+                match self.eval(&op.args[3], rows) {
+                    Ok(far) => {
+                        let far = self.typed(far)?.trimmed();
+                        if let Some(other) = keyed.matches(self, comparison, &far, timezone)?
+                            && let Some(closed) = matches.intersect(&probes, &other, &far)
+                        {
+                            probes = closed;
+                        }
+                    }
+                    Err(error) if !error.is_catchable() => return Err(error),
+                    Err(_) => {}
+                }
+            }
+            _ => {}
+        }
         if matches.are_ranges() && (!ordered || matches.index.keeps_order()) {
             let spans =
                 buf(probes.spans().map(|probe| matches.ranges(probe).next().unwrap_or_default()));
@@ -155,7 +175,7 @@ impl Exec<'_, '_> {
         items: &Column,
     ) -> Result<Vec<bool>> {
         let inner = rows.take(owners).anchored(join.var).bind(join.var, items.clone());
-        if let Some(written) = op.args.get(3) {
+        if let Some(written) = op.args.last().filter(|_| join.is_rewritten) {
             return self.test(written, &inner);
         }
         let mut compare = || {

@@ -8,8 +8,10 @@ use twigdb_model::{Builder, NodeKind};
 use twigdb_plan::{Kind, Op, Template};
 use twigdb_serialize::Serializer;
 
+use super::parallel::Writing;
 use super::write::{Out, is_large, runs};
 use crate::batch::{Column, Rows, Span, Values};
+use crate::morsels::Loop;
 use crate::worker::{Exec, MORE, OrStorage};
 
 /// Items are written this many at a time between looks at how full the buffer is.
@@ -62,17 +64,25 @@ impl<'a> Exec<'_, 'a> {
                 let branch = if self.test(&op.args[0], rows)?[0] { 1 } else { 2 };
                 self.charged(Some(op.id), |exec| exec.write_rows(&op.args[branch], rows, output))
             }
-            _ if rows.len() == 1
-                && let Some((shared, lets)) = self.shared_loop(op, output) =>
+            _ if self.may_share(op, rows)
+                && let Some(of) = Loop::of_items(op) =>
             {
                 self.charged(Some(op.id), |exec| {
-                    exec.after_lets(lets, rows, |exec, _, rows| {
-                        exec.write_shared(shared, rows, output)
-                    })
+                    exec.share_loop(of, rows, &mut Writing { result: op, output })
                 })
+                .map(drop)
             }
             Kind::Flwor(clauses) => self.charged(Some(op.id), |exec| {
                 exec.after_lets(clauses, rows, |exec, clauses, rows| {
+                    if exec.may_share(op, rows)
+                        && let Some(of) = Loop::of_clauses(clauses)
+                    {
+                        return exec.share_loop(
+                            of,
+                            rows,
+                            &mut Writing { result: &op.args[0], output },
+                        );
+                    }
                     exec.tuples(op, clauses, rows, &mut |exec, rows, _| {
                         exec.produced(op, || rows.len());
                         exec.write_rows(&op.args[0], rows, output).and(MORE)

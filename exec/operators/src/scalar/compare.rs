@@ -11,11 +11,13 @@ use twigdb_plan::{Comparison, Op};
 use super::{as_doubles, promotes_to_double};
 use crate::batch::spill::buf;
 use crate::batch::{Column, Span, Values};
-use crate::join::Keyed;
+use crate::join::{Keyed, Matches};
 use crate::worker::Exec;
 
 /// An operand with more values than this is indexed, if it serves more than a few of the other's.
 const LONG_OPERAND: usize = 24;
+/// The same for one that all the rows share.
+const LONG_SHARED_OPERAND: usize = 8;
 
 /// The long operand that a comparison last met.
 pub struct LongOperand {
@@ -73,7 +75,9 @@ impl Exec<'_, '_> {
             true => (&left, &right, operator),
             false => (&right, &left, operator.swapped()),
         };
-        if long.longest() <= LONG_OPERAND || operator == CompareOp::Ne {
+        let longest_scanned =
+            if long.as_same().is_some() { LONG_SHARED_OPERAND } else { LONG_OPERAND };
+        if long.longest() <= longest_scanned || operator == CompareOp::Ne {
             return self.compare_pairs(op, operator, &left, &right);
         }
         let (mut truths, mut start) = (Vec::with_capacity(left.rows()), 0);
@@ -83,8 +87,21 @@ impl Exec<'_, '_> {
             let end =
                 (start..left.rows()).find(|row| long.span(*row) != span).unwrap_or(left.rows());
             let picks: Vec<_> = (start as u32..end as u32).collect();
-            let found = match span.len() > LONG_OPERAND {
-                true => self.semi_join(op, own, &long.values, span, short.take(&picks))?,
+            let found = match span.len() > longest_scanned {
+                true => self
+                    .look_up_in(
+                        op,
+                        Comparison::General(own),
+                        &long.values,
+                        span,
+                        short.take(&picks),
+                    )?
+                    .map(|(matches, probes)| {
+                        probes
+                            .spans()
+                            .map(|probe| matches.ranges(probe).any(|range| !range.is_empty()))
+                            .collect()
+                    }),
                 false => None,
             };
             truths.extend(found.unwrap_or_else(|| {
@@ -101,15 +118,46 @@ impl Exec<'_, '_> {
         Ok(truths)
     }
 
-    /// Whether some value in `span` stands in relation `operator` to some value of each row, by way of an index.
-    fn semi_join(
+    /// `index-of` in a long sequence that all rows share, by way of an index.
+    pub(super) fn index_of(
         &mut self,
         op: &Op,
-        operator: CompareOp,
+        values: &Column,
+        search: &Column,
+    ) -> Result<Option<Column>> {
+        let span = values
+            .as_same()
+            .filter(|span| span.len() > LONG_OPERAND && search.spans().all(|span| span.len() == 1));
+        let Some(span) = span else { return Ok(None) };
+        let found = self.look_up_in(
+            op,
+            Comparison::Value(CompareOp::Eq),
+            &values.values,
+            span,
+            search.clone(),
+        )?;
+        Ok(found.map(|(matches, probes)| {
+            let mut positions = buf([]);
+            let spans = buf(probes.spans().map(|probe| {
+                let start = positions.len();
+                let entries =
+                    matches.ranges(probe).flat_map(|range| &matches.index.entries[range.range()]);
+                positions.extend(entries.map(|entry| i64::from(*entry) + 1));
+                Span { start, end: positions.len() }
+            }));
+            Column::nested(Values::Integers(positions), spans)
+        }))
+    }
+
+    /// The values in `span` that compare with each probe, unless an index is not worth building or cannot decide.
+    fn look_up_in(
+        &mut self,
+        op: &Op,
+        comparison: Comparison,
         values: &Arc<Values>,
         span: Span,
         probes: Column,
-    ) -> Result<Option<Vec<bool>>> {
+    ) -> Result<Option<(Matches, Column)>> {
         let operands = &self.worker.shared.top.state().long_operands;
         let last = operands
             .get(op.id)
@@ -131,14 +179,10 @@ impl Exec<'_, '_> {
         };
         let Some(keyed) = &long.keyed else { return Ok(None) };
         let (probes, timezone) = (self.typed(probes)?.trimmed(), self.nav.context().timezone);
-        let matches = keyed.matches(self, Comparison::General(operator), &probes, timezone)?;
-        Ok(matches.map(|matches| {
-            self.note(op, matches.index.method());
-            probes
-                .spans()
-                .map(|probe| matches.ranges(probe).any(|range| !range.is_empty()))
-                .collect()
-        }))
+        let matches = keyed.matches(self, comparison, &probes, timezone)?;
+        Ok(matches
+            .inspect(|matches| self.note(op, matches.index.method()))
+            .map(|matches| (matches, probes)))
     }
 
     fn compare_pairs(

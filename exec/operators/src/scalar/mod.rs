@@ -1,9 +1,11 @@
 //! Kernels on atomic values. Each handles the types that come in bulk, and leaves the rest, and every error, to the
 //! code that the navigational evaluator uses.
 
+mod aggregate;
 mod arithmetic;
 mod call;
 mod compare;
+mod text;
 
 use twigdb_atomic::{AtomicType, Result, cast_str, parse_double};
 use twigdb_model::{Item, ItemType, Sequence, SequenceType};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use twigdb_atomic::Span;
 use twigdb_compile::{self as core, Expr, ExprKind, Function, PlanId, Program, VarId, Variable};
-use twigdb_functions::{FocusUse, Intrinsic};
+use twigdb_functions::{Flags, FocusUse, Intrinsic};
 use twigdb_model::Axis;
 
 use super::flwor::has_operators;
@@ -64,7 +64,8 @@ fn is_worth_planning(expr: &Expr) -> bool {
         && free::any(expr, &mut |expr| match &expr.kind {
             ExprKind::Root => true,
             ExprKind::Path(left, _) | ExprKind::Filter(left, _) => {
-                matches!(left.kind, ExprKind::Global(_) | ExprKind::Call(..))
+                matches!(left.kind, ExprKind::Global(_))
+                    || matches!(left.kind, ExprKind::Call(builtin, _) if builtin.has(Flags::OPENS_DOCUMENTS) || builtin.is(Intrinsic::Root))
                     || matches!(&expr.kind, ExprKind::Filter(_, test) if has_step(test))
             }
             ExprKind::Step { axis, predicates, .. } => {

@@ -149,6 +149,7 @@ impl Lowering<'_> {
                     anchor: self.build.var(None, Shape::ANY),
                     keys,
                     carried: Vec::new(),
+                    limit: None,
                 });
             }
             core::Clause::GroupBy { keys, regrouped } => {

@@ -1,10 +1,10 @@
 //! Truth values: effective boolean value, connectives, existence and conditionals.
 
-use twigdb_atomic::Span;
+use twigdb_atomic::{CompareOp, Span};
 use twigdb_model::Axis;
 
 use super::Builder;
-use crate::{Class, Clause, Comparison, Kind, Op};
+use crate::{Class, Clause, Comparison, Kind, Op, Var};
 
 pub fn is_horizontal(axis: Axis) -> bool {
     matches!(
@@ -124,6 +124,11 @@ impl Builder<'_> {
                 let witnesses = self.filter(source, var, found);
                 self.exists(witnesses)
             }
+            Kind::Filter { var, position: None }
+                if let Some(found) = self.exists_not_unequal(*var, &op.args) =>
+            {
+                found
+            }
             // Asking of each node on a long axis lets the answers be shared between contexts.
             Kind::Match(_) | Kind::Step(..) if ends_in_horizontal_step(&op.args[0]) => {
                 let contexts = op.args[0].take();
@@ -135,6 +140,44 @@ impl Builder<'_> {
             }
             _ => self.unary(Kind::Exists, op),
         }
+    }
+
+    /// `every $x in S satisfies key ne probe` fails where a side is empty or the two are equal, and that is a join.
+    fn exists_not_unequal(&mut self, var: Var, filter: &[Op]) -> Option<Op> {
+        let [source, Op { kind: Kind::Not, args: negated, span, .. }] = filter else { return None };
+        let test =
+            if matches!(negated[0].kind, Kind::Truth) { &negated[0].args[0] } else { &negated[0] };
+        let are_single = test.args.iter().all(|side| side.shape.at_most_one);
+        let equal = match test.kind {
+            Kind::Compare(Comparison::Value(CompareOp::Ne)) => Comparison::Value(CompareOp::Eq),
+            Kind::Compare(Comparison::General(CompareOp::Ne)) if are_single => {
+                Comparison::General(CompareOp::Eq)
+            }
+            _ => return None,
+        };
+        // These are evaluated further than the query would, and more than once.
+        let is_plain = |op: &Op| !op.shape.fallible && !op.shape.fresh && op.size < 16;
+        if !test.args.iter().chain([source]).all(is_plain)
+            || test.args.iter().any(|side| side.constant().is_some())
+        {
+            return None;
+        }
+        let mut cases = Vec::new();
+        for side in &test.args {
+            let is_there = self.exists(side.clone());
+            let is_missing = self.not(is_there);
+            cases.push(if side.uses(var) {
+                let witnesses = self.filter(source.clone(), var, is_missing);
+                self.exists(witnesses)
+            } else {
+                let any = self.exists(source.clone());
+                self.connective(true, vec![is_missing, any], *span)
+            });
+        }
+        let equal = self.truth(self.op(Kind::Compare(equal), test.args.clone(), test.span));
+        let witnesses = self.filter(source.clone(), var, equal);
+        cases.push(self.exists(witnesses));
+        Some(self.connective(false, cases, *span))
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod flwor;
 mod graft;
+mod join_order;
 mod logic;
 mod path;
 mod scalar;

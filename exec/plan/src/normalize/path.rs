@@ -178,6 +178,20 @@ impl Builder<'_> {
         self.read(var, span)
     }
 
+    /// A sort whose first tuples fill the slice need not order the rest.
+    pub fn slice(&self, mut input: Op, slice: Slice) -> Op {
+        if let Kind::Flwor(clauses) = &mut input.kind
+            && let Some(Clause::OrderBy { limit, .. }) = clauses
+                .iter_mut()
+                .rfind(|clause| !matches!(clause, Clause::Let { .. } | Clause::Count(_)))
+            && input.args[0].shape.at_least_one
+            && !slice.from_end
+        {
+            *limit = slice.skip.checked_add(slice.take);
+        }
+        self.unary(Kind::Slice(slice), input)
+    }
+
     /// `input[predicate]`, with positions counted from the end if `reverse`.
     pub fn predicate(&mut self, mut input: Op, predicate: Predicate, reverse: bool) -> Op {
         if !predicate.is_positional() {
@@ -185,8 +199,7 @@ impl Builder<'_> {
             return self.filter(input, predicate.var, test);
         }
         if let Some(slice) = predicate.as_slice() {
-            return self
-                .unary(Kind::Slice(Slice { from_end: slice.from_end != reverse, ..slice }), input);
+            return self.slice(input, Slice { from_end: slice.from_end != reverse, ..slice });
         }
         let (may_be_number, bounds) = (predicate.may_be_number(), predicate.as_bounds());
         let Predicate { var, mut position, size, value } = predicate;

@@ -11,6 +11,10 @@ impl Builder<'_> {
     pub fn data(&self, op: Op) -> Op {
         if op.shape.class.is_atomic() || op.is_empty_sequence() {
             op
+        } else if matches!(op.kind, Kind::Sequence) && op.shape.class == Class::Any {
+            // Each member is atomised as a flat column, where the mixture would be item by item.
+            let members = op.args.into_iter().map(|member| self.data(member)).collect();
+            self.op(Kind::Sequence, members, op.span)
         } else {
             self.unary(Kind::Data, op)
         }
@@ -148,17 +152,13 @@ impl Builder<'_> {
                 }
             }
             (Some(Intrinsic::Head), [_]) => {
-                return self.op(
-                    Kind::Slice(Slice { from_end: false, skip: 0, take: 1 }),
-                    args,
-                    span,
-                );
+                return self.slice(first(&mut args), Slice { from_end: false, skip: 0, take: 1 });
             }
             (Some(Intrinsic::Subsequence), [_, start, rest @ ..]) => {
                 let take = rest.first().map_or(Some(usize::MAX), position);
                 if let (Some(start @ 1..), Some(take)) = (position(start), take) {
                     let slice = Slice { from_end: false, skip: start - 1, take };
-                    return self.op(Kind::Slice(slice), vec![first(&mut args)], span);
+                    return self.slice(first(&mut args), slice);
                 }
             }
             _ => {}

@@ -1,24 +1,16 @@
 //! Finds value joins. Every spelling of one has become a filter whose input stays the same while the other side of
 //! a comparison varies; the join indexes that input once.
 
-use twigdb_atomic::{AtomicType, CompareOp};
-use twigdb_functions::Intrinsic;
+use twigdb_atomic::CompareOp;
 
+use super::sides::{MAX_NESTED_SOMES, Sides, same_path};
 use super::{Level, Placer};
-use crate::{Class, Clause, Comparison, Join, Kind, Op, Var};
+use crate::{Clause, Comparison, FarEnd, Join, Kind, Op, Var};
 
+/// A larger probe is not computed twice in order to close a range.
+const MAX_FAR_PROBE_SIZE: u32 = 40;
 /// How many later clauses are searched for a join, which keeps planning linear in their number.
 const MAX_LOOKAHEAD: usize = 12;
-
-/// How many `some`s inside each other are looked through for a comparison.
-const MAX_NESTED_SOMES: usize = 3;
-
-/// A test read as `key comparison probe`, where only the key depends on the filter's variable.
-struct Sides {
-    key: Op,
-    comparison: Comparison,
-    probe: Op,
-}
 
 /// Cheap tests run before costly ones.
 fn is_costly(test: &Op) -> bool {
@@ -36,78 +28,6 @@ impl Placer<'_, '_> {
             } else {
                 !test.shape.fresh
             }
-    }
-
-    fn sides(&mut self, test: &Op, var: Var, somes: usize) -> Option<Sides> {
-        if !self.may_copy(test) {
-            return None;
-        }
-        self.build.effort.spend(1);
-        match &test.kind {
-            Kind::Speculate(_) => self.sides(&test.args[0], var, somes),
-            Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
-                self.sides(&test.args[0], var, somes)
-            }
-            Kind::Compare(comparison) if comparison.operator() != CompareOp::Ne => {
-                let (left, right) = (&test.args[0], &test.args[1]);
-                match (left.uses(var), right.uses(var)) {
-                    (true, false) => Some(Sides {
-                        key: left.clone(),
-                        comparison: *comparison,
-                        probe: right.clone(),
-                    }),
-                    (false, true) => Some(Sides {
-                        key: right.clone(),
-                        comparison: comparison.swapped(),
-                        probe: left.clone(),
-                    }),
-                    _ => None,
-                }
-            }
-            Kind::Or => self.sides_of_alternatives(&test.args, var, somes),
-            Kind::Exists if somes > 0 => self.sides_of_some(&test.args[0], var, somes - 1),
-            _ => None,
-        }
-    }
-
-    /// `a = $x or b = $x` is `(a, b) = $x`.
-    fn sides_of_alternatives(&mut self, tests: &[Op], var: Var, somes: usize) -> Option<Sides> {
-        let all: Vec<_> =
-            tests.iter().map(|test| self.sides(test, var, somes)).collect::<Option<_>>()?;
-        let Sides { comparison: comparison @ Comparison::General(_), probe, .. } = all.first()?
-        else {
-            return None;
-        };
-        if !all
-            .iter()
-            .all(|other| other.comparison == *comparison && same_path(&other.probe, probe))
-        {
-            return None;
-        }
-        let (comparison, probe) = (*comparison, probe.clone());
-        let key = self.build.sequence(all.into_iter().map(|sides| sides.key).collect(), probe.span);
-        Some(Sides { key, comparison, probe })
-    }
-
-    /// `some $i in E satisfies f($i) = x` is `E ! f(.) = x`.
-    fn sides_of_some(&mut self, witnesses: &Op, var: Var, somes: usize) -> Option<Sides> {
-        let Kind::Filter { var: own, position: None } = witnesses.kind else { return None };
-        (1..witnesses.args.len()).rev().find_map(|pivot| {
-            let Sides { key, comparison, probe } =
-                self.sides(&witnesses.args[pivot], own, somes)?;
-            let comparison = existential(comparison, &key, &probe)?;
-            let mut source = witnesses.args[0].clone();
-            for (_, test) in
-                witnesses.args.iter().enumerate().skip(1).filter(|(at, _)| *at != pivot)
-            {
-                source = self.build.filter(source, own, test.clone());
-            }
-            let span = key.span;
-            let clause = Clause::For { var: own, at: None, allowing_empty: false, source };
-            let keys = self.build.op(Kind::Flwor(vec![clause]), vec![key], span);
-            let general = self.build.op(Kind::Compare(comparison), vec![keys, probe], span);
-            self.sides(&general, var, somes)
-        })
     }
 
     /// The best test to join on: its index, its sides, and the level at which its table is built.
@@ -173,26 +93,6 @@ impl Placer<'_, '_> {
                 return;
             }
         }
-    }
-
-    /// Equal trees have equal text, which a join can use before `deep-equal` looks closer.
-    fn implied_equality(&mut self, test: &Op) -> Option<Op> {
-        let is_trees =
-            test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
-        if !test.is_call(Intrinsic::DeepEqual) || !is_trees || !self.may_copy(test) {
-            return None;
-        }
-        let join =
-            twigdb_functions::lookup(twigdb_functions::Namespace::Fn.uri(), "string-join", 1)?;
-        let texts = test
-            .args
-            .iter()
-            .map(|trees| self.build.call(join, vec![trees.clone()], test.span))
-            .collect();
-        let equal =
-            self.build.op(Kind::Compare(Comparison::General(CompareOp::Eq)), texts, test.span);
-        let flag = self.build.new_speculation();
-        Some(self.build.unary(Kind::Speculate(flag), equal))
     }
 
     /// Splits off the tests that `early` picks, which are to run before the others.
@@ -263,7 +163,10 @@ impl Placer<'_, '_> {
         }
         input = self.filtered(input, var, None, early);
         let input = match (join, test) {
-            (Some((_, sides, level)), Some((test, _))) => self.join(input, var, sides, test, level),
+            (Some((_, sides, level)), Some((test, _))) => {
+                let far_end = self.far_end(&sides, var, &later);
+                self.join(input, var, sides, far_end, test, level)
+            }
             _ => self.place(input),
         };
         let is_cheap: Vec<_> =
@@ -292,8 +195,32 @@ impl Placer<'_, '_> {
         self.filtered(input, var, position, tests)
     }
 
-    fn join(&mut self, source: Op, var: Var, sides: Sides, test: Op, level: Level) -> Op {
-        let Sides { key, comparison, probe } = sides;
+    /// A later test that bounds the same key from the other side, as in `$from <= . and . < $to`.
+    fn far_end(&mut self, near: &Sides, var: Var, later: &[Op]) -> Option<Sides> {
+        let is_lower = |sides: &Sides| match sides.comparison.operator() {
+            _ if sides.is_prefix => None,
+            CompareOp::Gt | CompareOp::Ge => Some(true),
+            CompareOp::Lt | CompareOp::Le => Some(false),
+            CompareOp::Eq | CompareOp::Ne => None,
+        };
+        let wanted = !is_lower(near)?;
+        later.iter().filter_map(|test| self.sides(test, var, 0)).find(|far| {
+            is_lower(far) == Some(wanted)
+                && far.probe.size <= MAX_FAR_PROBE_SIZE
+                && same_path(&far.key, &near.key)
+        })
+    }
+
+    fn join(
+        &mut self,
+        source: Op,
+        var: Var,
+        sides: Sides,
+        far: Option<Sides>,
+        test: Op,
+        level: Level,
+    ) -> Op {
+        let Sides { key, comparison, probe, is_prefix } = sides;
         let by_value =
             comparison.operator() == CompareOp::Eq && !matches!(comparison, Comparison::Node(_));
         let lookup = by_value.then(|| self.build.lookup(&source, var, &key, comparison)).flatten();
@@ -302,12 +229,26 @@ impl Placer<'_, '_> {
         let key =
             self.at_level(level, |placer| placer.in_loop(var, &[var], |placer| placer.place(key)));
         let mut args = vec![source, key, self.place(probe)];
+        let far_end = far
+            .as_ref()
+            .map(|far| FarEnd::Probe(far.comparison))
+            .or(is_prefix.then_some(FarEnd::Prefix));
+        args.extend(far.map(|far| self.place(far.probe)));
         let speculation = if let Kind::Speculate(flag) = test.kind { Some(flag) } else { None };
         // A comparison as written shares the key and the probe.
-        if !matches!(test.unspeculated().kind, Kind::Compare(_) | Kind::Truth) {
+        let is_rewritten = !matches!(test.unspeculated().kind, Kind::Compare(_) | Kind::Truth);
+        if is_rewritten {
             args.push(self.in_loop(var, &[var], |placer| placer.place_copy(test)));
         }
-        let join = Join { var, comparison, anchor: self.anchor(level), lookup, speculation };
+        let join = Join {
+            var,
+            comparison,
+            anchor: self.anchor(level),
+            lookup,
+            speculation,
+            is_rewritten,
+            far_end,
+        };
         let mut op = self.build.op(Kind::Join(Box::new(join)), args, span);
         op.shape.fallible = true;
         op
@@ -324,32 +265,5 @@ fn reads_free(op: &Op, var: Var) -> bool {
             op.children(|child| reads = reads || reads_free(child, var));
             reads
         }
-    }
-}
-
-/// The general comparison that agrees with `comparison` on these operands whenever that succeeds.
-fn existential(comparison: Comparison, left: &Op, right: &Op) -> Option<Comparison> {
-    let is_string = |op: &Op| {
-        op.is_call(Intrinsic::String)
-            || matches!(op.kind, Kind::Cast { target: AtomicType::String, .. })
-    };
-    let alike = left.shape.class == right.shape.class
-        && matches!(left.shape.class, Class::Text | Class::Number);
-    match comparison {
-        Comparison::General(_) => Some(comparison),
-        Comparison::Value(operator) if alike || is_string(left) || is_string(right) => {
-            Some(Comparison::General(operator))
-        }
-        _ => None,
-    }
-}
-
-/// Whether two operators are plainly the same path from the same variable.
-fn same_path(a: &Op, b: &Op) -> bool {
-    match (&a.kind, &b.kind) {
-        (Kind::Var(a), Kind::Var(b)) => a == b,
-        (Kind::Data, Kind::Data) => same_path(&a.args[0], &b.args[0]),
-        (Kind::Match(x), Kind::Match(y)) => x == y && same_path(&a.args[0], &b.args[0]),
-        _ => false,
     }
 }

@@ -5,6 +5,7 @@
 
 mod join;
 mod memo;
+mod sides;
 
 use twigdb_compile::{NodeOp, with_stack};
 

@@ -5,7 +5,7 @@ use std::io::Write;
 use twigdb_atomic::{QName, Result};
 use twigdb_model::{Item, Node, NodeKind, Receiver, StartTag};
 
-use super::{Mode, Serializer, hand_over};
+use super::{Mode, Serializer};
 use crate::escape::escape_text;
 use crate::leaves::{write_comment, write_instruction, write_quoted};
 use crate::{CHUNK, XmlWriter, restyle};
@@ -42,9 +42,13 @@ impl<W: Write> Serializer<W> {
         !self.constructed.in_start_tag
     }
 
-    /// Makes a plain serialiser continue the content of an element, and gives it a writer that has its scope.
-    pub fn continue_with(&mut self, xml: XmlWriter, is_content: bool) {
-        (self.xml, self.constructed.is_enclosed) = (xml, is_content);
+    /// Makes this serialiser write a share of another's items, or of its open element's content, and keep the bytes.
+    pub fn start_share(&mut self, xml: XmlWriter, is_content: bool) {
+        (self.xml, self.constructed.is_enclosed, self.output.keeps) = (xml, is_content, true);
+    }
+
+    pub fn into_share(self) -> (XmlWriter, Vec<u8>) {
+        (self.xml, self.output.bytes)
     }
 
     /// For a caller that writes content itself: a writer for the nodes in it, and the buffer.
@@ -77,12 +81,7 @@ impl<W: Write> Serializer<W> {
     /// Passes the buffer on if it is full, between items.
     #[inline]
     pub fn drain_lines(&mut self) -> Result<()> {
-        let output = &mut self.output;
-        if output.bytes.len() >= CHUNK {
-            hand_over(&mut output.bytes, &mut output.writer)
-        } else {
-            Ok(())
-        }
+        self.output.drain()
     }
 
     /// The same within an item. An element that is to be indented is held back until its end, which decides its layout.
@@ -93,7 +92,7 @@ impl<W: Write> Serializer<W> {
         }
         self.restyle()?;
         self.constructed.unstyled = 0;
-        hand_over(&mut self.output.bytes, &mut self.output.writer)
+        self.output.drain()
     }
 
     fn restyle(&mut self) -> Result<()> {

@@ -56,13 +56,20 @@ struct Output<W> {
     writer: W,
     charset: Charset,
     bytes: Vec<u8>,
+    /// The bytes are not for the writer, but for whoever takes them at the end.
+    keeps: bool,
 }
 
 impl<W: Write> Output<W> {
     fn take_text(&mut self, text: &mut String) -> Result<()> {
         self.charset.encode(text, &mut self.bytes);
         text.clear();
-        if self.bytes.len() >= CHUNK {
+        self.drain()
+    }
+
+    #[inline]
+    fn drain(&mut self) -> Result<()> {
+        if self.bytes.len() >= CHUNK && !self.keeps {
             hand_over(&mut self.bytes, &mut self.writer)
         } else {
             Ok(())
@@ -102,7 +109,7 @@ impl<W: Write> Serializer<W> {
                 Mode::Standard(Standard::start(parameters, &mut text)?.into())
             }
         };
-        let mut output = Output { writer, charset, bytes: Vec::new() };
+        let mut output = Output { writer, charset, bytes: Vec::new(), keeps: false };
         output.take_text(&mut text)?;
         let restyling = match &mode {
             Mode::IndentedXml(markup) => markup.as_restyling(),
@@ -133,7 +140,7 @@ impl<W: Write> Serializer<W> {
             (Mode::Jsonl(json), _) => json.item(item, 0, text)?,
             (Mode::Xml, Item::Node(node)) if is_markup(node) => {
                 xml.write_item(node, &mut output.bytes, |bytes| {
-                    hand_over(bytes, &mut output.writer)
+                    if output.keeps { Ok(()) } else { hand_over(bytes, &mut output.writer) }
                 })?;
             }
             (Mode::IndentedXml(markup), Item::Node(node)) if is_markup(node) => {
@@ -141,7 +148,7 @@ impl<W: Write> Serializer<W> {
                 markup.node(node, text, |text| output.take_text(text))?;
             }
             (_, Item::Node(node)) => xml.write_string_value(node, &mut output.bytes, |bytes| {
-                hand_over(bytes, &mut output.writer)
+                if output.keeps { Ok(()) } else { hand_over(bytes, &mut output.writer) }
             })?,
             (_, Item::Atomic(value)) => value.write_to(text),
             _ => Adaptive::new(&Parameters::default())?.item(item, text)?,

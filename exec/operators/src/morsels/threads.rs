@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use twigdb_atomic::Result;
-use twigdb_nav::{Evaluator, Flow};
+use twigdb_nav::Flow;
 
 use crate::worker::{Exec, MORE, Worker, proceed};
 
@@ -42,20 +42,19 @@ impl<T> Drop for Leaving<'_, T> {
 impl<'a> Exec<'_, 'a> {
     /// Calls `work` for each of `count` morsels, and `deliver` with the results in order, on this thread.
     /// Each thread has its own `S`. A panic in either is raised again here.
-    pub fn run_morsels<S: Default, T: Send>(
+    pub(super) fn run_morsels<S: Default, T: Send>(
         &mut self,
         count: usize,
-        work: &(dyn Fn(&mut Exec<'_, 'a>, &mut S, usize) -> T + Sync),
+        work: &(dyn Fn(&mut Exec<'_, '_>, &mut S, usize) -> T + Sync),
         deliver: &mut dyn FnMut(&mut Exec<'_, 'a>, T) -> Result<Flow>,
     ) -> Result<Flow> {
-        let (shared, program, context) =
-            (self.worker.shared, self.nav.program(), self.nav.context());
+        let (shared, seed) = (self.worker.shared, self.nav.seed());
         let (threads, profiled) = (shared.threads.min(count), self.worker.profile.is_some());
         shared.morsels.fetch_add(count, Relaxed);
         let progress = Progress { started: 0, delivered: 0, done: BTreeMap::new(), stopped: false };
         let queue = Queue { progress: Mutex::new(progress), changed: Condvar::new() };
         let work_or_wait =
-            |exec: &mut Exec<'_, 'a>, own: &mut S, progress: &mut MutexGuard<'_, Progress<T>>| {
+            |exec: &mut Exec<'_, '_>, own: &mut S, progress: &mut MutexGuard<'_, Progress<T>>| {
                 let index = progress.started;
                 if index >= count.min(progress.delivered + AHEAD * threads) {
                     return queue.changed.wait(progress);
@@ -70,12 +69,13 @@ impl<'a> Exec<'_, 'a> {
         let help = || {
             let _leaving = Leaving { queue: &queue, is_consumer: false };
             let (_charging, worker) = (shared.budget.charge(), Worker::new(shared, profiled));
-            let (mut nav, mut own) = (Evaluator::new(program, context), S::default());
+            let (mut nav, mut own) = (seed.evaluator(), S::default());
+            worker.serve_units(&mut nav);
             let mut progress = queue.progress.lock();
             while progress.started < count && !progress.stopped {
                 work_or_wait(&mut Exec { worker: &worker, nav: &mut nav }, &mut own, &mut progress);
             }
-            drop(progress);
+            drop((progress, nav));
             worker.into_profile()
         };
         std::thread::scope(|scope| {
