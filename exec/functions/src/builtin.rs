@@ -84,6 +84,8 @@ impl Flags {
     pub const OPENS_DOCUMENTS: Self = Self(256);
     /// Its result can depend on documents other than those of its arguments.
     pub const SEES_DATABASE: Self = Self(512);
+    /// Gives a function item that the query does not name.
+    pub const MAKES_ANY_FUNCTION: Self = Self(1024);
 
     pub const fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)

@@ -16,7 +16,7 @@ builtins! {
     "fn:fold-right($input as item()*, $zero as item()*, $action as function(item(), item()*) as item()*) as item()*" =>
         |cx, args| fold_right(cx, args, args[0].iter().map(Sequence::from));
     "fn:apply($function as function(*), $arguments as array(*)) as item()*" => apply;
-    "fn:function-lookup($name as xs:QName, $arity as xs:integer) as function(*)?" => function_lookup, FOCUS, POSITION, SIZE, SERIAL, SEES_DATABASE;
+    "fn:function-lookup($name as xs:QName, $arity as xs:integer) as function(*)?" => function_lookup, FOCUS, POSITION, SIZE, SERIAL, SEES_DATABASE, MAKES_ANY_FUNCTION;
     "fn:function-name($function as function(*)) as xs:QName?" => function_name;
     "fn:function-arity($function as function(*)) as xs:integer" => |_, args| integer_from(args.item(0)?.arity().unwrap_or(0));
 }

@@ -33,7 +33,19 @@ fn sort<T: Clone + Into<Sequence>>(
         bounds.push(keys.len());
     }
     let key = |index: usize| &keys[bounds[index]..bounds[index + 1]];
+    // Where all the keys start with a string, its first bytes decide most comparisons without a cache miss.
+    let lead = |index: usize| {
+        let text =
+            key(index).first()?.as_str().filter(|_| collation == Collation::Codepoint)?.as_bytes();
+        let (mut bytes, len) = ([0; 16], text.len().min(16));
+        bytes[..len].copy_from_slice(&text[..len]);
+        Some(u128::from_be_bytes(bytes))
+    };
+    let leads: Option<Vec<_>> = (0..values.len()).map(lead).collect();
     let order = merge_sort(values.len(), |a, b| {
+        if let Some(leads) = leads.as_ref().filter(|leads| leads[a] != leads[b]) {
+            return Ok(leads[a].cmp(&leads[b]));
+        }
         cx.check_cancelled()?;
         compare_keys(key(a), key(b), collation, timezone)
     })?;

@@ -1,6 +1,6 @@
 //! Evaluation that hands items over one at a time, so that a consumer can stop it early.
 
-use twigdb_atomic::Result;
+use twigdb_atomic::{Error, Result};
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Focus, Sequence};
 
@@ -93,9 +93,20 @@ impl<'a> Evaluator<'a> {
         &mut self,
         produce: impl FnOnce(&mut Self, &mut Sink<'_, 'a>) -> Result<Flow>,
     ) -> Result<Sequence> {
-        let mut whole = Sequence::empty();
-        _ = produce(self, &mut |_, _, item| whole.append(item.into()).and(MORE))?;
-        Ok(whole)
+        // One item needs no vector.
+        let (mut first, mut all) = (None, Vec::new());
+        _ = produce(self, &mut |_, _, item| {
+            if first.is_none() && all.is_empty() {
+                first = Some(item);
+            } else {
+                all.try_reserve(2)
+                    .map_err(|_| Error::new("XPDY0130", "a sequence does not fit in memory"))?;
+                all.extend(first.take());
+                all.push(item);
+            }
+            MORE
+        })?;
+        Ok(first.map_or_else(|| all.into(), Sequence::one))
     }
 
     /// Calls `next` with each focus that `source ! body` gives its body.

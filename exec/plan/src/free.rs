@@ -42,22 +42,47 @@ pub fn any(expr: &Expr, found: &mut impl FnMut(&Expr) -> bool) -> bool {
     any_found
 }
 
-/// Which declared functions make nodes or have effects, directly or through others.
-pub struct Effects(Vec<bool>);
+/// Which functions make nodes or have effects, directly or through others.
+pub struct Effects {
+    declared: Vec<bool>,
+    /// Any function item of the query: a dynamic call could be of that one.
+    items: bool,
+}
 
 impl Effects {
     pub fn of(program: &Program) -> Self {
-        let mut effects = Self(vec![false; program.functions.len()]);
+        let mut effects = Self {
+            declared: vec![false; program.functions.len()],
+            items: program.context_item.is_some(),
+        };
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (index, function) in program.functions.iter().enumerate() {
-                if !effects.0[index] && effects.is_fresh(&function.body.expr) {
-                    effects.0[index] = true;
-                    changed = true;
+                if !effects.declared[index] && effects.is_fresh(&function.body.expr) {
+                    (effects.declared[index], changed) = (true, true);
                 }
+            }
+            if !effects.items && bodies(program).any(|body| effects.makes_fresh_item(&body.expr)) {
+                (effects.items, changed) = (true, true);
             }
         }
         effects
+    }
+
+    fn makes_fresh_item(&self, expr: &Expr) -> bool {
+        any(expr, &mut |expr| match &expr.kind {
+            ExprKind::InlineFunction { function, .. } => {
+                self.is_fresh(&function.body.expr) || self.makes_fresh_item(&function.body.expr)
+            }
+            ExprKind::FunctionRef { target: FunctionTarget::User(function), .. } => {
+                self.declared[function.index()]
+            }
+            ExprKind::FunctionRef { target: FunctionTarget::Builtin(builtin), .. } => {
+                builtin.has(Flags::NONDETERMINISTIC) || builtin.has(Flags::MAKES_ANY_FUNCTION)
+            }
+            ExprKind::Call(builtin, _) => builtin.has(Flags::MAKES_ANY_FUNCTION),
+            _ => false,
+        })
     }
 
     pub fn is_fresh(&self, expr: &Expr) -> bool {
@@ -68,13 +93,13 @@ impl Effects {
             | ExprKind::Comment(_)
             | ExprKind::Instruction { .. }
             | ExprKind::NamespaceNode { .. }
-            | ExprKind::Document(_)
-            | ExprKind::DynamicCall(..)
-            // Whoever gets one of these may call it.
-            | ExprKind::InlineFunction { .. }
-            | ExprKind::FunctionRef { .. } => true,
-            ExprKind::Call(builtin, _) => builtin.has(Flags::NONDETERMINISTIC) || builtin.has(Flags::HIGHER_ORDER),
-            ExprKind::UserCall(function, _) => self.0[function.index()],
+            | ExprKind::Document(_) => true,
+            ExprKind::DynamicCall(..) => self.items,
+            ExprKind::Call(builtin, _) => {
+                builtin.has(Flags::NONDETERMINISTIC)
+                    || self.items && builtin.has(Flags::HIGHER_ORDER)
+            }
+            ExprKind::UserCall(function, _) => self.declared[function.index()],
             _ => false,
         })
     }

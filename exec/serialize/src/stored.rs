@@ -76,7 +76,11 @@ impl StoredWriter {
         let (mut next, end) = self.start(root, outer, out).map_err(Error::storage)?;
         while next < end {
             let stop = end.min(next + STRIDE);
-            self.write_nodes(next, stop, out).map_err(Error::storage)?;
+            match self.copy.is_active {
+                true => self.write_nodes::<true>(next, stop, out),
+                false => self.write_nodes::<false>(next, stop, out),
+            }
+            .map_err(Error::storage)?;
             next = stop;
             if out.len() >= CHUNK {
                 drain(out)?;
@@ -146,13 +150,18 @@ impl StoredWriter {
         Ok((next, end))
     }
 
-    fn write_nodes(&mut self, first: Pre, end: Pre, out: &mut Vec<u8>) -> twigdb_index::Result<()> {
+    fn write_nodes<const IS_COPY: bool>(
+        &mut self,
+        first: Pre,
+        end: Pre,
+        out: &mut Vec<u8>,
+    ) -> twigdb_index::Result<()> {
         let (summary, names) = (self.segment.summary(), self.segment.names());
         let (mut in_start_tag, copy) = (self.in_start_tag, &mut self.copy);
         for pre in (first.0..end.0).map(Pre) {
             let node = self.reader.node(pre)?;
             let kind = summary.kind(node.path);
-            if copy.pending.is_some() && kind != NodeKind::Namespace {
+            if IS_COPY && copy.pending.is_some() && kind != NodeKind::Namespace {
                 copy.settle(names, self.open.last().map(|open| open.1), out);
             }
             if in_start_tag && !matches!(kind, NodeKind::Attribute | NodeKind::Namespace) {
@@ -165,7 +174,7 @@ impl StoredWriter {
                     out.push(b'<');
                     self.names.write(names, name, out);
                     self.open.push((pre + node.size, name, copy.scope.mark()));
-                    if copy.inherits_default && names.get(name).uri.is_empty() {
+                    if IS_COPY && copy.inherits_default && names.get(name).uri.is_empty() {
                         copy.pending = Some(Vec::new());
                     }
                     in_start_tag = true;
@@ -179,7 +188,7 @@ impl StoredWriter {
                 }
                 (NodeKind::Namespace, name) => {
                     let prefix = name.map_or("", |name| names.local(name));
-                    if copy.is_active {
+                    if IS_COPY {
                         copy.pending
                             .get_or_insert_default()
                             .push((prefix.into(), node.value.into()));
@@ -194,7 +203,7 @@ impl StoredWriter {
                 _ => {}
             }
             while let Some((_, name, mark)) = self.open.pop_if(|(last, ..)| *last <= pre) {
-                if copy.is_active {
+                if IS_COPY {
                     copy.settle(names, Some(name), out);
                     copy.scope.restore(mark);
                 }

@@ -145,8 +145,7 @@ impl<'a> AxisNodes<'a> {
                     self.start(axis)?
                 }
                 State::Siblings { next, end } if *next < *end => {
-                    let pre = std::mem::replace(next, tree.end(*next)?);
-                    tree.select_content(pre, test)?
+                    tree.select_sibling(next, *end, test)?
                 }
                 State::Forwards { next, end } if *next < *end => {
                     *next += 1;

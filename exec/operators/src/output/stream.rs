@@ -25,6 +25,13 @@ fn plain<'p>(output: &'p mut Output<'_, '_>) -> Out<'p> {
     Out { xml, bytes, scratch: String::new() }
 }
 
+fn is_atomic(values: &Values, span: Span) -> bool {
+    match values {
+        Values::Items(items) => items[span.range()].iter().all(|item| item.as_atomic().is_some()),
+        _ => matches!(values, Values::Strings(_) | Values::Integers(_) | Values::Doubles(_)),
+    }
+}
+
 impl<'a> Exec<'_, 'a> {
     pub fn write_result(
         &mut self,
@@ -190,7 +197,18 @@ impl<'a> Exec<'_, 'a> {
                     })
                     .or_storage()?
             }
-            _ => is_plain,
+            Values::Elements(_) => is_plain,
+            // An empty string must not end the start tag.
+            flat if is_atomic(flat, span)
+                && !output.is_in_start_tag()
+                && output.receiver.has_content() =>
+            {
+                output.edges.starts_atomic.get_or_insert(true);
+                let mut after_atomic = std::mem::replace(&mut output.edges.ends_atomic, true);
+                self.write_content(values, span, &mut after_atomic, &mut plain(output))?;
+                return output.receiver.drain();
+            }
+            _ => false,
         };
         if !is_plain {
             return self.add_items(output, values, span);

@@ -162,6 +162,9 @@ impl Lowering<'_> {
             ExprKind::GeneralCompare(..)
             | ExprKind::Castable { .. }
             | ExprKind::InstanceOf { .. } => Shape::one(Class::Boolean),
+            ExprKind::MapConstructor(_) | ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => {
+                Shape::one(Class::Any)
+            }
             ExprKind::Range(..) => Shape::many(Class::Number),
             ExprKind::Unary { .. } => Shape { at_most_one: true, ..Shape::many(Class::Number) },
             ExprKind::Element { .. } | ExprKind::Attribute { .. } | ExprKind::Document(_) => {
