@@ -71,7 +71,10 @@ impl<'a> Exec<'_, 'a> {
             *largest = len.max(*largest);
         }
         let before = self.worker.volume.get();
-        let flow = twigdb_compile::with_stack(|| work(self));
+        // A consumer that may stop at the first row of a batch does not need the others.
+        let is_ahead =
+            self.worker.is_ahead_of_need.get() || len > 1 && self.worker.demand.get().is_some();
+        let flow = twigdb_compile::with_stack(|| self.ahead_of_need(is_ahead, work));
         let made = self.worker.volume.get().wrapping_sub(before).max(1);
         let pace = &self.worker.paces[pacer.id as usize];
         let scatters = match &pacer.kind {

@@ -10,6 +10,7 @@ use twigdb_plan::{Comparison, Kind, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
+use crate::join::Wanted;
 use crate::morsels::Loop;
 use crate::worker::{Exec, MORE, proceed};
 
@@ -133,7 +134,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Filter { .. } => self.filtered(op, rows),
             Kind::Pick(comparisons) => self.pick(op, comparisons, rows),
             Kind::Slice(slice) => self.slice(&args[0], rows, *slice),
-            Kind::Join(join) => self.join(op, join, rows, true),
+            Kind::Join(join) => self.join(op, join, rows, Wanted::First(usize::MAX)),
             Kind::Flwor(clauses) => self.flwor_value(op, clauses, rows),
             Kind::If => self.choose(args, rows),
             Kind::Count => Ok(Column::dense(Values::Integers(buf(self.count(&args[0], rows)?)))),

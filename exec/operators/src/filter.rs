@@ -7,6 +7,7 @@ use twigdb_plan::{Kind, Op, Var};
 use crate::batch::{Column, Rows, Span};
 use crate::batching::Positions;
 use crate::eval::{Sink, rows_where};
+use crate::join::Wanted;
 use crate::worker::{Exec, MORE, proceed};
 
 impl<'a> Exec<'_, 'a> {
@@ -74,7 +75,8 @@ impl<'a> Exec<'_, 'a> {
         match &op.kind {
             Kind::Match(_) | Kind::Step(..) => self.count_matches(op, rows),
             Kind::Join(join) => {
-                let matches = self.charged(Some(op.id), |exec| exec.join(op, join, rows, false))?;
+                let matches =
+                    self.charged(Some(op.id), |exec| exec.join(op, join, rows, Wanted::Count))?;
                 self.produced(op, || matches.total());
                 Ok(lengths(matches))
             }

@@ -111,8 +111,9 @@ impl<'a> Exec<'_, 'a> {
             return self.eval(op, rows);
         }
         let most = (0..rows.len()).map(wanted).max().unwrap_or(0);
-        let is_batch =
-            rows.len() > 1 || matches!(op.kind, Kind::Step(..)) || direction == Direction::Backward;
+        let is_batch = rows.len() > 1
+            || matches!(op.kind, Kind::Step(..) | Kind::Join(_))
+            || direction == Direction::Backward;
         if is_batch
             && let Some(found) = self.attempt(|exec| exec.in_rounds(op, rows, most, direction))?
         {
@@ -151,15 +152,17 @@ impl<'a> Exec<'_, 'a> {
         direction: Direction,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
-        let (mut given, mut is_sinks) = (0_usize, false);
+        let (mut given, mut is_sinks, was_ahead) =
+            (0_usize, false, self.worker.is_ahead_of_need.get());
         if self.may_retry() || !op.shape.fallible {
             let flow = self.on_demand(Some(Demand { direction, by_item: false }), |exec| {
                 exec.stream(op, row, &mut |exec, owners, part| {
                     given = given.saturating_add(part.total());
-                    sink(exec, owners, part).inspect_err(|_| is_sinks = true)
+                    exec.ahead_of_need(was_ahead, |exec| sink(exec, owners, part))
+                        .inspect_err(|_| is_sinks = true)
                 })
             });
-            if is_sinks || !flow.as_ref().is_err_and(Error::is_catchable) {
+            if is_sinks || !flow.as_ref().is_err_and(|error| self.is_retried(error)) {
                 return flow;
             }
         }
@@ -176,20 +179,30 @@ impl<'a> Exec<'_, 'a> {
         if !self.may_retry() {
             return Ok(None);
         }
-        let outer = self.worker.is_ahead_of_need.replace(true);
-        let result = self.on_demand(None, work);
-        self.worker.is_ahead_of_need.set(outer);
-        match result {
-            Err(error) if error.is_catchable() || error.kind() == ErrorKind::Stop => Ok(None),
+        match self.ahead_of_need(true, |exec| exec.on_demand(None, work)) {
+            Err(error) if self.is_retried(&error) => Ok(None),
             result => result.map(Some),
         }
     }
 
-    /// Ends an `attempt` that is about to loop over a long range.
+    /// A long range is left to the outermost consumer, since only that one knows whether it is needed.
+    fn is_retried(&self, error: &Error) -> bool {
+        error.is_catchable()
+            || error.kind() == ErrorKind::Stop && !self.worker.is_ahead_of_need.get()
+    }
+
+    #[inline]
+    pub fn ahead_of_need<T>(&mut self, is_ahead: bool, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.worker.is_ahead_of_need.replace(is_ahead);
+        let result = work(self);
+        self.worker.is_ahead_of_need.set(outer);
+        result
+    }
+
+    /// Ends work ahead of need that is about to loop over a long range.
     pub fn check_range(&self, column: &Column) -> Result<()> {
         let is_range = |(values, _): (&std::sync::Arc<Values>, Span)| matches!(&**values, Values::Sequence(items) if items.as_range().is_some() && items.len() > LONG_RANGE);
-        let is_unasked = self.worker.is_ahead_of_need.get() && self.worker.demand.get().is_none();
-        match is_unasked
+        match self.worker.is_ahead_of_need.get()
             && column.values.len() > LONG_RANGE
             && column.longest() > LONG_RANGE
             && column.values.pieces(Span::new(0, column.values.len())).any(is_range)

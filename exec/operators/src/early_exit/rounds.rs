@@ -8,10 +8,12 @@ use super::{Direction, goes_by_context, stops_early};
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::eval::{all_rows, rows_where};
+use crate::join::Wanted;
 use crate::positions::cut;
 use crate::worker::{Exec, MORE};
 
 const FIRST_STRETCH: usize = 4;
+const FAR_INTO_A_RANGE: usize = 1 << 12;
 /// An input that can stop early is asked for this many times as much as the round needs.
 const READ_AHEAD: usize = 16;
 
@@ -94,6 +96,7 @@ impl<'a> Exec<'_, 'a> {
                 exec.rounds(over(Some(*var), *position), rows, &mut test).map(Some)
             }
             _ if from_end => Ok(None),
+            Kind::Join(join) => exec.join(op, join, rows, Wanted::First(wanted)).map(Some),
             Kind::Flwor(clauses) if clauses.iter().all(is_plain) && !exec.goes_in_turn(op) => {
                 exec.clauses_in_rounds(clauses, &args[0], rows, wanted).map(Some)
             }
@@ -189,6 +192,9 @@ impl<'a> Exec<'_, 'a> {
                     usize::MAX => self.eval(input, &rows.take(&open))?,
                     _ => self.in_rounds(input, &rows.take(&open), known, own)?,
                 };
+            }
+            if stretch.skip > FAR_INTO_A_RANGE {
+                self.check_range(&items)?;
             }
             let part = items.map_spans(|span| cut(span, stretch));
             let (mut found, mut last) = (Vec::new(), (u32::MAX, 0));

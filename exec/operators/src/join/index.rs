@@ -67,6 +67,8 @@ pub struct Index {
     /// Whether no range of `entries` can name an item twice.
     distinct: bool,
     arranged: OnceLock<Arc<Values>>,
+    /// For each item, its place among the entries.
+    ranks: OnceLock<Buf<u32>>,
 }
 
 /// The keys of each item of a sequence.
@@ -253,6 +255,7 @@ impl Index {
             entries,
             distinct,
             arranged: OnceLock::new(),
+            ranks: OnceLock::new(),
         }
     }
 
@@ -293,6 +296,28 @@ impl Index {
     /// Whether the items of a range are in the order of the source.
     pub fn keeps_order(&self) -> bool {
         self.is_for_equality
+    }
+
+    /// Finds the first `count` items of a range in the order of the source, where that costs less than sorting it.
+    /// No item may have two keys.
+    pub fn scan_for(&self, range: Span, count: usize, positions: &mut Vec<u32>) -> bool {
+        if count >= range.len() {
+            return false;
+        }
+        let ranks = self.ranks.get_or_init(|| {
+            let items = self.entries.iter().max().map_or(0, |last| *last as usize + 1);
+            let mut ranks = buf(std::iter::repeat_n(u32::MAX, items));
+            self.entries.iter().zip(0..).for_each(|(item, rank)| ranks[*item as usize] = rank);
+            ranks
+        });
+        let scanned = ranks.iter().zip(0..).take(range.len().saturating_mul(16));
+        positions.extend(
+            scanned
+                .filter(|(rank, _)| range.range().contains(&(**rank as usize)))
+                .map(|(_, item)| item)
+                .take(count),
+        );
+        positions.len() == count
     }
 
     /// The items, in the order of the entries.

@@ -22,6 +22,20 @@ pub use index::{Keyed, Matches, by_code};
 /// With fewer rows than this for each table, tables cost more than they save.
 const ROWS_FOR_A_TABLE: usize = 4;
 
+/// What is of use among each row's matches.
+#[derive(Clone, Copy)]
+pub enum Wanted {
+    Count,
+    /// At least this many, in the order of the source.
+    First(usize),
+}
+
+impl Wanted {
+    fn with_items(self) -> Self {
+        if let Self::Count = self { Self::First(usize::MAX) } else { self }
+    }
+}
+
 /// The side of a join that stays the same, for one row of the loop that it depends on.
 pub struct JoinSide {
     owner: u32,
@@ -34,8 +48,13 @@ pub struct JoinSide {
 struct BuildSide(Option<(Column, Keyed)>);
 
 impl Exec<'_, '_> {
-    /// Unless `ordered`, only the number of each row's matches is of use.
-    pub fn join(&mut self, op: &Op, join: &Join, rows: &Rows<'_>, ordered: bool) -> Result<Column> {
+    pub fn join(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        rows: &Rows<'_>,
+        wanted: Wanted,
+    ) -> Result<Column> {
         let (scope, owners) = match join.anchor {
             Some(anchor) => rows.loop_of(anchor)?,
             None => (&self.worker.shared.top, vec![0; rows.len()].into()),
@@ -52,10 +71,10 @@ impl Exec<'_, '_> {
             let side = scope.state().joins.get(op.id).filter(|side| side.owner == owner);
             let side = side.unwrap_or_else(|| scope.state().joins.set(op.id, new()));
             if runs.len() == 1 {
-                return self.probe(op, join, &side, rows, ordered);
+                return self.probe(op, join, &side, rows, wanted);
             }
             let picks: Vec<_> = (start as u32..(start + len) as u32).collect();
-            all.extend(&self.probe(op, join, &side, &rows.take(&picks), true)?);
+            all.extend(&self.probe(op, join, &side, &rows.take(&picks), wanted.with_items())?);
             start += len;
         }
         Ok(all.finish(rows.len()))
@@ -67,7 +86,7 @@ impl Exec<'_, '_> {
         join: &Join,
         side: &JoinSide,
         rows: &Rows<'_>,
-        ordered: bool,
+        wanted: Wanted,
     ) -> Result<Column> {
         let mut probes = match self.eval(&op.args[2], rows) {
             Ok(probes) => self.typed(probes)?.trimmed(),
@@ -118,6 +137,7 @@ impl Exec<'_, '_> {
             }
             _ => {}
         }
+        let ordered = matches!(wanted, Wanted::First(_));
         if matches.are_ranges() && (!ordered || matches.index.keeps_order()) {
             let spans =
                 buf(probes.spans().map(|probe| matches.ranges(probe).next().unwrap_or_default()));
@@ -129,11 +149,13 @@ impl Exec<'_, '_> {
         let mut len = 0;
         let spans = buf(probes.spans().map(|probe| {
             positions.clear();
-            matches.ranges(probe).for_each(|range| {
-                positions.extend_from_slice(&matches.index.entries[range.range()])
-            });
-            positions.sort_unstable();
-            positions.dedup();
+            let first = matches.ranges(probe).next().unwrap_or_default();
+            if !matches!(wanted, Wanted::First(count) if matches.are_ranges() && matches.index.scan_for(first, count, &mut positions)) {
+                positions.clear();
+                matches.ranges(probe).for_each(|range| positions.extend_from_slice(&matches.index.entries[range.range()]));
+                positions.sort_unstable();
+                positions.dedup();
+            }
             found.extend_from_slice(if ordered { &positions } else { &[] });
             len += positions.len();
             Span::new(len - positions.len(), positions.len())

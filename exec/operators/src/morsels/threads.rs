@@ -50,6 +50,7 @@ impl<'a> Exec<'_, 'a> {
     ) -> Result<Flow> {
         let (shared, seed) = (self.worker.shared, self.nav.seed());
         let (threads, profiled) = (shared.threads.min(count), self.worker.profile.is_some());
+        let is_ahead = self.worker.is_ahead_of_need.get();
         shared.morsels.fetch_add(count, Relaxed);
         let progress = Progress { started: 0, delivered: 0, done: BTreeMap::new(), stopped: false };
         let queue = Queue { progress: Mutex::new(progress), changed: Condvar::new() };
@@ -70,6 +71,7 @@ impl<'a> Exec<'_, 'a> {
             let _leaving = Leaving { queue: &queue, is_consumer: false };
             let (_charging, worker) = (shared.budget.charge(), Worker::new(shared, profiled));
             let (mut nav, mut own) = (seed.evaluator(), S::default());
+            worker.is_ahead_of_need.set(is_ahead);
             worker.serve_units(&mut nav);
             let mut progress = queue.progress.lock();
             while progress.started < count && !progress.stopped {

@@ -3,12 +3,10 @@
 
 use twigdb_atomic::CompareOp;
 
-use super::sides::{MAX_NESTED_SOMES, Sides, same_path};
+use super::sides::{MAX_NESTED_SOMES, MAX_TWICE_PLACED_SIZE, Sides, same_path};
 use super::{Level, Placer};
 use crate::{Clause, Comparison, FarEnd, Join, Kind, Op, Var};
 
-/// A larger probe is not computed twice in order to close a range.
-const MAX_FAR_PROBE_SIZE: u32 = 40;
 /// How many later clauses are searched for a join, which keeps planning linear in their number.
 const MAX_LOOKAHEAD: usize = 12;
 
@@ -206,7 +204,7 @@ impl Placer<'_, '_> {
         let wanted = !is_lower(near)?;
         later.iter().filter_map(|test| self.sides(test, var, 0)).find(|far| {
             is_lower(far) == Some(wanted)
-                && far.probe.size <= MAX_FAR_PROBE_SIZE
+                && far.probe.size <= MAX_TWICE_PLACED_SIZE
                 && same_path(&far.key, &near.key)
         })
     }

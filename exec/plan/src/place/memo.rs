@@ -137,10 +137,13 @@ impl Placer<'_, '_> {
             let parent = self.build.step(context.clone(), Axis::Parent, Test::any(), span);
             self.build.step(parent, Axis::Child, test, span)
         };
-        let mut later = Vec::new();
+        // A test is run on all the candidates only if many contexts share the outcome.
+        let is_short =
+            self.anchor(self.current).is_some_and(|anchor| self.short_loops.contains(&anchor));
+        let (mut later, varying) = (Vec::new(), self.current - usize::from(is_short));
         if let Some(var) = filter {
             for test in op.args.split_off(1) {
-                if self.level(&test) >= self.current || !self.may_move(&test) {
+                if self.level(&test) >= varying || !self.may_move(&test) {
                     later.push(test);
                     continue;
                 }

@@ -20,6 +20,8 @@ struct Placer<'b, 'a> {
     levels: Vec<Level>,
     /// The variable that marks the scope of each level from 1 on.
     anchors: Vec<Var>,
+    /// The anchors of loops over a variable of the level just outside, such as a parameter, which is usually one node.
+    short_loops: Vec<Var>,
     /// The level at which the operator in hand is evaluated.
     current: Level,
     /// For the baseline without reuse: the `for` variables in scope, with the patterns that bound them.
@@ -37,6 +39,7 @@ pub fn place(build: &mut Builder<'_>, op: Op, unit: Option<(Var, Vec<Var>)>) -> 
         build,
         levels: Vec::new(),
         anchors: Vec::new(),
+        short_loops: Vec::new(),
         current: 0,
         matched: Vec::new(),
         in_copy: false,
@@ -196,6 +199,16 @@ impl Placer<'_, '_> {
             let mut level = self.current;
             match clause {
                 Clause::For { var, at: None, allowing_empty: false, source } => {
+                    let items = if matches!(source.kind, Kind::RequireNodes(_)) {
+                        &source.args[0]
+                    } else {
+                        &*source
+                    };
+                    if self.current > 0
+                        && matches!(items.kind, Kind::Var(own) if self.level_of(own) == self.current)
+                    {
+                        self.short_loops.push(*var);
+                    }
                     self.reduce(*var, source, later, &op.args[0]);
                     let is_pattern =
                         matches!(source.kind, Kind::Match(_)) && self.level(source) == 0;

@@ -9,6 +9,9 @@ use crate::{Class, Clause, Comparison, Kind, Op, Var};
 /// How many `some`s inside each other are looked through for a comparison.
 pub const MAX_NESTED_SOMES: usize = 3;
 
+/// A larger operand is not planned twice in order to narrow a join.
+pub const MAX_TWICE_PLACED_SIZE: u32 = 40;
+
 /// A test read as `key comparison probe`, where only the key depends on the filter's variable.
 pub struct Sides {
     pub key: Op,
@@ -135,7 +138,11 @@ impl Placer<'_, '_> {
     pub(super) fn implied_equality(&mut self, test: &Op) -> Option<Op> {
         let is_trees =
             test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
-        if !test.is_call(Intrinsic::DeepEqual) || !is_trees || !self.may_copy(test) {
+        if !test.is_call(Intrinsic::DeepEqual)
+            || !is_trees
+            || test.size > MAX_TWICE_PLACED_SIZE
+            || !self.may_copy(test)
+        {
             return None;
         }
         let texts = test
