@@ -184,7 +184,7 @@ impl Execution {
             deadline,
             documents: Default::default(),
         });
-        let mut context = DynamicContext::new(Arc::clone(&reach) as _);
+        let mut context = DynamicContext::new(Arc::clone(&reach) as _, self.memory);
         context.has_database = self.database.is_some();
         context.variables = variables;
         context.cancelled = cancelled;

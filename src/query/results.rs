@@ -27,6 +27,7 @@ impl Results {
 fn produce(run: &Run, send: &dyn Fn(Vec<Item>) -> Flow) -> Result<()> {
     let (mut batch, mut size) = (Vec::new(), 1);
     let outcome = run.for_each(&mut |item| {
+        item.release();
         batch.push(Item::from_model(item));
         if batch.len() < size {
             return Ok(Flow::Continue(()));

@@ -62,6 +62,11 @@ impl MapKey {
     }
 
     #[inline]
+    pub fn hash_of(value: &Atomic, state: &mut impl Hasher) {
+        hash_value(value, |number| number, state);
+    }
+
+    #[inline]
     pub fn same(a: &Atomic, b: &Atomic) -> bool {
         match (a, b) {
             (
@@ -98,7 +103,7 @@ impl Eq for MapKey {}
 impl Hash for MapKey {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        hash_value(&self.0, |number| number, state);
+        Self::hash_of(&self.0, state);
     }
 }
 

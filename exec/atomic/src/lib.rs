@@ -14,11 +14,13 @@ mod double;
 mod duration;
 mod error;
 mod keys;
+pub mod memory;
 pub mod names;
 pub mod ns;
 mod operators;
 mod qname;
 mod scanner;
+mod string;
 mod types;
 mod uri;
 mod value;
@@ -36,9 +38,7 @@ pub use keys::{GroupKey, MapKey};
 pub use operators::{ArithOp, CompareOp};
 pub use qname::QName;
 pub use rust_decimal::{self, Decimal};
+pub use string::Str;
 pub use types::AtomicType;
 pub use uri::{is_absolute_uri, is_uri_reference, resolve_uri};
 pub use value::Atomic;
-
-/// A string that clones in O(1), holds up to 15 bytes without allocating, and grows in place unless it is shared.
-pub type Str = ecow::EcoString;

@@ -85,6 +85,13 @@ impl Atomic {
         }
     }
 
+    /// See [`Charge::release`](crate::memory::Charge::release).
+    pub fn release(&self) {
+        if let Self::Untyped(text) | Self::String(text, _) | Self::AnyUri(text) = self {
+            text.release();
+        }
+    }
+
     /// The text of a string, URI or untyped value.
     #[inline]
     pub fn as_str(&self) -> Option<&str> {

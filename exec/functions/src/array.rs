@@ -20,7 +20,7 @@ builtins! {
     "array:join($arrays as array(*)*) as array(*)" => join;
     "array:flatten($input as item()*) as item()*" => flatten;
     "array:for-each($array as array(*), $action as function(item()*) as item()*) as array(*)" =>
-        |cx, args| map_members(cx, args.item(1)?, args.array(0)?.iter().map(|member| vec![member.clone()]));
+        |cx, args| map_members(cx, args.item(1)?, args.array(0)?.iter().map(|member| [member.clone()]));
     "array:for-each-pair($a as array(*), $b as array(*), $action as function(item()*, item()*) as item()*) as array(*)" => for_each_pair;
     "array:filter($array as array(*), $predicate as function(item()*) as xs:boolean) as array(*)" =>
         |cx, args| Ok(Array::from(select(cx, args, args.array(0)?.iter().cloned())?).into());
@@ -105,14 +105,14 @@ fn flatten(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
 
 fn for_each_pair(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
     let pairs = args.array(0)?.iter().zip(args.array(1)?.iter());
-    map_members(cx, args.item(2)?, pairs.map(|(a, b)| vec![a.clone(), b.clone()]))
+    map_members(cx, args.item(2)?, pairs.map(|(a, b)| [a.clone(), b.clone()]))
 }
 
 /// An array with the result of each call as a member.
-fn map_members(
+fn map_members<const N: usize>(
     cx: &mut dyn CallContext,
     action: &Item,
-    calls: impl Iterator<Item = Vec<Sequence>>,
+    calls: impl Iterator<Item = [Sequence; N]>,
 ) -> Result<Sequence> {
     Ok(calls.map(|arguments| invoke(cx, action, arguments)).collect::<Result<Array>>()?.into())
 }

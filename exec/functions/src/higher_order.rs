@@ -7,9 +7,9 @@ use crate::arguments::{Arguments, integer_from};
 
 builtins! {
     "fn:for-each($input as item()*, $action as function(item()) as item()*) as item()*" =>
-        |cx, args| call_each(cx, args.item(1)?, args[0].iter().map(|item| vec![item.into()]));
+        |cx, args| call_each(cx, args.item(1)?, args[0].iter().map(|item| [item.into()]));
     "fn:for-each-pair($a as item()*, $b as item()*, $action as function(item(), item()) as item()*) as item()*" =>
-        |cx, args| call_each(cx, args.item(2)?, args[0].iter().zip(&args[1]).map(|(a, b)| vec![a.into(), b.into()]));
+        |cx, args| call_each(cx, args.item(2)?, args[0].iter().zip(&args[1]).map(|(a, b)| [a.into(), b.into()]));
     "fn:filter($input as item()*, $predicate as function(item()) as xs:boolean) as item()*" => filter;
     "fn:fold-left($input as item()*, $zero as item()*, $action as function(item()*, item()) as item()*) as item()*" =>
         |cx, args| fold_left(cx, args, args[0].iter().map(Sequence::from));
@@ -22,20 +22,19 @@ builtins! {
 }
 
 /// One call in a loop that may be long.
-pub(crate) fn invoke(
+pub(crate) fn invoke<const N: usize>(
     cx: &mut dyn CallContext,
     function: &Item,
-    arguments: Vec<Sequence>,
+    mut arguments: [Sequence; N],
 ) -> Result<Sequence> {
-    cx.check_cancelled()?;
-    cx.call(function, arguments)
+    cx.call(function, &mut arguments)
 }
 
 /// Calls `function` with each list of arguments, and concatenates the results.
-pub(crate) fn call_each(
+pub(crate) fn call_each<const N: usize>(
     cx: &mut dyn CallContext,
     function: &Item,
-    calls: impl Iterator<Item = Vec<Sequence>>,
+    calls: impl Iterator<Item = [Sequence; N]>,
 ) -> Result<Sequence> {
     let mut results = Vec::new();
     for arguments in calls {
@@ -53,7 +52,8 @@ pub(crate) fn select<T: Clone + Into<Sequence>>(
     let predicate = args.item(1)?;
     let mut selected = Vec::new();
     for value in values {
-        if invoke(cx, predicate, vec![value.clone().into()])?.effective_boolean()? {
+        if invoke(cx, predicate, [value.clone().into()])?.effective_boolean()? {
+            twigdb_atomic::memory::reserve(&mut selected, 1)?;
             selected.push(value);
         }
     }
@@ -71,7 +71,7 @@ pub(crate) fn fold_left(
     mut values: impl Iterator<Item = Sequence>,
 ) -> Result<Sequence> {
     let action = args.item(2)?;
-    values.try_fold(args[1].clone(), |so_far, value| invoke(cx, action, vec![so_far, value]))
+    values.try_fold(args[1].clone(), |so_far, value| invoke(cx, action, [so_far, value]))
 }
 
 pub(crate) fn fold_right(
@@ -80,7 +80,7 @@ pub(crate) fn fold_right(
     mut values: impl DoubleEndedIterator<Item = Sequence>,
 ) -> Result<Sequence> {
     let action = args.item(2)?;
-    values.try_rfold(args[1].clone(), |so_far, value| invoke(cx, action, vec![value, so_far]))
+    values.try_rfold(args[1].clone(), |so_far, value| invoke(cx, action, [value, so_far]))
 }
 
 fn apply(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
@@ -91,7 +91,7 @@ fn apply(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
             format!("{} cannot be applied to {} arguments", function.type_name(), arguments.len()),
         ));
     }
-    cx.call(function, arguments.iter().cloned().collect())
+    cx.call(function, &mut arguments.iter().cloned().collect::<Vec<_>>())
 }
 
 fn function_lookup(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

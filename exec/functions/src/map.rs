@@ -20,7 +20,7 @@ builtins! {
     "map:merge($maps as map(*)* [, $options as map(*)]) as map(*)" => @in_place merge;
     "map:find($input as item()*, $key as xs:anyAtomicType) as array(*)" => find;
     "map:for-each($map as map(*), $action as function(xs:anyAtomicType, item()*) as item()*) as item()*" =>
-        |cx, args| call_each(cx, args.item(1)?, args.map(0)?.iter().map(|(key, value)| vec![key.clone().into(), value.clone()]));
+        |cx, args| call_each(cx, args.item(1)?, args.map(0)?.iter().map(|(key, value)| [key.clone().into(), value.clone()]));
 }
 
 fn put(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
@@ -65,32 +65,19 @@ fn merge(cx: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
         _ => Map::new(),
     };
     let maps = items.iter().filter_map(Item::as_map);
-    // Values to combine are gathered apart: extending a sequence at each one would be quadratic.
-    let mut combined = foldhash::HashMap::default();
     for (key, value) in maps.flat_map(Map::iter) {
         cx.check_cancelled()?;
-        match (merged.get(key), duplicates) {
-            (None, _) | (_, UseLast) => {
-                merged.insert(key.clone(), value.clone());
+        merged.update(key, |old| match (old, duplicates) {
+            (None, _) | (_, UseLast) => Ok((key.clone(), value.clone())),
+            (Some(old), UseFirst) => Ok(old),
+            (Some((key, mut values)), Combine) => {
+                values.append(value.clone()).map(|()| (key, values))
             }
-            (_, UseFirst) => {}
-            (_, Reject) => {
-                return Err(Error::new(
-                    "FOJS0003",
-                    format!("the key \"{key}\" is in more than one of the merged maps"),
-                ));
-            }
-            (Some(first), Combine) => {
-                combined
-                    .entry(twigdb_atomic::MapKey::new(key))
-                    .or_insert_with(|| (key, vec![first.clone()]))
-                    .1
-                    .push(value.clone());
-            }
-        }
-    }
-    for (key, values) in combined.into_values() {
-        merged.insert(key.clone(), crate::sequence::concatenate(&values)?);
+            (_, Reject) => Err(Error::new(
+                "FOJS0003",
+                format!("the key \"{key}\" is in more than one of the merged maps"),
+            )),
+        })?;
     }
     Ok(merged.into())
 }

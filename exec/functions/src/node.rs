@@ -71,11 +71,11 @@ fn lang(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
     }
     known.truncate(shared);
     for node in unknown.into_iter().rev() {
-        let own = node.attribute(ns::XML, "lang")?.map(|language| language.to_lowercase());
+        let own = node.attribute(ns::XML, "lang")?.map(|language| language.to_lowercase().into());
         let language = own.or_else(|| known.last()?.1.clone());
         known.push((node, language));
     }
-    let wanted = Str::from(args.string(0)).to_lowercase();
+    let wanted = args.string(0).to_lowercase();
     let rest =
         known.last().and_then(|(_, language)| language.as_ref()?.strip_prefix(wanted.as_str()));
     Ok(rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('-')).into())

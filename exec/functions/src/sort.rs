@@ -26,7 +26,7 @@ fn sort<T: Clone + Into<Sequence>>(
     for value in values {
         let value = value.clone().into();
         let key = match args.optional_item(2) {
-            Some(function) => invoke(cx, function, vec![value])?,
+            Some(function) => invoke(cx, function, [value])?,
             None => value,
         };
         key.atomize_into(&mut keys)?;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use parking_lot::Mutex;
+use twigdb_atomic::memory::Charge;
 
 use crate::{Item, ItemType};
 
@@ -12,13 +13,29 @@ const REMEMBERED_TYPES: usize = 4;
 
 pub(crate) struct Buffer {
     pub items: Vec<Item>,
+    pub charge: Charge,
     /// Ranges that are known to match a type, so that a recursive function does not check its argument at each call.
     checked: Mutex<Vec<(ItemType, Range<usize>)>>,
 }
 
+fn bytes_of(items: &Vec<Item>) -> usize {
+    size_of::<Buffer>() + items.capacity() * size_of::<Item>()
+}
+
 impl Buffer {
     pub fn of(items: Vec<Item>) -> Self {
-        Self { items, checked: Mutex::default() }
+        Self { charge: Charge::of(bytes_of(&items)), items, checked: Mutex::default() }
+    }
+
+    /// Runs `change` on the vector, which is not counted twice while it asks for room to grow.
+    #[inline]
+    pub fn grow<T>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Item>) -> T) -> T {
+        if self.items.len().saturating_add(more) > self.items.capacity() {
+            self.charge = Charge::default();
+        }
+        let result = change(&mut self.items);
+        self.charge.set(bytes_of(&self.items));
+        result
     }
 
     pub fn all_match(&self, range: Range<usize>, ty: &ItemType) -> bool {
@@ -46,15 +63,14 @@ impl Buffer {
         matches
     }
 
-    /// The vector, cut so that what is pushed follows `live`, which is all that is still in use.
-    pub fn ending_at(&mut self, live: &mut Range<usize>) -> &mut Vec<Item> {
+    /// Cuts the vector so that what is pushed follows `live`, which is all that is still in use.
+    pub fn end_at(&mut self, live: &mut Range<usize>) {
         if live.start > 2 * live.len() + FEW {
             self.move_to(live, 0);
         } else if live.end < self.items.len() {
             self.items.truncate(live.end);
             self.forget_outside(live, live.start);
         }
-        &mut self.items
     }
 
     pub fn prepend(&mut self, live: &mut Range<usize>, front: &[Item]) {
@@ -70,6 +86,7 @@ impl Buffer {
     fn move_to(&mut self, live: &mut Range<usize>, start: usize) {
         self.items.truncate(live.end);
         self.items.splice(..live.start, std::iter::repeat_n(Item::from(false), start));
+        self.charge.set(bytes_of(&self.items));
         self.forget_outside(live, start);
         *live = start..self.items.len();
     }

@@ -18,8 +18,8 @@ pub trait CallContext {
 
     fn resources(&self) -> &dyn Resources;
 
-    /// Calls a function, a map or an array, converting the arguments and the result.
-    fn call(&mut self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence>;
+    /// Calls a function, a map or an array, converting the arguments, which it takes, and the result.
+    fn call(&mut self, function: &Item, arguments: &mut [Sequence]) -> Result<Sequence>;
 
     fn memos(&mut self) -> &mut NodeMemos;
 

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
+use twigdb_atomic::memory::Charge;
 use twigdb_atomic::{QName, Result};
 
 use crate::{CallContext, Item, Sequence, Signature, with_stack};
@@ -32,11 +33,15 @@ struct Parts {
     name: Option<QName>,
     signature: Arc<Signature>,
     body: FunctionBody,
+    _charge: Charge,
 }
+
+/// What a function item takes, with a signature and a few captured variables.
+const TYPICAL_BYTES: usize = 400;
 
 impl Function {
     pub fn new(name: Option<QName>, signature: Arc<Signature>, body: FunctionBody) -> Function {
-        Function(Arc::new(Parts { name, signature, body }))
+        Function(Arc::new(Parts { name, signature, body, _charge: Charge::of(TYPICAL_BYTES) }))
     }
 
     /// An anonymous function written in Rust.

@@ -66,6 +66,17 @@ impl Item {
         Ok(())
     }
 
+    /// Takes a result off its run's account, since the caller may keep as many as it likes.
+    pub fn release(&self) {
+        match self {
+            Item::Atomic(value) => value.release(),
+            Item::Node(node) => node.release(),
+            Item::Map(map) => with_stack(|| map.release()),
+            Item::Array(array) => with_stack(|| array.release()),
+            Item::Function(_) => {}
+        }
+    }
+
     /// The item's type as an error message names it.
     pub fn type_name(&self) -> String {
         match self {

@@ -4,9 +4,9 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
 
-use twigdb_atomic::{Atomic, Error, QName, Result, Str};
+use triomphe::Arc;
+use twigdb_atomic::{Atomic, Error, QName, Result, Str, memory};
 
 use crate::buffer::Buffer;
 use crate::{Array, Function, Item, ItemType, Map, Node, with_stack};
@@ -183,9 +183,9 @@ impl Sequence {
         if let Repr::Many(buffer, range) = &mut self.0
             && let Some(buffer) = Arc::get_mut(buffer)
         {
-            let items = buffer.ending_at(range);
-            other.move_to(items)?;
-            range.end = items.len();
+            buffer.end_at(range);
+            buffer.grow(other.len(), |items| other.move_to(items))?;
+            range.end = buffer.items.len();
             return Ok(());
         }
         let mut items = Vec::with_capacity(4);
@@ -231,13 +231,25 @@ impl Sequence {
     }
 
     fn reserve_in<T>(&self, out: &mut Vec<T>) -> Result<()> {
-        let is_huge_range = self.as_range().is_some() && self.len() > LONGEST_WRITTEN_RANGE;
-        if is_huge_range || out.try_reserve(self.len()).is_err() {
+        if self.as_range().is_some() && self.len() > LONGEST_WRITTEN_RANGE {
             let count = out.len().saturating_add(self.len());
-            let message = format!("a sequence of {count} items does not fit in memory");
-            return Err(Error::new("XPDY0130", message));
+            return Err(Error::new(
+                "XPDY0130",
+                format!("a sequence of {count} items does not fit in memory"),
+            ));
         }
-        Ok(())
+        memory::reserve(out, self.len())
+    }
+
+    /// See [`Item::release`].
+    pub(crate) fn release(&self) {
+        match &self.0 {
+            Repr::One(item) => item.release(),
+            Repr::Many(buffer, _) if buffer.charge.release() => {
+                buffer.items.iter().for_each(Item::release)
+            }
+            _ => {}
+        }
     }
 
     /// `fn:data`: a sequence of atomic values.

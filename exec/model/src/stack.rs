@@ -13,7 +13,7 @@ pub fn with_stack<T>(work: impl FnOnce() -> T) -> T {
 }
 
 /// A value inside a map or an array. Dropping it recurses as deep as the nesting goes.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Nested(pub Sequence);
 
 impl Drop for Nested {

@@ -9,14 +9,14 @@ use crate::{Evaluator, Frame};
 
 const DEEPEST_CALL: usize = 200_000;
 /// Tail calls need no memory, but a function that never ends should still be told so.
-const MOST_TAIL_CALLS: usize = 100_000_000;
+pub(crate) const MOST_TAIL_CALLS: usize = 100_000_000;
 
 /// The result types of the functions that were entered by tail calls, outermost first.
 pub(crate) type ResultTypes = [(SequenceType, Span)];
 
 #[inline]
-fn convert(ty: &Option<SequenceType>, value: &mut Sequence) -> Result<()> {
-    if let Some(ty) = ty.as_ref().filter(|ty| !ty.accepts_unchanged(value)) {
+pub(crate) fn convert(ty: Option<&SequenceType>, value: &mut Sequence) -> Result<()> {
+    if let Some(ty) = ty.filter(|ty| !ty.accepts_unchanged(value)) {
         *value = ty.coerce(std::mem::take(value))?;
     }
     Ok(())
@@ -33,8 +33,15 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Sequence> {
         let function = &self.program.functions[id.index()];
         let arguments = self.arguments(function, arguments, frame, focus)?;
+        if self.may_be_numeric.get(id.index()) == Some(&true)
+            && let Some(value) = self.numeric_call(id, &arguments)?
+        {
+            self.recycle(arguments);
+            return Ok(value);
+        }
         let mut value = self.body_value(function, arguments, &[])?;
-        convert(&function.result, &mut value).map_err(|error| error.at(function.body.expr.span))?;
+        convert(function.result.as_ref(), &mut value)
+            .map_err(|error| error.at(function.body.expr.span))?;
         Ok(value)
     }
 
@@ -48,7 +55,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Vec<Sequence>> {
         let mut values = self.eval_all(arguments, frame, focus)?;
         for ((value, ty), argument) in values.iter_mut().zip(&function.params).zip(arguments) {
-            convert(ty, value).map_err(|error| error.at(argument.span))?;
+            convert(ty.as_ref(), value).map_err(|error| error.at(argument.span))?;
         }
         Ok(values)
     }

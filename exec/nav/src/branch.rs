@@ -24,14 +24,23 @@ impl Evaluator<'_> {
                 Ok(self.switch(operand, cases, frame, focus)?.unwrap_or(default))
             }
             ExprKind::Typeswitch { operand, cases } => {
-                let value = self.eval(operand, frame, focus)?;
+                let computed;
+                let value = match operand.kind {
+                    ExprKind::Var(var) => frame.get(var),
+                    _ => {
+                        computed = self.eval(operand, frame, focus)?;
+                        &computed
+                    }
+                };
                 let mut cases = cases.iter();
                 let case = cases
                     .find(|case| {
-                        case.types.is_empty() || case.types.iter().any(|ty| ty.matches(&value))
+                        case.types.is_empty() || case.types.iter().any(|ty| ty.matches(value))
                     })
                     .ok_or_else(|| Error::new("XPTY0004", "no case of the typeswitch applies"))?;
-                case.var.inspect(|var| frame.set(*var, value));
+                if let Some(var) = case.var {
+                    frame.set(var, value.clone());
+                }
                 Ok(&case.result)
             }
             _ => Ok(expr),

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, ns};
-use twigdb_compile::{Expr, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId};
+use twigdb_compile::{
+    Expr, ExprKind, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId,
+};
 use twigdb_functions::{Builtin, Intrinsic};
 use twigdb_model::{
     CallContext, Focus, Function, FunctionBody, Item, NodeMemos, Occurrence, Resources, Sequence,
@@ -11,6 +13,7 @@ use twigdb_model::{
 };
 
 use crate::analysis::is_worth_streaming;
+use crate::body::convert;
 use crate::evaluator::{ENOUGH, MORE};
 use crate::{Evaluator, Frame, values};
 
@@ -58,6 +61,18 @@ impl<'a> Evaluator<'a> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Option<Sequence>> {
+        if let ExprKind::Var(var) = argument.kind {
+            let value = frame.get(var);
+            return Ok(Some(match builtin.intrinsic() {
+                Some(Intrinsic::Exists) => (!value.is_empty()).into(),
+                Some(Intrinsic::Empty) => value.is_empty().into(),
+                Some(Intrinsic::Head) => value.first().into(),
+                Some(Intrinsic::String) if let Some(Item::Node(node)) = value.single() => {
+                    node.string_value()?.into()
+                }
+                _ => return Ok(None),
+            }));
+        }
         let Some(intrinsic) = builtin.intrinsic().filter(|_| is_worth_streaming(argument)) else {
             return Ok(None);
         };
@@ -143,17 +158,18 @@ impl<'a> Evaluator<'a> {
         self.check_cancelled()?;
         match (callee, &arguments[..]) {
             (Item::Map(map), [key]) => {
-                Ok(map.get(&values::map_key(key)?).cloned().unwrap_or_default())
+                let value = map.get(&values::map_key(key)?).cloned().unwrap_or_default();
+                self.recycle(arguments);
+                Ok(value)
             }
             (Item::Array(array), [position]) => values::array_member(array, position).cloned(),
             (Item::Function(function), _) if function.arity() == arguments.len() => {
                 let signature = function.signature();
                 for (argument, ty) in arguments.iter_mut().zip(&signature.params) {
-                    *argument = ty.coerce(std::mem::take(argument))?;
+                    convert(Some(ty), argument)?;
                 }
-                signature
-                    .result
-                    .coerce(self.descend(|this| this.invoke(function, arguments, span))?)
+                let mut value = self.descend(|this| this.invoke(function, arguments, span))?;
+                convert(Some(&signature.result), &mut value).map(|()| value)
             }
             _ => Err(not_callable(&callee.clone().into(), arguments.len())),
         }
@@ -377,8 +393,10 @@ impl CallContext for CallSite<'_, '_> {
         &*self.evaluator.context.resources
     }
 
-    fn call(&mut self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence> {
-        self.evaluator.call_item(function, arguments, self.span)
+    fn call(&mut self, function: &Item, arguments: &mut [Sequence]) -> Result<Sequence> {
+        let mut own = self.evaluator.spare.pop().unwrap_or_default();
+        own.extend(arguments.iter_mut().map(std::mem::take));
+        self.evaluator.call_item(function, own, self.span)
     }
 
     fn memos(&mut self) -> &mut NodeMemos {

@@ -11,6 +11,7 @@ use twigdb_model::{
 
 use crate::analysis::is_worth_streaming;
 use crate::evaluator::MORE;
+use crate::path::direct_step;
 use crate::{Evaluator, Frame, leaves};
 
 pub type Content<'c> = Builder<dyn Receiver + 'c>;
@@ -40,9 +41,9 @@ fn check(
 }
 
 fn check_new(expected: Option<&Expected<'_>>, kind: NodeKind, name: Option<&QName>) -> Result<()> {
-    let parts = || name.map_or(("", "", ""), |name| (name.uri(), name.prefix(), name.local()));
+    let (local, uri) = (|| name.map_or("", QName::local), || name.map_or("", QName::uri));
     let matches = |ty: &ItemType| {
-        if let ItemType::Node(test) = ty { test.accepts(kind, parts) } else { true }
+        if let ItemType::Node(test) = ty { test.accepts(kind, local, uri) } else { true }
     };
     check(expected, matches, || twigdb_model::NodeTest::of_kind(kind).to_string())
 }
@@ -93,6 +94,17 @@ impl Evaluator<'_> {
         expected: Option<&Expected<'_>>,
     ) -> Result<()> {
         let expr = self.last_expression(expr, frame, focus)?;
+        if let ExprKind::Var(var) = expr.kind {
+            return self
+                .add_all(frame.get(var), out, expected)
+                .map_err(|error| error.at(expr.span));
+        } else if let Some((context, axis, test)) = direct_step(expr, frame, focus) {
+            let mut nodes = context.axis(axis, test);
+            let added = nodes.try_for_each(|node| {
+                self.check_cancelled().and_then(|()| add(&node?.into(), out, expected))
+            });
+            return added.map_err(|error| error.at(expr.span));
+        }
         let mode = self.statics(expr.span).construction;
         let emitted = self.descend(|this| match &expr.kind {
             ExprKind::Element { is_nested: true, .. } if out.is_inside() => {

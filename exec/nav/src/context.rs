@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Instant;
 
+use twigdb_atomic::memory::Account;
 use twigdb_atomic::{DateTime, Error, QName, Result, Str, Timezone};
 use twigdb_compile::VarId;
 use twigdb_model::{Item, Resources, Sequence};
@@ -21,6 +22,8 @@ pub struct DynamicContext {
     pub timezone: Timezone,
     pub cancelled: Arc<AtomicBool>,
     pub deadline: Option<Instant>,
+    /// Each thread of the run enters it.
+    pub memory: Account,
     /// The main module, from which `$err:line-number` is counted.
     pub query_text: Option<Str>,
     /// Tells this run's function items from those of another.
@@ -29,7 +32,7 @@ pub struct DynamicContext {
 
 impl DynamicContext {
     /// No focus, no variables, no deadline; the present instant, in UTC.
-    pub fn new(resources: Arc<dyn Resources>) -> DynamicContext {
+    pub fn new(resources: Arc<dyn Resources>, memory: usize) -> DynamicContext {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
         DynamicContext {
             resources,
@@ -40,12 +43,13 @@ impl DynamicContext {
             timezone: 0,
             cancelled: Arc::default(),
             deadline: None,
+            memory: Account::new(memory),
             query_text: None,
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
         }
     }
 
-    /// Reads the flag and the clock.
+    /// Reads the flag, the clock and the account of memory.
     pub fn check_cancelled(&self) -> Result<()> {
         if self.cancelled.load(Ordering::Relaxed) {
             return Err(Error::cancelled("the query was cancelled"));
@@ -53,7 +57,7 @@ impl DynamicContext {
         if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return Err(Error::cancelled("the query ran out of time"));
         }
-        Ok(())
+        self.memory.check()
     }
 }
 

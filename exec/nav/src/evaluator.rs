@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
+use twigdb_atomic::memory::Charge;
 use twigdb_atomic::{Error, Result, Span};
 use twigdb_compile::{PlanId, Program};
 use twigdb_model::{Focus, Item, NodeMemos, Sequence, StaticContext};
@@ -17,7 +18,7 @@ const RED_ZONE: usize = 384 << 10;
 const CHECKED_STRETCH: usize = 32 << 10;
 const STACK_SEGMENT: usize = 16 << 20;
 const MOST_STACK_SEGMENTS: usize = 32;
-const TICKS_BETWEEN_CLOCK_READS: u32 = 16;
+const TICKS_BETWEEN_CLOCK_READS: u32 = 64;
 
 /// Whether a consumer wants more.
 pub type Flow = ControlFlow<()>;
@@ -70,6 +71,8 @@ pub struct Evaluator<'a> {
     /// not catch that error merely because the variable is evaluated late.
     pub(crate) prolog_failure: Option<Span>,
     pub(crate) call_depth: usize,
+    /// By declared function: whether to try it on bare numbers. The oracle tries none.
+    pub(crate) may_be_numeric: Vec<bool>,
     runner: Option<Arc<dyn PlanRunner + 'a>>,
     /// Vectors for arguments and frames, which calls would otherwise allocate.
     pub(crate) spare: Vec<Vec<Sequence>>,
@@ -115,6 +118,7 @@ impl<'a> Evaluator<'a> {
             initial_focus: Lazy::Unknown,
             prolog_failure: None,
             call_depth: 0,
+            may_be_numeric: Vec::new(),
             runner: None,
             spare: Vec::new(),
             checked_stack: 0,
@@ -131,6 +135,11 @@ impl<'a> Evaluator<'a> {
         self.context
     }
 
+    /// Lets functions of numbers run on bare numbers.
+    pub fn allow_shortcuts(&mut self) {
+        self.may_be_numeric = vec![true; self.program.functions.len()];
+    }
+
     pub fn set_plan_runner(&mut self, runner: Arc<dyn PlanRunner + 'a>) {
         self.runner = Some(runner);
     }
@@ -141,14 +150,14 @@ impl<'a> Evaluator<'a> {
 
     /// The value of the query.
     pub fn run(&mut self) -> Result<Sequence> {
-        let main = &self.program.main;
+        let (main, _entered) = (&self.program.main, self.context.memory.enter());
         let focus = self.main_focus()?;
         self.eval(&main.expr, &mut Frame::new(main.variables.len()), &focus)
     }
 
     /// Gives the items of the query's value to `consumer`, as they are found.
     pub fn run_each(&mut self, mut consumer: impl FnMut(Item) -> Result<Flow>) -> Result<()> {
-        let main = &self.program.main;
+        let (main, _entered) = (&self.program.main, self.context.memory.enter());
         let (focus, mut frame) = (self.main_focus()?, Frame::new(main.variables.len()));
         self.each(&main.expr, &mut frame, &focus, &mut |_, _, item| consumer(item)).map(drop)
     }
@@ -175,7 +184,7 @@ impl<'a> Evaluator<'a> {
         {
             return self.context.check_cancelled();
         }
-        Ok(())
+        self.context.memory.check()
     }
 
     /// Every recursion passes through here, which extends the stack up to a limit.
@@ -202,6 +211,10 @@ impl<'a> Evaluator<'a> {
         if self.stack_segments == MOST_STACK_SEGMENTS {
             return Err(too_deep());
         }
+        twigdb_atomic::memory::check_room(STACK_SEGMENT).map_err(|error| {
+            error.with_hint("the recursion is deep; does a function call itself without end?")
+        })?;
+        let _charge = Charge::of(STACK_SEGMENT);
         self.stack_segments += 1;
         let result = stacker::grow(STACK_SEGMENT, || work(self));
         self.stack_segments -= 1;

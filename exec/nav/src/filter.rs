@@ -88,16 +88,27 @@ impl<'a> Evaluator<'a> {
         match source {
             Candidates::Expr(expr, focus) => self.each(expr, frame, focus, sink),
             Candidates::Axis(origin, axis, test) => {
-                self.check_cancelled()?;
-                for node in origin.axis(axis, test) {
-                    self.check_cancelled()?;
-                    if sink(self, frame, node?.into())?.is_break() {
-                        return ENOUGH;
-                    }
-                }
-                MORE
+                self.each_on_axis(origin, axis, test, frame, sink)
             }
         }
+    }
+
+    pub(crate) fn each_on_axis(
+        &mut self,
+        origin: &Node,
+        axis: Axis,
+        test: &NodeTest,
+        frame: &mut Frame,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Result<Flow> {
+        self.check_cancelled()?;
+        for node in origin.axis(axis, test) {
+            self.check_cancelled()?;
+            if sink(self, frame, node?.into())?.is_break() {
+                return ENOUGH;
+            }
+        }
+        MORE
     }
 
     pub(crate) fn filter_items(

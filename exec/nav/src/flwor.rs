@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use twigdb_atomic::memory::{self, Charge};
 use twigdb_atomic::{Collation, Result};
 use twigdb_compile::{Clause, Expr, ExprKind, OrderKey, VarId};
 use twigdb_model::{Focus, Sequence, SequenceType};
@@ -11,11 +12,15 @@ use crate::evaluator::{ENOUGH, MORE};
 use crate::order::{grouping_key, sorted_rows};
 use crate::{Evaluator, Flow, Frame};
 
+/// About what a group takes besides its members.
+const GROUP_BYTES: usize = 256;
+
 /// What follows a clause: called once for each tuple.
 pub(crate) type Next<'s, 'a> = dyn FnMut(&mut Evaluator<'a>, &mut Frame) -> Result<Flow> + 's;
 
 impl Frame {
     /// Sets a variable, which must match its declared type.
+    #[inline]
     pub(crate) fn bind(
         &mut self,
         var: VarId,
@@ -62,6 +67,7 @@ impl<'a> Evaluator<'a> {
             Clause::GroupBy { keys, regrouped } => {
                 this.group_by(earlier, keys, regrouped, frame, focus, next)
             }
+            _ if earlier.is_empty() => this.apply(last, 1, frame, focus, next),
             _ => this.tuples(earlier, frame, focus, &mut |this, frame| {
                 count += 1;
                 this.descend(|this| this.apply(last, count, frame, focus, next))
@@ -119,6 +125,8 @@ impl<'a> Evaluator<'a> {
         let variables = bound_variables(earlier);
         let (mut saved, mut key_values) = (Vec::new(), Vec::new());
         _ = self.tuples(earlier, frame, focus, &mut |this, frame| {
+            memory::reserve(&mut saved, variables.len())?;
+            memory::reserve(&mut key_values, keys.len())?;
             for OrderKey { key, .. } in keys {
                 let value = this.eval(key, frame, focus)?.atomize_optional();
                 key_values.push(value.map_err(|error| error.at(key.span))?);
@@ -148,7 +156,7 @@ impl<'a> Evaluator<'a> {
         next: &mut Next<'_, 'a>,
     ) -> Result<Flow> {
         let timezone = self.context.timezone;
-        let mut numbers = HashMap::new();
+        let (mut numbers, mut charge) = (HashMap::new(), Charge::default());
         let mut groups: Vec<(Vec<Sequence>, Vec<Sequence>)> = Vec::new();
         _ = self.tuples(earlier, frame, focus, &mut |_, frame| {
             let key = keys
@@ -156,6 +164,7 @@ impl<'a> Evaluator<'a> {
                 .map(|(var, collation)| grouping_key(frame.get(*var), *collation, timezone));
             let number = *numbers.entry(key.collect::<Result<Vec<_>>>()?).or_insert(groups.len());
             if number == groups.len() {
+                charge.set((number + 1) * GROUP_BYTES);
                 let key_values = keys.iter().map(|(var, _)| frame.get(*var).clone()).collect();
                 groups.push((key_values, regrouped.iter().map(|_| Sequence::empty()).collect()));
             }

@@ -13,6 +13,7 @@ mod evaluator;
 mod filter;
 mod flwor;
 pub mod leaves;
+mod numeric;
 pub mod order;
 mod path;
 mod prolog;

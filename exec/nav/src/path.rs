@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use twigdb_atomic::{Error, Result};
+use twigdb_atomic::{Error, Result, memory};
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Axis, Focus, Item, Node, NodeKind, NodeTest, Sequence, with_stack};
 
@@ -54,6 +54,26 @@ impl<'e> Step<'e> {
     }
 }
 
+/// A step to the children or attributes of one node that is at hand, which needs none of the machinery below.
+#[inline]
+pub(crate) fn direct_step<'e, 'n>(
+    expr: &'e Expr,
+    frame: &'n Frame,
+    focus: &'n Focus,
+) -> Option<(&'n Node, Axis, &'e NodeTest)> {
+    let Step { input, axis: axis @ (Axis::Child | Axis::Attribute), test, predicates: [] } =
+        Step::as_written(expr)?
+    else {
+        return None;
+    };
+    let context = match input.map(|input| &input.kind) {
+        None | Some(ExprKind::ContextItem) => &focus.item,
+        Some(ExprKind::Var(var)) => frame.get(*var),
+        Some(_) => return None,
+    };
+    Some((context.single()?.as_node()?, axis, test))
+}
+
 /// Whether `each_unordered` happens to find the nodes of this path in document order.
 pub(crate) fn is_found_in_order(expr: &Expr) -> bool {
     let Some(step) = Step::of(expr) else { return false };
@@ -99,6 +119,17 @@ impl<'a> Evaluator<'a> {
         frame: &mut Frame,
         focus: &Focus,
     ) -> Result<Sequence> {
+        if let Some((context, axis, test)) = direct_step(expr, frame, focus) {
+            let mut nodes = context.axis(axis, test);
+            let Some(first) = nodes.next().transpose()? else { return Ok(Sequence::empty()) };
+            let Some(second) = nodes.next() else { return Ok(first.into()) };
+            let mut found = Vec::with_capacity(8);
+            for node in [Ok(first), second].into_iter().chain(nodes) {
+                memory::reserve(&mut found, 1)?;
+                found.push(Item::Node(node?));
+            }
+            return Ok(found.into());
+        }
         match (&expr.kind, Step::of(expr)) {
             (ExprKind::Path(input, last), None) => self.general_path(input, last, frame, focus),
             _ => document_order(

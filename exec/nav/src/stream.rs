@@ -1,13 +1,13 @@
 //! Evaluation that hands items over one at a time, so that a consumer can stop it early.
 
-use twigdb_atomic::{Error, Result};
+use twigdb_atomic::Result;
 use twigdb_compile::{Expr, ExprKind};
 use twigdb_model::{Focus, Sequence};
 
 use crate::analysis::is_worth_streaming;
 use crate::evaluator::{ENOUGH, MORE};
 use crate::filter::Candidates;
-use crate::path::is_found_in_order;
+use crate::path::{direct_step, is_found_in_order};
 use crate::{Evaluator, Flow, Frame, Sink};
 
 impl<'a> Evaluator<'a> {
@@ -19,6 +19,11 @@ impl<'a> Evaluator<'a> {
         focus: &Focus,
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
+        if let Some((context, axis, test)) = direct_step(expr, frame, focus) {
+            return self
+                .each_on_axis(&context.clone(), axis, test, frame, sink)
+                .map_err(|error| error.at(expr.span));
+        }
         let flow = self.descend(|this| match &expr.kind {
             ExprKind::Sequence(members) => {
                 for member in members {
@@ -99,8 +104,7 @@ impl<'a> Evaluator<'a> {
             if first.is_none() && all.is_empty() {
                 first = Some(item);
             } else {
-                all.try_reserve(2)
-                    .map_err(|_| Error::new("XPDY0130", "a sequence does not fit in memory"))?;
+                twigdb_atomic::memory::reserve(&mut all, 2)?;
                 all.extend(first.take());
                 all.push(item);
             }

@@ -1,6 +1,6 @@
 //! Turns sequences into batches of single items: the loop behind `for`, `!` and predicates.
 
-use twigdb_atomic::Result;
+use twigdb_atomic::{Result, memory};
 use twigdb_nav::Flow;
 use twigdb_plan::{Clause, Kind, Op};
 
@@ -70,12 +70,14 @@ impl<'a> Exec<'_, 'a> {
             let largest = &mut profile.borrow_mut().largest_batch;
             *largest = len.max(*largest);
         }
-        let before = self.worker.volume.get();
+        let (before, charged) = (self.worker.volume.get(), memory::charged());
         // A consumer that may stop at the first row of a batch does not need the others.
         let is_ahead =
             self.worker.is_ahead_of_need.get() || len > 1 && self.worker.demand.get().is_some();
         let flow = twigdb_compile::with_stack(|| self.ahead_of_need(is_ahead, work));
-        let made = self.worker.volume.get().wrapping_sub(before).max(1);
+        let made = 1
+            + self.worker.volume.get().wrapping_sub(before)
+            + memory::charged().wrapping_sub(charged) / 16;
         let pace = &self.worker.paces[pacer.id as usize];
         let scatters = match &pacer.kind {
             Kind::Flwor(clauses) => !clauses.iter().all(Clause::is_rowwise),

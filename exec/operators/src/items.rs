@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use twigdb_atomic::{Atomic, AtomicType, Error, Result};
+use twigdb_atomic::{Atomic, AtomicType, Error, Result, memory};
 use twigdb_model::{Item, Node, NodeKind, Sequence};
 use twigdb_twig::PathSet;
 
@@ -93,7 +93,10 @@ impl Exec<'_, '_> {
             {
                 None
             }
-            Values::Sequence(_) | Values::Mixed(_) if whole.len() <= 1 << 24 => {
+            Values::Sequence(_) | Values::Mixed(_)
+                if whole.len() <= 1 << 24
+                    && memory::check_room(2 * whole.len() * size_of::<Item>()).is_ok() =>
+            {
                 let items = Sequence::from(self.items(&column.values, whole)?);
                 Some(self.narrowed(&items))
             }
@@ -130,12 +133,10 @@ impl Exec<'_, '_> {
 
     pub fn items(&mut self, values: &Arc<Values>, span: Span) -> Result<Vec<Item>> {
         let mut items = Vec::new();
-        items.try_reserve_exact(span.len()).map_err(|_| {
-            Error::limit(format!("a sequence of {} items does not fit in memory", span.len()))
-                .with_hint("this part of the query cannot spill to disk, whatever --memory is")
-        })?;
+        memory::reserve(&mut items, span.len())?;
         for (values, span) in values.pieces(span) {
             for at in span.range() {
+                self.nav.check_cancelled()?;
                 items.push(self.item(values, at)?);
             }
         }

@@ -110,7 +110,8 @@ impl Executor<'_> {
         profiled: bool,
         work: impl FnOnce(&mut Exec<'_, '_>, &Op, &Rows<'_>) -> Result<T>,
     ) -> Result<T> {
-        let mut nav = Evaluator::new(self.program, self.context);
+        let (mut nav, _entered) =
+            (Evaluator::new(self.program, self.context), self.context.memory.enter());
         let trees = Trees::new(self.trees);
         let plan = self.plan(&trees, &mut nav)?;
         let shared = Shared {

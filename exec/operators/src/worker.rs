@@ -87,6 +87,7 @@ impl<'s> Worker<'s> {
     where
         's: 'e,
     {
+        nav.allow_shortcuts();
         if !self.shared.plan.units.is_empty() {
             #[expect(
                 clippy::arc_with_non_send_sync,

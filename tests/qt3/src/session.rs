@@ -112,7 +112,7 @@ impl Session {
 
     fn contexts(&self, variables: Vec<(QName, Sequence)>) -> (CompileOptions, DynamicContext) {
         let names = variables.iter().map(|(name, _)| name.clone()).collect();
-        let mut context = DynamicContext::new(self.resources.clone());
+        let mut context = DynamicContext::new(self.resources.clone(), usize::MAX);
         context.variables = variables;
         context.deadline = Some(Instant::now() + TIME_LIMIT);
         (CompileOptions { variables: names, ..self.options.clone() }, context)

@@ -49,7 +49,7 @@ impl Decoder {
                     } else {
                         push_escaped(code, &mut escape)
                     }
-                    for replacement in cx.call(fallback, vec![Atomic::string(escape).into()])? {
+                    for replacement in cx.call(fallback, &mut [Atomic::string(escape).into()])? {
                         text.push_str(&replacement.string_value()?);
                     }
                 }

@@ -10,7 +10,6 @@ use twigdb_atomic::{Error, Result};
 use twigdb_model::CallContext;
 
 use self::pattern::Pattern;
-use crate::string::check_length;
 use crate::{TextArguments, Values};
 
 builtins! {
@@ -63,7 +62,7 @@ fn replace(cx: &mut dyn CallContext, args: &TextArguments<'_>, out: &mut dyn Val
     let rest = pattern.cut(input, with_groups, |before, groups| {
         replaced.push_str(before);
         for part in &parts {
-            check_length(replaced.len())?;
+            twigdb_atomic::memory::check_room(2 * replaced.len())?;
             replaced.push_str(match part {
                 Replacement::Text(text) => text,
                 Replacement::Group(group) => {

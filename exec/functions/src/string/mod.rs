@@ -3,6 +3,7 @@
 pub(crate) mod collated;
 mod unicode;
 
+use twigdb_atomic::memory::check_room;
 use twigdb_atomic::names::{collapse_whitespace, is_xml_char};
 use twigdb_atomic::{Atomic, Error, Result, Str};
 use twigdb_model::{CallContext, Item, Sequence};
@@ -26,29 +27,17 @@ builtins! {
     "fn:codepoint-equal($a as xs:string?, $b as xs:string?) as xs:boolean?" => |_, args| Ok(args.optional_string(0).zip(args.optional_string(1)).map(|(a, b)| a == b).into());
 }
 
-/// The longest string that a query may build by repetition, so that a runaway one is an error
-/// rather than the end of the process.
-const MAX_BYTES: usize = 1 << 31;
-
-pub(crate) fn check_length(bytes: usize) -> Result<()> {
-    if bytes > MAX_BYTES {
-        Err(Error::limit("a string would be longer than 2 GiB"))
-    } else {
-        Ok(())
-    }
-}
-
 fn concat(_: &mut dyn CallContext, args: &mut [Sequence]) -> Result<Sequence> {
     let length = (0..args.len())
         .filter_map(|index| args.optional_atomic(index))
         .map(|value| value.as_str().map_or(1, str::len))
         .sum();
-    check_length(length)?;
     let mut joined = match args[0].single_mut() {
         Some(Item::Atomic(Atomic::String(first, _))) if first.len() > length / 2 => {
+            check_room(length + length / 2)?;
             std::mem::take(first)
         }
-        _ => Str::with_capacity(length),
+        _ => check_room(length).map(|()| Str::with_capacity(length))?,
     };
     for value in (0..args.len()).filter_map(|index| args.optional_atomic(index)) {
         joined.push_str(&value.to_str());
@@ -61,7 +50,7 @@ fn string_join(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> 
     for (index, value) in args.atomics(0).enumerate() {
         if index > 0 {
             cx.check_cancelled()?;
-            check_length(joined.len())?;
+            check_room(2 * joined.len())?;
             joined.push_str(separator);
         }
         value.write_to(&mut joined);

@@ -4,8 +4,10 @@ mod start_tag;
 mod tree;
 
 use twigdb_atomic::{Error, QName, Result, Str};
+use twigdb_index::Reader;
+use twigdb_storage::Pre;
 
-use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, with_stack};
+use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, StoredTree, with_stack};
 pub use start_tag::{StartTag, declare_in_copy, has_default_namespace};
 pub use tree::TreeBuilder;
 
@@ -241,6 +243,10 @@ impl<R: Receiver + ?Sized> Builder<R> {
         {
             return Ok(());
         }
+        if let Some((tree, pre)) = source.as_stored() {
+            self.copy_start_tag(source, true)?;
+            return tree.with_reader(|reader| self.copy_stored_content(tree, pre, reader));
+        }
         let outside = self.open.len();
         for event in source.walk() {
             match event? {
@@ -249,6 +255,49 @@ impl<R: Receiver + ?Sized> Builder<R> {
                 }
                 Event::End(_) => self.end_element()?,
                 Event::Leaf(node) => self.copy_leaf(&node)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// The children and the end of an element, with no `Node` made for any.
+    fn copy_stored_content(
+        &mut self,
+        tree: &StoredTree,
+        root: Pre,
+        reader: &mut Reader,
+    ) -> Result<()> {
+        let Construction { preserve_types, preserve_namespaces, inherit_namespaces } = self.mode;
+        let (mut pre, mut ends) =
+            (root + 1, vec![root + 1 + reader.size(root).map_err(Error::storage)?]);
+        while let Some(&end) = ends.last() {
+            if pre >= end {
+                ends.pop();
+                self.end_element()?;
+                continue;
+            }
+            let node = reader.node(pre).map_err(Error::storage)?;
+            let name = || tree.name(node.path).unwrap_or_else(|| QName::unqualified(""));
+            pre = pre + 1;
+            match tree.segment.summary().kind(node.path) {
+                NodeKind::Text => self.text(node.value)?,
+                NodeKind::Attribute | NodeKind::Namespace if ends.len() == 1 => {}
+                NodeKind::Attribute => {
+                    let id_kind =
+                        if preserve_types { tree.id_kind(node.path) } else { IdKind::Plain };
+                    self.typed_attribute(name(), node.value.into(), id_kind)?
+                }
+                NodeKind::Namespace if preserve_namespaces => self
+                    .pending_tag("a namespace")?
+                    .bindings
+                    .push((name().local().into(), node.value.into())),
+                NodeKind::Namespace | NodeKind::Document => {}
+                NodeKind::Element => {
+                    self.start_tag(name(), &[], inherit_namespaces || preserve_namespaces, false)?;
+                    ends.push(pre + node.size);
+                }
+                NodeKind::Comment => self.comment(node.value)?,
+                NodeKind::Instruction => self.instruction(name().local(), node.value)?,
             }
         }
         Ok(())
@@ -274,9 +323,11 @@ impl<R: Receiver + ?Sized> Builder<R> {
     }
 
     fn copy_leaf(&mut self, node: &Node) -> Result<()> {
+        if node.kind() == NodeKind::Text {
+            return node.with_value(|value| self.text(value));
+        }
         let value = node.string_value()?;
         match node.kind() {
-            NodeKind::Text => self.text(&value),
             NodeKind::Attribute => {
                 let id_kind = if self.mode.preserve_types { node.id_kind() } else { IdKind::Plain };
                 self.typed_attribute(name_of(node), value, id_kind)

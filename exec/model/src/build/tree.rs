@@ -64,6 +64,7 @@ impl Receiver for GrowingTree {
 
     fn start_element(&mut self, tag: &StartTag) -> Result<()> {
         let (index, tree) = (self.tree.nodes.len(), &mut self.tree);
+        tree.reserve(1 + tag.bindings.len() + tag.attributes.len(), 0)?;
         tree.push(NodeKind::Element, Some(tag.name.clone()), self.parent, "").is_any_type =
             tag.is_any_type;
         for (prefix, uri) in &tag.bindings {
@@ -83,6 +84,7 @@ impl Receiver for GrowingTree {
     }
 
     fn text(&mut self, text: &str) -> Result<()> {
+        self.tree.reserve(1, text.len())?;
         self.tree.push_text(self.parent, text);
         Ok(())
     }

@@ -3,9 +3,10 @@
 
 use std::fmt;
 
-use twigdb_atomic::Result;
+use twigdb_atomic::{Error, Result};
+use twigdb_storage::{PathId, Pre};
 
-use super::{Node, Repr, Tree};
+use super::{Node, Repr, StoredTree, Tree};
 use crate::{NodeKind, NodeTest};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -136,6 +137,37 @@ impl<'a> AxisNodes<'a> {
         Ok((has_self && self.test.matches(self.origin)).then(|| self.origin.clone()))
     }
 
+    /// The commonest steps read each node once, and make no `Node` of those that they pass over.
+    fn next_stored(&mut self, tree: &StoredTree) -> twigdb_storage::Result<Option<(Pre, PathId)>> {
+        let (mut reader, summary) = (tree.segment.local_reader(), tree.segment.summary());
+        if let State::Start(axis) = self.state {
+            let next = self.origin.place().1 + 1;
+            let has_content = matches!(self.origin.kind(), NodeKind::Element | NodeKind::Document);
+            let end = next + if has_content { reader.size(Pre(next - 1))? } else { 0 };
+            self.state = if axis == Axis::Child {
+                State::Siblings { next, end }
+            } else {
+                State::Attributes { next, end }
+            };
+        }
+        let wants_attributes = matches!(self.state, State::Attributes { .. });
+        while let State::Siblings { next, end } | State::Attributes { next, end } = &mut self.state
+            && *next < *end
+        {
+            let pre = Pre(*next);
+            let (path, size) = reader.path_and_size(pre)?;
+            let kind = summary.kind(path);
+            *next =
+                if wants_attributes && !is_in_start_tag(kind) { *end } else { pre.0 + size + 1 };
+            let is_on_axis =
+                if wants_attributes { kind == NodeKind::Attribute } else { !is_in_start_tag(kind) };
+            if is_on_axis && self.test.accepts(kind, || tree.local(path), || tree.uri(path)) {
+                return Ok(Some((pre, path)));
+            }
+        }
+        Ok(None)
+    }
+
     fn advance(&mut self) -> Result<Option<Node>> {
         let (tree, test) = (self.tree, self.test);
         loop {
@@ -145,7 +177,8 @@ impl<'a> AxisNodes<'a> {
                     self.start(axis)?
                 }
                 State::Siblings { next, end } if *next < *end => {
-                    tree.select_sibling(next, *end, test)?
+                    let pre = std::mem::replace(next, tree.end(*next)?);
+                    tree.select_content(pre, test)?
                 }
                 State::Forwards { next, end } if *next < *end => {
                     *next += 1;
@@ -198,6 +231,23 @@ impl Iterator for AxisNodes<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<Result<Node>> {
+        if let Tree::Stored(tree) = self.tree
+            && matches!(
+                self.state,
+                State::Start(Axis::Child | Axis::Attribute)
+                    | State::Siblings { .. }
+                    | State::Attributes { .. }
+            )
+            && self.test.is_plain()
+        {
+            return match self.next_stored(tree) {
+                Ok(found) => found.map(|(pre, path)| Ok(Node::with_path(tree, pre, path))),
+                Err(error) => {
+                    self.state = State::Done;
+                    Some(Err(Error::storage(error)))
+                }
+            };
+        }
         let step = self.advance();
         if !matches!(step, Ok(Some(_))) {
             self.state = State::Done;

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use twigdb_atomic::{QName, Str};
+use twigdb_atomic::memory::{self, Charge};
+use twigdb_atomic::{QName, Result, Str};
 
 use crate::{IdKind, NodeKind};
 
@@ -16,6 +17,7 @@ pub(crate) struct MemoryTree {
     pub has_namespaces: bool,
     pub base_uri: Option<Str>,
     pub document_uri: Option<Str>,
+    pub charge: Charge,
 }
 
 pub(crate) struct MemoryNode {
@@ -47,7 +49,26 @@ impl MemoryTree {
             has_namespaces: false,
             base_uri: None,
             document_uri: None,
+            charge: Charge::default(),
         }
+    }
+
+    /// Fails before the tree outgrows its run's memory, which one copy of a large node could do.
+    #[inline]
+    pub fn reserve(&mut self, nodes: usize, bytes: usize) -> Result<()> {
+        if self.nodes.len() + nodes > self.nodes.capacity()
+            || self.text.len() + bytes > self.text.capacity()
+        {
+            let more = (self.nodes.len() / 2 + nodes, self.text.len() / 2 + bytes);
+            memory::check_room(more.0 * size_of::<MemoryNode>() + more.1)?;
+            if self.nodes.len() + nodes > self.nodes.capacity() {
+                self.nodes.reserve_exact(more.0.max(6));
+            }
+            if self.text.len() + bytes > self.text.capacity() {
+                self.text.reserve_exact(more.1.max(24));
+            }
+        }
+        Ok(())
     }
 
     /// Adds a node with nothing below it.
@@ -64,7 +85,17 @@ impl MemoryTree {
         let (index, value) = (self.nodes.len(), start..self.text.len());
         let (id_kind, is_any_type, end) = (IdKind::Plain, false, index + 1);
         self.nodes.push(MemoryNode { kind, id_kind, is_any_type, name, parent, end, value });
+        self.note_size();
         &mut self.nodes[index]
+    }
+
+    #[inline]
+    fn note_size(&mut self) {
+        self.charge.set(
+            size_of::<Self>()
+                + self.nodes.capacity() * size_of::<MemoryNode>()
+                + self.text.capacity(),
+        );
     }
 
     /// Adds text, to the previous sibling if that is text too.
@@ -73,6 +104,7 @@ impl MemoryTree {
             Some(last) if last.kind == NodeKind::Text && last.parent == parent => {
                 self.text.push_str(value);
                 last.value.end = self.text.len();
+                self.note_size();
             }
             _ => _ = self.push(NodeKind::Text, None, parent, value),
         }

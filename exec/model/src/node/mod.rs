@@ -12,7 +12,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use twigdb_atomic::{Atomic, AtomicType, QName, Result, Str, ns, resolve_uri};
+use twigdb_atomic::{Atomic, AtomicType, Error, QName, Result, Str, ns, resolve_uri};
 use twigdb_storage::PathId;
 
 pub use axis::{Axis, AxisNodes};
@@ -127,7 +127,10 @@ impl Node {
 
     #[inline]
     pub fn namespace_uri(&self) -> &str {
-        self.name_parts().0
+        match &self.0 {
+            Repr::Stored { tree, path, .. } => tree.uri(*path),
+            _ => self.name_parts().0,
+        }
     }
 
     #[inline]
@@ -137,7 +140,28 @@ impl Node {
 
     #[inline]
     pub fn local_name(&self) -> &str {
-        self.name_parts().2
+        match &self.0 {
+            Repr::Stored { tree, path, .. } => tree.local(*path),
+            _ => self.name_parts().2,
+        }
+    }
+
+    /// Lends the value of a node that has no children.
+    #[inline]
+    pub(crate) fn with_value<T>(&self, take: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+        match &self.0 {
+            Repr::Stored { tree, pre, .. } => {
+                tree.with_reader(|reader| take(reader.value(*pre).map_err(Error::storage)?))
+            }
+            Repr::Memory { tree, index } => take(&tree.text[tree.nodes[*index].value.clone()]),
+            Repr::Binding(binding) => take(&binding.namespace.1),
+        }
+    }
+
+    pub(crate) fn release(&self) {
+        if let Tree::Memory(tree) = self.place().0 {
+            tree.charge.release();
+        }
     }
 
     pub fn string_value(&self) -> Result<Str> {

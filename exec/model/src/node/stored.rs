@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use twigdb_atomic::{Error, QName, Result, Str};
+use twigdb_atomic::{Error, QName, Result, Str, memory};
 use twigdb_index::{Reader, Segment};
 use twigdb_storage::{AttributeType, PathId};
 
@@ -28,6 +28,7 @@ pub struct StoredTree {
 #[repr(align(64))]
 struct OwnLine<T>(T);
 
+const FEW_NODES: u64 = 1024;
 const KEPT_READERS: usize = 8;
 /// Beyond this many a segment's rare names are not worth remembering.
 const KEPT_NAMES: usize = 1024;
@@ -63,7 +64,7 @@ impl StoredTree {
         })
     }
 
-    pub(super) fn id_kind(&self, path: PathId) -> IdKind {
+    pub(crate) fn id_kind(&self, path: PathId) -> IdKind {
         match self.segment.summary().attribute_type(path) {
             AttributeType::Plain => IdKind::Plain,
             AttributeType::Id => IdKind::Id,
@@ -71,33 +72,44 @@ impl StoredTree {
         }
     }
 
-    pub(super) fn string_value(&self, pre: Pre) -> Result<Str> {
-        let Some(mut kept) =
-            self.readers[THREAD_NUMBER.with(|number| number % KEPT_READERS)].0.try_lock()
-        else {
-            return self
-                .segment
-                .local_reader()
-                .string_value(pre)
-                .map(Str::from)
-                .map_err(Error::storage);
-        };
-        let mut value = Str::new();
-        let read = kept.get_or_insert_with(|| Box::new(self.segment.reader())).string_pieces(
-            pre,
-            |piece| {
-                if value.is_empty() {
-                    value = piece.into()
-                } else {
-                    value.push_str(piece)
-                }
-                ControlFlow::Continue(())
-            },
-        );
-        read.map(|_| value).map_err(Error::storage)
+    #[inline]
+    pub(super) fn local(&self, path: PathId) -> &str {
+        self.segment.summary().name(path).map_or("", |name| self.segment.names().local(name))
     }
 
-    pub(super) fn name(&self, path: PathId) -> Option<QName> {
+    #[inline]
+    pub(super) fn uri(&self, path: PathId) -> &str {
+        self.segment.summary().name(path).map_or("", |name| self.segment.names().uri(name))
+    }
+
+    #[inline]
+    pub(crate) fn with_reader<T>(&self, read: impl FnOnce(&mut Reader) -> T) -> T {
+        let (mut kept, mut own) =
+            (self.readers[THREAD_NUMBER.with(|number| number % KEPT_READERS)].0.try_lock(), None);
+        read(
+            kept.as_deref_mut()
+                .unwrap_or(&mut own)
+                .get_or_insert_with(|| Box::new(self.segment.reader())),
+        )
+    }
+
+    pub(super) fn string_value(&self, pre: Pre) -> Result<Str> {
+        self.with_reader(|reader| {
+            // A long value is put together where it is counted, and not in the reader.
+            if reader.size(pre).map_err(Error::storage)? < FEW_NODES {
+                return reader.string_value(pre).map(Str::from).map_err(Error::storage);
+            }
+            let (mut value, mut room) = (Str::new(), Ok(()));
+            let read = reader.string_pieces(pre, |piece| {
+                room = memory::check_room(value.len() / 2);
+                value.push_str(piece);
+                if room.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            });
+            read.map_err(Error::storage).and(room).map(|()| value)
+        })
+    }
+
+    pub(crate) fn name(&self, path: PathId) -> Option<QName> {
         let id = self.segment.summary().name(path)?;
         let new = || {
             let name = self.segment.names().get(id);

@@ -84,27 +84,6 @@ impl Tree<'_> {
         self.select_where(pre, test, |kind| !is_in_start_tag(kind))
     }
 
-    /// Moves `next` over siblings before `end`, at least one, and gives the last of them if it passes the test.
-    #[inline]
-    pub fn select_sibling(self, next: &mut u64, end: u64, test: &NodeTest) -> Result<Option<Node>> {
-        let Tree::Stored(tree) = self else {
-            let pre = std::mem::replace(next, self.end(*next)?);
-            return self.select_content(pre, test);
-        };
-        let (mut reader, summary) = (tree.segment.local_reader(), tree.segment.summary());
-        while *next < end {
-            let pre = Pre(*next);
-            let (path, size) = reader.path_and_size(pre).map_err(Error::storage)?;
-            *next += size + 1;
-            let kind = summary.kind(path);
-            if !is_in_start_tag(kind) && test.accepts(kind, || tree.name_parts(path)) {
-                let node = Node(Repr::Stored { tree: tree.clone(), pre, path, kind });
-                return Ok(test.accepts_content(&node).then_some(node));
-            }
-        }
-        Ok(None)
-    }
-
     #[inline]
     fn select_where(
         self,
@@ -115,14 +94,17 @@ impl Tree<'_> {
         let node = match self {
             Tree::Stored(tree) => {
                 let (path, kind) = tree.path_and_kind(Pre(pre))?;
-                if !(is_on_axis(kind) && test.accepts(kind, || tree.name_parts(path))) {
+                if !(is_on_axis(kind) && test.accepts(kind, || tree.local(path), || tree.uri(path)))
+                {
                     return Ok(None);
                 }
                 Node(Repr::Stored { tree: tree.clone(), pre: Pre(pre), path, kind })
             }
             Tree::Memory(tree) => {
                 let node = &tree.nodes[pre as usize];
-                if !(is_on_axis(node.kind) && test.accepts(node.kind, || node.name_parts())) {
+                if !(is_on_axis(node.kind)
+                    && test.accepts(node.kind, || node.name_parts().2, || node.name_parts().0))
+                {
                     return Ok(None);
                 }
                 self.node(pre)?

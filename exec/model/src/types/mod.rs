@@ -109,14 +109,8 @@ impl ItemType {
                     && with_stack(|| array.iter().all(|member| wanted.result.matches(member)))
             }
             (ItemType::Map(None), Item::Map(_)) | (ItemType::Array(None), Item::Array(_)) => true,
-            (ItemType::Map(Some((keys, values))), Item::Map(map)) => {
-                map.iter().all(|(key, value)| {
-                    key.atomic_type().is_subtype_of(*keys) && with_stack(|| values.matches(value))
-                })
-            }
-            (ItemType::Array(Some(members)), Item::Array(array)) => {
-                with_stack(|| array.iter().all(|member| members.matches(member)))
-            }
+            (ItemType::Map(Some(entries)), Item::Map(map)) => map.all_match(entries),
+            (ItemType::Array(Some(members)), Item::Array(array)) => array.all_match(members),
             _ => false,
         }
     }

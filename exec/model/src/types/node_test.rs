@@ -68,26 +68,23 @@ impl NodeTest {
         self.annotation.is_none() && self.document_element.is_none()
     }
 
+    #[inline]
     pub fn matches(&self, node: &Node) -> bool {
-        self.accepts(node.kind(), || node.name_parts()) && self.accepts_content(node)
+        self.accepts(node.kind(), || node.local_name(), || node.namespace_uri())
+            && self.accepts_content(node)
     }
 
-    /// The test of kind and name; `name` gives URI, prefix and local name.
+    /// The test of kind and name.
     #[inline]
     pub fn accepts<'a>(
         &self,
         kind: NodeKind,
-        name: impl FnOnce() -> (&'a str, &'a str, &'a str),
+        local: impl FnOnce() -> &'a str,
+        uri: impl FnOnce() -> &'a str,
     ) -> bool {
-        if self.kind.is_some_and(|wanted| wanted != kind) {
-            return false;
-        }
-        if self.uri.is_none() && self.local.is_none() {
-            return true;
-        }
-        let (uri, _, local) = name();
-        self.local.as_deref().is_none_or(|wanted| wanted == local)
-            && self.uri.as_deref().is_none_or(|wanted| wanted == uri)
+        self.kind.is_none_or(|wanted| wanted == kind)
+            && self.local.as_deref().is_none_or(|wanted| wanted == local())
+            && self.uri.as_deref().is_none_or(|wanted| wanted == uri())
     }
 
     #[inline]

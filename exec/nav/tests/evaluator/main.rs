@@ -17,7 +17,7 @@ fn run_in(context: &DynamicContext, query: &str) -> Result<String> {
 }
 
 fn context() -> DynamicContext {
-    DynamicContext::new(Arc::new(NoResources))
+    DynamicContext::new(Arc::new(NoResources), usize::MAX)
 }
 
 #[track_caller]

@@ -25,7 +25,7 @@ impl Dictionary {
     pub fn new(untyped: bool, expected: usize) -> Self {
         let expected = expected.min(1 << 15);
         Self {
-            table: HashTable::with_capacity_in(expected, Spill),
+            table: HashTable::with_capacity_in(expected, Spill::default()),
             hasher: RandomState::default(),
             strings: Strings::with_capacity(untyped, expected),
         }

@@ -13,15 +13,18 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use allocator_api2::alloc::{AllocError, Allocator, Global, Layout};
 use memmap2::MmapMut;
 use parking_lot::Mutex;
+use twigdb_atomic::memory::{self, Owner};
 use twigdb_atomic::{Error, Result};
 
-/// Smaller blocks are those of single batches, which are few at any time.
+/// Smaller blocks are those of single batches. They cannot spill, and so count with the query's values.
 const LARGE: usize = 128 << 10;
+/// What a small block is taken to need around it.
+const OVERHEAD: isize = 64;
 
 pub type Buf<T> = allocator_api2::vec::Vec<T, Spill>;
 
 pub fn buf<T>(items: impl IntoIterator<Item = T>) -> Buf<T> {
-    let mut buf = Buf::new_in(Spill);
+    let mut buf = Buf::new_in(Spill::default());
     buf.add(items);
     buf
 }
@@ -108,13 +111,17 @@ impl Budget {
         Charging(CURRENT.replace(Some(self.clone())))
     }
 
+    fn has_room(&self, bytes: usize) -> bool {
+        (self.used.load(Relaxed) + memory::held()).saturating_add(bytes) <= self.limit
+    }
+
     pub fn spilled_bytes(&self) -> u64 {
         self.spilled.load(Relaxed)
     }
 
     /// An allocator cannot return an error, so one that could not spill stays in memory and is reported here.
     pub fn check(&self) -> Result<()> {
-        if self.used.load(Relaxed) <= self.limit {
+        if self.has_room(0) {
             return Ok(());
         }
         self.failure.lock().as_ref().map_or(Ok(()), |cause| {
@@ -134,15 +141,26 @@ fn map_temporary_file(size: usize) -> io::Result<MmapMut> {
     unsafe { MmapMut::map_mut(&file.into_inner()?) }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Spill;
+#[derive(Clone, Copy, Debug)]
+pub struct Spill(Owner);
+
+impl Default for Spill {
+    #[inline]
+    fn default() -> Self {
+        Self(Owner::current())
+    }
+}
 
 // SAFETY: a block is either `Global`'s or a mapping that `BLOCKS` keeps alive until the block is freed. A mapping is
 // aligned to a page, which no type stored here exceeds.
 unsafe impl Allocator for Spill {
     #[inline]
     fn allocate(&self, layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
-        if layout.size() < LARGE { Global.allocate(layout) } else { allocate_large(layout) }
+        if layout.size() >= LARGE {
+            return allocate_large(layout);
+        }
+        self.0.add(layout.size() as isize + OVERHEAD);
+        Global.allocate(layout)
     }
 
     /// A large block that stays in memory is remapped by the system, which copies nothing.
@@ -153,13 +171,14 @@ unsafe impl Allocator for Spill {
         new: Layout,
     ) -> Result<NonNull<[u8]>, AllocError> {
         if new.size() < LARGE {
+            self.0.add((new.size() - old.size()) as isize);
             // SAFETY: a small block came from `Global`, and the caller upholds the rest.
             return unsafe { Global.grow(block, old, new) };
         }
         let (address, added) = (block.addr().get(), new.size() - old.size());
         let mut blocks = BLOCKS.lock();
         if let Some(Block { budget, file: None }) = blocks.get(&address)
-            && budget.used.load(Relaxed).saturating_add(added) <= budget.limit
+            && budget.has_room(added)
         {
             // SAFETY: the block is no mapping, so it came from `Global`.
             let grown = unsafe { Global.grow(block, old, new) }?;
@@ -180,8 +199,12 @@ unsafe impl Allocator for Spill {
 
     #[inline]
     unsafe fn deallocate(&self, block: NonNull<u8>, layout: Layout) {
-        let large =
-            if layout.size() < LARGE { None } else { BLOCKS.lock().remove(&block.addr().get()) };
+        let large = if layout.size() < LARGE {
+            self.0.add(-(layout.size() as isize + OVERHEAD));
+            None
+        } else {
+            BLOCKS.lock().remove(&block.addr().get())
+        };
         if let Some(Block { budget, file }) = large {
             if file.is_some() {
                 return;
@@ -196,7 +219,7 @@ unsafe impl Allocator for Spill {
 fn allocate_large(layout: Layout) -> Result<NonNull<[u8]>, AllocError> {
     let Some(budget) = CURRENT.with_borrow(Clone::clone) else { return Global.allocate(layout) };
     let mut file = None;
-    if budget.used.load(Relaxed).saturating_add(layout.size()) > budget.limit {
+    if !budget.has_room(layout.size()) {
         match map_temporary_file(layout.size()) {
             Ok(mapping) => file = Some(mapping),
             Err(cause) => *budget.failure.lock() = Some(cause),

@@ -17,7 +17,7 @@ use crate::worker::Exec;
 /// Numbers the distinct keys in order of first appearance.
 fn numbered<K: Hash + Eq>(keys: impl Iterator<Item = Result<K>>) -> Result<Buf<u32>> {
     let (mut known, mut numbers) =
-        (HashMap::with_hasher_in(RandomState::default(), Spill), buf([]));
+        (HashMap::with_hasher_in(RandomState::default(), Spill::default()), buf([]));
     for key in keys {
         let next = known.len() as u32;
         numbers.push(*known.entry(key?).or_insert(next));

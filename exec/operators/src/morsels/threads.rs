@@ -71,6 +71,7 @@ impl<'a> Exec<'_, 'a> {
             let _leaving = Leaving { queue: &queue, is_consumer: false };
             let (_charging, worker) = (shared.budget.charge(), Worker::new(shared, profiled));
             let (mut nav, mut own) = (seed.evaluator(), S::default());
+            let _entered = nav.context().memory.enter();
             worker.is_ahead_of_need.set(is_ahead);
             worker.serve_units(&mut nav);
             let mut progress = queue.progress.lock();
