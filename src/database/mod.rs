@@ -31,7 +31,7 @@ pub struct OpenOptions {
     /// Makes an empty database if the directory is absent or empty.
     pub create: bool,
     /// The bytes that a query may use, 1 GiB by default. Half is for the buffer pool, which all
-    /// queries on this handle share, and half for the query's sorts, joins and groups.
+    /// queries on this handle share, and half for each query, as `Execution::memory` says.
     pub memory: usize,
 }
 

@@ -80,8 +80,8 @@ impl Execution {
         Self { strategy, ..self }
     }
 
-    /// The bytes for sorts, joins and groups, in place of their half of
-    /// [`OpenOptions::memory`](crate::OpenOptions::memory).
+    /// The query's working memory in bytes, in place of its half of [`OpenOptions::memory`](crate::OpenOptions::memory).
+    /// Sorts, joins and groups spill past it. Values, which cannot, end the query with an error.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: bytes, ..self }
     }

@@ -48,6 +48,7 @@ impl Run {
             program: &self.program,
             context: &self.context,
             trees: self.reach.stored.as_ref().map_or(&[], |stored| &stored.trees),
+            documents: self.reach.stored.as_ref().map_or(&[], |stored| &stored.runs),
             strategy,
             memory: self.reach.memory,
             threads: thread_count(self.threads),
@@ -66,6 +67,17 @@ impl Run {
         match self.planned() {
             Some(executor) => executor.for_each(consumer),
             None => Evaluator::new(&self.program, &self.context).run_each(consumer),
+        }
+    }
+
+    pub fn make_parts<T: Send>(
+        &self,
+        make: &operators::MakeParts<'_, T>,
+        deliver: &mut dyn FnMut(T) -> Result<Flow>,
+    ) -> Result<()> {
+        match self.planned() {
+            Some(executor) => executor.make_parts(make, deliver),
+            None => make(&mut |take| self.for_each(take).map(Flow::Continue), deliver).map(drop),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Writing a table to a file or a stream.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use twigdb_serialize::write_failure;
@@ -81,17 +82,20 @@ impl Table {
         options: &ExportOptions,
     ) -> Result<u64> {
         let run = self.start()?;
+        let mut write = |text: String| {
+            out.write_all(text.as_bytes()).map(ControlFlow::Continue).map_err(write_failure)
+        };
         let rows = match format {
             TableFormat::Csv => {
-                let mut csv = Csv::new(out, self.columns(), options.guard_formulas);
-                let rows = self.scan(&run, &mut csv)?;
-                csv.lines.flush().map(|()| rows).map_err(Error::from_query)?
+                let csv = || Csv::new(self.columns(), options.guard_formulas);
+                // A query that fails at once writes nothing.
+                let mut heading = csv().heading();
+                let rows = self.scan(&run, csv, |lines| {
+                    write(std::mem::take(&mut heading)).and_then(|_| write(lines))
+                })?;
+                write(heading).map(|_| rows).map_err(Error::from_query)?
             }
-            TableFormat::JsonLines => {
-                let mut json = JsonLines::new(out, self.columns());
-                let rows = self.scan(&run, &mut json)?;
-                json.lines.flush().map(|()| rows).map_err(Error::from_query)?
-            }
+            TableFormat::JsonLines => self.scan(&run, || JsonLines::new(self.columns()), write)?,
             #[cfg(feature = "arrow")]
             TableFormat::Arrow => self.write_arrow(&run, out)?,
             #[cfg(not(feature = "arrow"))]

@@ -2,8 +2,9 @@
 
 use twigdb_atomic::{Atomic, AtomicType};
 use twigdb_compile::{Expr, ExprKind, with_stack};
-use twigdb_model::{Axis, Item, ItemType};
+use twigdb_model::{Axis, ItemType};
 use twigdb_nav::Flow;
+use twigdb_operators::MakeParts;
 
 use super::compose::Yield;
 use super::scan::{Cell, for_each_row};
@@ -132,20 +133,32 @@ fn survey(rows: &Rows, columns: &[Column], findings: &mut [Finding]) -> Result<(
         &rows.cells(findings.iter().map(|finding| (&columns[finding.index], finding.wanted)))?,
     )?;
     let wanted: Vec<Yield> = findings.iter().map(|finding| finding.wanted).collect();
-    for_each_row(&run, &wanted, &mut |cells: &[Cell]| {
-        for (finding, cell) in findings.iter_mut().zip(cells) {
-            finding.is_repeated |= cell.count > 1;
-            for item in &cell.items {
-                let own = if let Item::Atomic(value) = item {
-                    type_of(value)
-                } else {
-                    ColumnType::String
-                };
-                finding.data_type = Some(finding.data_type.map_or(own, |so_far| so_far.union(own)));
+    let union = |a: Option<ColumnType>, b: Option<ColumnType>| {
+        a.into_iter().chain(b).reduce(ColumnType::union)
+    };
+    let is_settled = |is_repeated: bool, wanted: &Yield| is_repeated && *wanted == Yield::Count;
+    let going_on = |is_done: bool| Ok(if is_done { Flow::Break(()) } else { Flow::Continue(()) });
+    let make: &MakeParts<'_, Vec<(bool, Option<ColumnType>)>> = &|share, emit| {
+        let mut found = vec![(false, None); wanted.len()];
+        let _ = for_each_row(share, &wanted, &mut |cells: &[Cell]| {
+            for ((is_repeated, data_type), cell) in found.iter_mut().zip(cells) {
+                *is_repeated |= cell.count > 1;
+                let types = cell
+                    .items
+                    .iter()
+                    .map(|item| item.as_atomic().map_or(ColumnType::String, type_of));
+                *data_type = types.map(Some).fold(*data_type, union);
             }
+            going_on(found.iter().zip(&wanted).all(|(own, wanted)| is_settled(own.0, wanted)))
+        })?;
+        emit(found)
+    };
+    let surveyed = run.make_parts(make, &mut |found| {
+        for (finding, (is_repeated, data_type)) in findings.iter_mut().zip(found) {
+            finding.is_repeated |= is_repeated;
+            finding.data_type = union(finding.data_type, data_type);
         }
-        let is_settled =
-            findings.iter().all(|finding| finding.is_repeated && finding.wanted == Yield::Count);
-        Ok(if is_settled { Flow::Break(()) } else { Flow::Continue(()) })
-    })
+        going_on(findings.iter().all(|finding| is_settled(finding.is_repeated, &finding.wanted)))
+    });
+    surveyed.map_err(|error| run.public_error(error))
 }

@@ -3,6 +3,7 @@
 use twigdb_atomic::{Atomic, DateTime, Decimal, Error, Result, cast, cast_str};
 use twigdb_model::{Item, Sequence};
 use twigdb_nav::Flow;
+use twigdb_operators::{MakeParts, Share};
 use twigdb_serialize::XmlWriter;
 
 use super::compose::Yield;
@@ -17,10 +18,10 @@ pub(super) struct Cell {
 }
 
 pub(super) fn for_each_row(
-    run: &Run,
+    share: &mut Share<'_>,
     columns: &[Yield],
     consumer: &mut dyn FnMut(&[Cell]) -> Result<Flow>,
-) -> crate::Result<()> {
+) -> Result<Flow> {
     let mut cells: Vec<Cell> = columns.iter().map(|_| Cell::default()).collect();
     // The items that the current cell still lacks; with none, the next item is a count.
     let (mut column, mut awaited) = (0, 0);
@@ -45,7 +46,7 @@ pub(super) fn for_each_row(
         column = 0;
         consumer(&cells)
     };
-    run.for_each(&mut take).map_err(|error| run.public_error(error))
+    share(&mut take)
 }
 
 /// A value of its column's type.
@@ -62,25 +63,50 @@ pub(super) enum Value<'a> {
 
 /// Gets each cell of a row in turn. A cell with no value is null, and one with several is a list.
 pub(super) trait Sink {
+    type Part: Send;
+
     fn value(&mut self, column: usize, value: Value) -> Result<()>;
     fn end_cell(&mut self, column: usize, count: usize) -> Result<()>;
-    fn end_row(&mut self) -> Result<Flow>;
+    /// Says whether the rows so far make a part.
+    fn end_row(&mut self) -> bool;
+    fn take(&mut self) -> Result<Self::Part>;
 }
 
 impl Table {
-    /// Gives the number of rows.
-    pub(super) fn scan(&self, run: &Run, sink: &mut impl Sink) -> crate::Result<u64> {
-        let mut values = Values::default();
-        let mut rows = 0;
-        for_each_row(run, &vec![Yield::Values; self.columns().len()], &mut |cells| {
-            rows += 1;
-            for (index, (column, cell)) in self.columns().iter().zip(cells).enumerate() {
-                self.write_cell(index, &cell.items, &mut values, sink)
-                    .map_err(|error| in_cell(error, rows, column))?;
-            }
-            sink.end_row()
-        })?;
-        Ok(rows)
+    /// Each thread fills sinks of its own, whose parts `deliver` gets in order. Gives the number of rows.
+    pub(super) fn scan<S: Sink>(
+        &self,
+        run: &Run,
+        new_sink: impl Fn() -> S + Sync,
+        mut deliver: impl FnMut(S::Part) -> Result<Flow>,
+    ) -> crate::Result<u64> {
+        let (columns, mut total) = (self.columns(), 0);
+        let yields = vec![Yield::Values; columns.len()];
+        // Some rows, and their part or else the last one's column and error.
+        let make: &MakeParts<'_, (u64, Result<S::Part, (usize, Error)>)> = &|share, emit| {
+            let (mut sink, mut values, mut rows) = (new_sink(), Values::default(), 0);
+            let flow = for_each_row(share, &yields, &mut |cells| {
+                rows += 1;
+                for (index, cell) in cells.iter().enumerate() {
+                    if let Err(error) = self.write_cell(index, &cell.items, &mut values, &mut sink)
+                    {
+                        return emit((std::mem::take(&mut rows), Err((index, error))))
+                            .map(|_| Flow::Break(()));
+                    }
+                }
+                if sink.end_row() {
+                    emit((std::mem::take(&mut rows), Ok(sink.take()?)))
+                } else {
+                    Ok(Flow::Continue(()))
+                }
+            })?;
+            if rows > 0 { emit((rows, Ok(sink.take()?))) } else { Ok(flow) }
+        };
+        let made = run.make_parts(make, &mut |(rows, part)| {
+            total += rows;
+            deliver(part.map_err(|(index, error)| in_cell(error, total, &columns[index]))?)
+        });
+        made.map(|()| total).map_err(|error| run.public_error(error))
     }
 
     fn write_cell(

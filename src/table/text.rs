@@ -1,44 +1,15 @@
 //! Tables as CSV (RFC 4180, with LF line ends) and as JSON Lines.
 
-use std::io::Write;
-
 use twigdb_atomic::{Atomic, AtomicType, Result, parse_double};
-use twigdb_nav::Flow;
-use twigdb_serialize::{escape_json_char, find_byte, write_failure};
+use twigdb_serialize::{escape_json_char, find_byte};
 
 use super::Column;
 use super::scan::{Sink, Value};
 
 const CHUNK: usize = 64 << 10;
 
-/// Lines on their way to a writer.
-pub(super) struct Lines<'a> {
-    text: String,
-    out: &'a mut dyn Write,
-}
-
-impl<'a> Lines<'a> {
-    fn new(out: &'a mut dyn Write) -> Self {
-        Self { text: String::new(), out }
-    }
-
-    fn end_line(&mut self) -> Result<Flow> {
-        self.text.push('\n');
-        if self.text.len() >= CHUNK {
-            self.flush()?;
-        }
-        Ok(Flow::Continue(()))
-    }
-
-    pub(super) fn flush(&mut self) -> Result<()> {
-        self.out.write_all(self.text.as_bytes()).map_err(write_failure)?;
-        self.text.clear();
-        Ok(())
-    }
-}
-
 pub(super) struct Csv<'a> {
-    pub lines: Lines<'a>,
+    text: String,
     columns: &'a [Column],
     guards_formulas: bool,
     /// The cell being written, if it is a list.
@@ -46,25 +17,23 @@ pub(super) struct Csv<'a> {
 }
 
 impl<'a> Csv<'a> {
-    pub(super) fn new(
-        out: &'a mut dyn Write,
-        columns: &'a [Column],
-        guards_formulas: bool,
-    ) -> Self {
-        let mut csv =
-            Self { lines: Lines::new(out), columns, guards_formulas, list: String::new() };
-        for (index, column) in columns.iter().enumerate() {
-            csv.string(&column.name);
-            csv.lines.text.push(if index + 1 < columns.len() { ',' } else { '\n' });
+    pub(super) fn new(columns: &'a [Column], guards_formulas: bool) -> Self {
+        Self { text: String::new(), columns, guards_formulas, list: String::new() }
+    }
+
+    pub(super) fn heading(mut self) -> String {
+        for (index, column) in self.columns.iter().enumerate() {
+            self.string(&column.name);
+            self.text.push(if index + 1 < self.columns.len() { ',' } else { '\n' });
         }
-        csv
+        self.text
     }
 
     fn string(&mut self, text: &str) {
         write_field(
             if self.guards_formulas && is_formula(text) { "'" } else { "" },
             text,
-            &mut self.lines.text,
+            &mut self.text,
         );
     }
 }
@@ -91,6 +60,8 @@ fn write_field(guard: &str, text: &str, out: &mut String) {
 }
 
 impl Sink for Csv<'_> {
+    type Part = String;
+
     fn value(&mut self, column: usize, value: Value) -> Result<()> {
         match value {
             _ if self.columns[column].holds_lists() => {
@@ -98,7 +69,7 @@ impl Sink for Csv<'_> {
                 write_json(value, &mut self.list);
             }
             Value::String(text) => self.string(text),
-            _ => write_lexical(value, &mut self.lines.text),
+            _ => write_lexical(value, &mut self.text),
         }
         Ok(())
     }
@@ -106,25 +77,30 @@ impl Sink for Csv<'_> {
     fn end_cell(&mut self, column: usize, count: usize) -> Result<()> {
         if !self.list.is_empty() {
             self.list.push(']');
-            write_field("", &self.list, &mut self.lines.text);
+            write_field("", &self.list, &mut self.text);
             self.list.clear();
         }
         if column + 1 < self.columns.len() {
-            self.lines.text.push(',');
+            self.text.push(',');
         } else if column == 0 && count == 0 {
             // Readers skip a blank line, which would lose the row.
-            self.lines.text.push_str("\"\"");
+            self.text.push_str("\"\"");
         }
         Ok(())
     }
 
-    fn end_row(&mut self) -> Result<Flow> {
-        self.lines.end_line()
+    fn end_row(&mut self) -> bool {
+        self.text.push('\n');
+        self.text.len() >= CHUNK
+    }
+
+    fn take(&mut self) -> Result<String> {
+        Ok(std::mem::replace(&mut self.text, String::with_capacity(CHUNK + CHUNK / 8)))
     }
 }
 
 pub(super) struct JsonLines<'a> {
-    pub lines: Lines<'a>,
+    text: String,
     columns: &'a [Column],
     /// For each column, all that goes before its value.
     keys: Vec<String>,
@@ -132,14 +108,14 @@ pub(super) struct JsonLines<'a> {
 }
 
 impl<'a> JsonLines<'a> {
-    pub(super) fn new(out: &'a mut dyn Write, columns: &'a [Column]) -> Self {
+    pub(super) fn new(columns: &'a [Column]) -> Self {
         let key = |(index, column): (usize, &Column)| {
             let mut key = String::from(if index == 0 { '{' } else { ',' });
             write_json_string(&column.name, &mut key);
             key + ":"
         };
         Self {
-            lines: Lines::new(out),
+            text: String::new(),
             columns,
             keys: columns.iter().enumerate().map(key).collect(),
             is_in_cell: false,
@@ -148,8 +124,10 @@ impl<'a> JsonLines<'a> {
 }
 
 impl Sink for JsonLines<'_> {
+    type Part = String;
+
     fn value(&mut self, column: usize, value: Value) -> Result<()> {
-        let text = &mut self.lines.text;
+        let text = &mut self.text;
         if std::mem::replace(&mut self.is_in_cell, true) {
             text.push(',');
         } else {
@@ -164,16 +142,21 @@ impl Sink for JsonLines<'_> {
 
     fn end_cell(&mut self, column: usize, _: usize) -> Result<()> {
         if !std::mem::take(&mut self.is_in_cell) {
-            self.lines.text.extend([self.keys[column].as_str(), "null"]);
+            self.text.extend([self.keys[column].as_str(), "null"]);
         } else if self.columns[column].holds_lists() {
-            self.lines.text.push(']');
+            self.text.push(']');
         }
         Ok(())
     }
 
-    fn end_row(&mut self) -> Result<Flow> {
-        self.lines.text.push('}');
-        self.lines.end_line()
+    fn end_row(&mut self) -> bool {
+        self.text.push('}');
+        self.text.push('\n');
+        self.text.len() >= CHUNK
+    }
+
+    fn take(&mut self) -> Result<String> {
+        Ok(std::mem::replace(&mut self.text, String::with_capacity(CHUNK + CHUNK / 8)))
     }
 }
 

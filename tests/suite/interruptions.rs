@@ -67,7 +67,8 @@ fn running_out_of_memory_is_an_error_and_leaves_no_temporary_database() {
     let mut limited = sandbox.program("sh");
     limited.args(["-c", "ulimit -v 1000000 && exec \"$@\"", "sh"]);
     limited.arg(crate::support::twigdb_binary());
-    let output = limited.args(["query", "library.xml", doubling]).output().unwrap();
+    let output =
+        limited.args(["query", "library.xml", doubling, "--memory", "64G"]).output().unwrap();
     assert!(output.stderr.starts_with(b"error: out of memory"), "{output:?}");
     assert_eq!(output.status.code(), Some(1));
     assert_eq!(file_names(&sandbox.path("tmp")).len(), 0);

@@ -87,6 +87,9 @@ impl Flags {
     /// Gives a function item that the query does not name.
     pub const MAKES_ANY_FUNCTION: Self = Self(1024);
 
+    /// Its result depends only on the kind and the name of the node that is its argument.
+    pub const OF_NAME: Self = Self(2048);
+
     pub const fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }

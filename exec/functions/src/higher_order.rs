@@ -6,11 +6,11 @@ use twigdb_model::{CallContext, Item, Sequence};
 use crate::arguments::{Arguments, integer_from};
 
 builtins! {
-    "fn:for-each($input as item()*, $action as function(item()) as item()*) as item()*" =>
+    ForEach: "fn:for-each($input as item()*, $action as function(item()) as item()*) as item()*" =>
         |cx, args| call_each(cx, args.item(1)?, args[0].iter().map(|item| [item.into()]));
     "fn:for-each-pair($a as item()*, $b as item()*, $action as function(item(), item()) as item()*) as item()*" =>
         |cx, args| call_each(cx, args.item(2)?, args[0].iter().zip(&args[1]).map(|(a, b)| [a.into(), b.into()]));
-    "fn:filter($input as item()*, $predicate as function(item()) as xs:boolean) as item()*" => filter;
+    Filter: "fn:filter($input as item()*, $predicate as function(item()) as xs:boolean) as item()*" => filter;
     "fn:fold-left($input as item()*, $zero as item()*, $action as function(item()*, item()) as item()*) as item()*" =>
         |cx, args| fold_left(cx, args, args[0].iter().map(Sequence::from));
     "fn:fold-right($input as item()*, $zero as item()*, $action as function(item(), item()*) as item()*) as item()*" =>

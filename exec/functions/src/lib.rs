@@ -44,6 +44,7 @@ pub use builtin::{Builtin, ContextDefault, Flags, FocusUse, Implementation, Name
 pub use deep_equal::deep_equal;
 pub use intrinsic::Intrinsic;
 pub use registry::{all, lookup};
+pub use sequence::subsequence_range;
 pub use textual::{TextArguments, Textual, Values};
 
 /// Every family's table. Look-up scans them in this order, so the commonest come first.

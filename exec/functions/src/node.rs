@@ -8,12 +8,12 @@ use crate::arguments::Arguments;
 builtins! {
     String: "fn:string($value as item()? := .) as xs:string" => string;
     Data: "fn:data($input as item()* := .) as xs:anyAtomicType*" => |_, args| args[0].atomize();
-    Name: "fn:name($node as node()? := .) as xs:string" => name;
+    "fn:name($node as node()? := .) as xs:string" => name, OF_NAME;
     LocalName: "fn:local-name($node as node()? := .) as xs:string" =>
-        |_, args| Ok(Atomic::string(args.optional_node(0).map_or("", Node::local_name)).into());
+        |_, args| Ok(Atomic::string(args.optional_node(0).map_or("", Node::local_name)).into()), OF_NAME;
     "fn:namespace-uri($node as node()? := .) as xs:anyURI" =>
-        |_, args| Ok(Atomic::AnyUri(args.optional_node(0).map_or("", Node::namespace_uri).into()).into());
-    "fn:node-name($node as node()? := .) as xs:QName?" => |_, args| optional(args, |node| Ok(node.name().map(Atomic::QName)));
+        |_, args| Ok(Atomic::AnyUri(args.optional_node(0).map_or("", Node::namespace_uri).into()).into()), OF_NAME;
+    "fn:node-name($node as node()? := .) as xs:QName?" => |_, args| optional(args, |node| Ok(node.name().map(Atomic::QName))), OF_NAME;
     "fn:nilled($node as node()? := .) as xs:boolean?" =>
         |_, args| optional(args, |node| Ok((node.kind() == NodeKind::Element).then_some(Atomic::Boolean(false))));
     "fn:base-uri($node as node()? := .) as xs:anyURI?" => |_, args| optional(args, |node| Ok(node.base_uri()?.map(Atomic::AnyUri)));

@@ -17,7 +17,7 @@ builtins! {
         |_, args| require(&args[0], Occurrence::One, "FORG0005", "exactly-one"), PASSES_ITEMS;
     Head: "fn:head($input as item()*) as item()?" => |_, args| Ok(args[0].first().into());
     Tail: "fn:tail($input as item()*) as item()*" => |_, args| Ok(args[0].slice(1..usize::MAX)), PASSES_ITEMS;
-    Subsequence: "fn:subsequence($input as item()*, $start as xs:double [, $length as xs:double]) as item()*" => subsequence;
+    Subsequence: "fn:subsequence($input as item()*, $start as xs:double [, $length as xs:double]) as item()*" => |_, args| Ok(args[0].slice(subsequence_range(args.double(1)?, args.optional_double(2)))), PASSES_ITEMS;
     "fn:insert-before($input as item()*, $position as xs:integer, $inserts as item()*) as item()*" => insert_before;
     "fn:remove($input as item()*, $position as xs:integer) as item()*" => remove;
     Reverse: "fn:reverse($input as item()*) as item()*" => reverse;
@@ -36,17 +36,14 @@ fn require(
     Err(Error::new(code, format!("{function}() was given {} items", input.len())))
 }
 
-fn subsequence(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
+/// The indexes, from 0, that `fn:subsequence` keeps.
+pub fn subsequence_range(start: f64, length: Option<f64>) -> std::ops::Range<usize> {
     let round =
         |value: f64| if value - value.floor() >= 0.5 { value.ceil() } else { value.floor() };
-    let first = round(args.double(1)?);
-    let end = args.optional_double(2).map_or(f64::INFINITY, |length| first + round(length));
+    let first = round(start);
+    let end = length.map_or(f64::INFINITY, |length| first + round(length));
     // The casts saturate; NaN fails the comparison.
-    Ok(if first < end {
-        args[0].slice((first - 1.0) as usize..(end - 1.0) as usize)
-    } else {
-        Sequence::empty()
-    })
+    if first < end { (first - 1.0) as usize..(end - 1.0) as usize } else { 0..0 }
 }
 
 fn insert_before(_: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

@@ -9,7 +9,7 @@ use crate::arguments::Arguments;
 use crate::higher_order::invoke;
 
 builtins! {
-    "fn:sort($input as item()* [, $collation as xs:string?, $key as function(item()) as xs:anyAtomicType*]) as item()*" =>
+    Sort: "fn:sort($input as item()* [, $collation as xs:string?, $key as function(item()) as xs:anyAtomicType*]) as item()*" =>
         |cx, args| Ok(sort(cx, args, &args[0].items()?)?.into());
     "array:sort($array as array(*) [, $collation as xs:string?, $key as function(item()*) as xs:anyAtomicType*]) as array(*)" =>
         |cx, args| Ok(Array::from(sort(cx, args, &args.array(0)?.iter().cloned().collect::<Vec<_>>())?).into());

@@ -1,6 +1,12 @@
 //! The items that sequences share, each of them a range.
 
+#![expect(
+    unsafe_code,
+    reason = "items are added to a shared buffer, behind those that can be read"
+)]
+
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use twigdb_atomic::memory::Charge;
@@ -12,10 +18,27 @@ const FEW: usize = 16;
 const REMEMBERED_TYPES: usize = 4;
 
 pub(crate) struct Buffer {
-    pub items: Vec<Item>,
+    items: Vec<Item>,
+    /// How many items `extend_shared` has put in the spare capacity.
+    added: AtomicUsize,
     pub charge: Charge,
     /// Ranges that are known to match a type, so that a recursive function does not check its argument at each call.
     checked: Mutex<Vec<(ItemType, Range<usize>)>>,
+}
+
+/// An item that held the buffer that it lies in would never be freed.
+fn holds_no_buffer(item: &Item) -> bool {
+    match item {
+        Item::Atomic(_) | Item::Node(_) => true,
+        Item::Map(map) => map.is_flat(),
+        Item::Array(_) | Item::Function(_) => false,
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        self.own();
+    }
 }
 
 fn bytes_of(items: &Vec<Item>) -> usize {
@@ -24,13 +47,54 @@ fn bytes_of(items: &Vec<Item>) -> usize {
 
 impl Buffer {
     pub fn of(items: Vec<Item>) -> Self {
-        Self { charge: Charge::of(bytes_of(&items)), items, checked: Mutex::default() }
+        Self {
+            charge: Charge::of(bytes_of(&items)),
+            items,
+            added: 0.into(),
+            checked: Mutex::default(),
+        }
+    }
+
+    /// `range` must be that of a sequence over this buffer.
+    #[inline]
+    pub fn get(&self, range: Range<usize>) -> &[Item] {
+        assert!(range.start <= range.end && range.end <= self.items.capacity());
+        // SAFETY: a sequence's range is only ever extended over items that have been written, and no item changes
+        // while the buffer is shared.
+        unsafe { std::slice::from_raw_parts(self.items.as_ptr().add(range.start), range.len()) }
+    }
+
+    /// Adds items after a sequence that ends where the buffer does, if there is room. Of the sequences that end there,
+    /// only the first to ask can grow so.
+    pub fn extend_shared(&self, live: &mut Range<usize>, more: &[Item]) -> bool {
+        let Some(added) = live.end.checked_sub(self.items.len()) else { return false };
+        if more.len() > self.items.capacity() - live.end
+            || !more.iter().all(holds_no_buffer)
+            || self.added.compare_exchange(added, added + more.len(), Relaxed, Relaxed).is_err()
+        {
+            return false;
+        }
+        for item in more {
+            // SAFETY: the exchange has given these slots of the spare capacity to this call alone.
+            unsafe { self.items.as_ptr().cast_mut().add(live.end).write(item.clone()) };
+            live.end += 1;
+        }
+        true
+    }
+
+    /// All the items, for the only owner.
+    #[inline]
+    pub fn own(&mut self) -> &mut Vec<Item> {
+        let len = self.items.len() + std::mem::take(self.added.get_mut());
+        // SAFETY: every call of `extend_shared` has ended, and so has written its slots.
+        unsafe { self.items.set_len(len) };
+        &mut self.items
     }
 
     /// Runs `change` on the vector, which is not counted twice while it asks for room to grow.
     #[inline]
     pub fn grow<T>(&mut self, more: usize, change: impl FnOnce(&mut Vec<Item>) -> T) -> T {
-        if self.items.len().saturating_add(more) > self.items.capacity() {
+        if self.own().len().saturating_add(more) > self.items.capacity() {
             self.charge = Charge::default();
         }
         let result = change(&mut self.items);
@@ -39,7 +103,7 @@ impl Buffer {
     }
 
     pub fn all_match(&self, range: Range<usize>, ty: &ItemType) -> bool {
-        let check = |range: Range<usize>| self.items[range].iter().all(|item| ty.matches(item));
+        let check = |range: Range<usize>| self.get(range).iter().all(|item| ty.matches(item));
         let Some(mut checked) = (range.len() > FEW).then(|| self.checked.try_lock()).flatten()
         else {
             return check(range);
@@ -65,6 +129,7 @@ impl Buffer {
 
     /// Cuts the vector so that what is pushed follows `live`, which is all that is still in use.
     pub fn end_at(&mut self, live: &mut Range<usize>) {
+        self.own();
         if live.start > 2 * live.len() + FEW {
             self.move_to(live, 0);
         } else if live.end < self.items.len() {
@@ -74,6 +139,7 @@ impl Buffer {
     }
 
     pub fn prepend(&mut self, live: &mut Range<usize>, front: &[Item]) {
+        self.own();
         if live.start < front.len() {
             // Room for as many again, so that prepending takes constant time on average.
             self.move_to(live, live.len() + front.len());

@@ -161,6 +161,11 @@ impl Map {
         matches
     }
 
+    /// Whether it holds no other sequence, map or array, even in a version that it derives from.
+    pub(crate) fn is_flat(&self) -> bool {
+        matches!(self.0.slots, Slots::Few(_)) && self.iter().all(|(_, value)| !value.may_nest())
+    }
+
     pub(crate) fn release(&self) {
         if self.0.slots.release() {
             self.0.index.iter().for_each(|index| _ = index.1.release());

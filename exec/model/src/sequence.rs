@@ -110,7 +110,7 @@ impl Sequence {
         match &self.0 {
             Repr::Empty => Some(&[]),
             Repr::One(item) => Some(std::slice::from_ref(item)),
-            Repr::Many(items, range) => Some(&items.items[range.clone()]),
+            Repr::Many(items, range) => Some(items.get(range.clone())),
             Repr::Integers { .. } => None,
         }
     }
@@ -152,15 +152,16 @@ impl Sequence {
     pub fn into_vec(self) -> Result<Vec<Item>> {
         match self.0 {
             Repr::One(item) => Ok(vec![item]),
-            Repr::Many(buffer, range) if range.len() == buffer.items.len() => {
-                Ok(Arc::try_unwrap(buffer)
-                    .map_or_else(|shared| shared.items.clone(), |own| own.items))
-            }
+            Repr::Many(mut buffer, range) => match Arc::get_mut(&mut buffer).map(Buffer::own) {
+                Some(items) if items.len() == range.len() => Ok(std::mem::take(items)),
+                _ => Sequence(Repr::Many(buffer, range)).to_vec(),
+            },
             other => Sequence(other).to_vec(),
         }
     }
 
-    /// Adds `other` at the end. The longer of the two grows in place, unless it is shared.
+    /// Adds `other` at the end. The longer of the two grows in place; if it is shared, only at its end, and only
+    /// for the first of those that share it.
     #[inline]
     pub fn append(&mut self, other: Sequence) -> Result<()> {
         if self.is_empty() {
@@ -185,10 +186,18 @@ impl Sequence {
         {
             buffer.end_at(range);
             buffer.grow(other.len(), |items| other.move_to(items))?;
-            range.end = buffer.items.len();
+            range.end = buffer.own().len();
             return Ok(());
         }
-        let mut items = Vec::with_capacity(4);
+        if let (Repr::Many(buffer, range), Some(more)) = (&mut self.0, other.as_slice())
+            && buffer.extend_shared(range, more)
+        {
+            return Ok(());
+        }
+        let mut items = Vec::new();
+        if self.as_range().is_none() {
+            memory::reserve(&mut items, self.len() + self.len() / 2 + 3)?;
+        }
         std::mem::take(self).move_to(&mut items)?;
         other.move_to(&mut items)?;
         *self = items.into();
@@ -245,8 +254,8 @@ impl Sequence {
     pub(crate) fn release(&self) {
         match &self.0 {
             Repr::One(item) => item.release(),
-            Repr::Many(buffer, _) if buffer.charge.release() => {
-                buffer.items.iter().for_each(Item::release)
+            Repr::Many(buffer, range) if buffer.charge.release() => {
+                buffer.get(range.clone()).iter().for_each(Item::release)
             }
             _ => {}
         }
@@ -318,7 +327,7 @@ impl Sequence {
                 Item::Array(array) => {
                     array.iter().try_for_each(|member| with_stack(|| member.flatten_into(out)))?
                 }
-                _ => out.push(item.clone()),
+                _ => memory::reserve(out, 1).map(|()| out.push(item.clone()))?,
             }
         }
         Ok(())

@@ -16,7 +16,7 @@ pub(crate) type ResultTypes = [(SequenceType, Span)];
 
 #[inline]
 pub(crate) fn convert(ty: Option<&SequenceType>, value: &mut Sequence) -> Result<()> {
-    if let Some(ty) = ty.filter(|ty| !ty.accepts_unchanged(value)) {
+    if let Some(ty) = ty.filter(|ty| !ty.is_any() && !ty.accepts_unchanged(value)) {
         *value = ty.coerce(std::mem::take(value))?;
     }
     Ok(())

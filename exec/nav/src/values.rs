@@ -223,6 +223,9 @@ pub(crate) fn map_key(value: &Sequence) -> Result<Atomic> {
 
 /// The member of an array that a key or an argument names.
 pub(crate) fn array_member<'v>(array: &'v Array, key: &Sequence) -> Result<&'v Sequence> {
+    if let Some(Item::Atomic(Atomic::Integer(position, _))) = key.single() {
+        return array.member(*position);
+    }
     let key = SequenceType::atomic(AtomicType::Integer, Occurrence::One).coerce(key.clone())?;
     array.member(map_key(&key)?.as_i64().unwrap_or(0))
 }

@@ -112,6 +112,7 @@ impl<'a> Exec<'_, 'a> {
         match &op.kind {
             Kind::Constant(value) => Ok(Column::whole(self.narrowed(value), rows.len())),
             Kind::Var(var) => rows.column(*var),
+            Kind::Documents => self.all_documents(rows.len()),
             Kind::Sequence => {
                 let (members, mut all) = (self.eval_all(args, rows)?, Collector::default());
                 for row in 0..rows.len() {
@@ -123,6 +124,7 @@ impl<'a> Exec<'_, 'a> {
             }
             Kind::RequireNodes(code) => self.require_nodes(&args[0], rows, code),
             Kind::Root { document } => self.root(&args[0], rows, *document),
+            Kind::Match(_) if self.is_scan(op, rows) => self.collected(op, rows),
             Kind::Match(_) | Kind::Step(..) => self.nest(op, rows, usize::MAX),
             Kind::Beside(axis) => self.beside(op, rows, *axis),
             Kind::Order => {

@@ -1,7 +1,8 @@
 //! Fallbacks: their inputs come a batch at a time, and the navigational evaluator does the rest.
 
 use twigdb_atomic::Result;
-use twigdb_model::{Focus, Sequence};
+use twigdb_compile::ExprKind;
+use twigdb_model::{Focus, ItemType, Sequence};
 use twigdb_nav::{Content, Flow, Frame};
 use twigdb_plan::{Fallback, Op};
 
@@ -36,10 +37,18 @@ impl<'a> Exec<'_, 'a> {
         rows: &Rows<'_>,
     ) -> Result<Column> {
         let (inputs, mut frame) = (self.eval_all(args, rows)?, Frame::new(fallback.frame));
-        self.rowwise(&inputs, rows.len(), |exec, inputs| {
+        let mut compute = |exec: &mut Self, inputs: &[Sequence]| {
             let focus = enter(fallback, inputs, &mut frame);
             exec.nav.eval(&fallback.expr, &mut frame, &focus)
-        })
+        };
+        if let (ExprKind::InstanceOf { operand, ty }, [input]) = (&fallback.expr.kind, &inputs[..])
+            && matches!(operand.kind, ExprKind::Var(_))
+            && !matches!(&ty.item, ItemType::Node(test) if !test.is_plain())
+            && let Some(truths) = self.by_path(input, &mut compute)?
+        {
+            return Ok(truths);
+        }
+        self.rowwise(&inputs, rows.len(), compute)
     }
 
     /// Has the evaluator construct each row's nodes in place.

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, Error, Result, memory};
 use twigdb_model::{Item, Node, NodeKind, Sequence};
-use twigdb_twig::PathSet;
 
-use crate::batch::spill::{Buf, buf};
+use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Collector, Column, Home, NodeId, Nodes, Span, Strings, Values};
 use crate::worker::{Exec, OrStorage};
 
 /// A longer result of one row is kept as the evaluator gave it.
 const LONG_SEQUENCE: usize = 4096;
+const LONG_RANGE: usize = 16;
 
 fn all<T>(items: &[Item], convert: impl Fn(&Item) -> Option<T>) -> Option<Buf<T>> {
     let mut converted = buf([]);
@@ -38,8 +38,7 @@ impl Exec<'_, '_> {
                 };
                 let documents = ids.iter().all(|id| id.tree() == ids[0].tree())
                     && items.iter().all(is_document);
-                let home = documents
-                    .then(|| Home { tree: ids[0].tree(), paths: Arc::new(PathSet::documents()) });
+                let home = documents.then(|| Home::of_documents(ids[0].tree()));
                 Values::Nodes(Nodes { ids, home })
             }
             Item::Atomic(Atomic::Boolean(_)) => {
@@ -85,7 +84,25 @@ impl Exec<'_, '_> {
         }
         let column = column.trimmed();
         let whole = Span::new(0, column.values.len());
+        let as_range = |values: &Values| {
+            if let Values::Sequence(items) = values { items.as_range() } else { None }
+        };
         let flat = match &*column.values {
+            _ if (1..1 << 24).contains(&whole.len())
+                && column.values.pieces(whole).all(|(values, _)| {
+                    as_range(values).is_some() || matches!(**values, Values::Integers(_))
+                }) =>
+            {
+                let mut integers = buf([]);
+                for (values, span) in column.values.pieces(whole) {
+                    match (&**values, as_range(values)) {
+                        (Values::Integers(own), _) => integers.add_slice(&own[span.range()]),
+                        (_, range) => integers
+                            .add(span.range().map(|at| range.unwrap_or_default().0 + at as i64)),
+                    }
+                }
+                Some(Values::Integers(integers))
+            }
             Values::Items(items) => self.flat(items),
             Values::Sequence(items) if let Some(items) = items.as_slice() => self.flat(items),
             Values::Mixed(pieces)
@@ -181,7 +198,10 @@ impl Exec<'_, '_> {
                 let values =
                     if value.len() > 1 { Values::Sequence(value) } else { self.narrowed(&value) };
                 return Ok(Column::whole(values, 1));
-            } else if value.len() > LONG_SEQUENCE || long.is_some() {
+            } else if value.len()
+                > if value.as_range().is_some() { LONG_RANGE } else { LONG_SEQUENCE }
+                || long.is_some()
+            {
                 let long = long.get_or_insert_with(|| {
                     let mut earlier = Collector::default();
                     earlier.extend(&Column::nested(
@@ -201,6 +221,31 @@ impl Exec<'_, '_> {
             || Column::nested(self.narrowed_items(items), spans),
             |long| long.finish(rows),
         ))
+    }
+
+    /// As `rowwise`, for stored nodes and a question that their paths answer: it is asked once for each path.
+    pub fn by_path(
+        &mut self,
+        input: &Column,
+        compute: impl FnMut(&mut Self, &[Sequence]) -> Result<Sequence>,
+    ) -> Result<Option<Column>> {
+        let (Values::Nodes(nodes), ..=1) = (&*input.values, input.longest()) else {
+            return Ok(None);
+        };
+        let (mut known, mut firsts, mut places) =
+            (foldhash::HashMap::default(), Vec::new(), Vec::with_capacity(input.rows()));
+        let mut readers = self.worker.readers.borrow_mut();
+        for (span, row) in input.spans().zip(0..) {
+            let path = nodes.ids[span.range()]
+                .first()
+                .map(|id| readers.of(id.tree()).path(id.pre()).map(|path| (id.tree(), path)));
+            places.push(*known.entry(path.transpose().or_storage()?).or_insert_with(|| {
+                firsts.push(row);
+                firsts.len() as u32 - 1
+            }));
+        }
+        drop(readers);
+        Ok(Some(self.rowwise(&[input.take(&firsts)], firsts.len(), compute)?.take(&places)))
     }
 
     /// Whether `test` holds of the kind of every node.

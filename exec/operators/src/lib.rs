@@ -27,6 +27,7 @@ mod worker;
 
 use std::cell::RefCell;
 use std::io::Write;
+use std::ops::Range;
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
@@ -40,6 +41,7 @@ pub use twigdb_twig::Strategy;
 use batch::Rows;
 use batch::spill::Budget;
 pub use explain::Explanation;
+pub use output::{MakeParts, Share};
 use trees::Trees;
 use worker::{Exec, Shared, Worker};
 
@@ -49,6 +51,8 @@ pub struct Executor<'e> {
     pub context: &'e DynamicContext,
     /// The segments of the snapshot, by ordinal, as the context's documents refer to them.
     pub trees: &'e [Arc<StoredTree>],
+    /// The runs of live documents that are the default collection, each after the ordinal of its segment.
+    pub documents: &'e [(usize, Range<u32>)],
     pub strategy: Strategy,
     /// The bytes that sorts, joins and groups may hold before they spill.
     pub memory: usize,
@@ -65,6 +69,15 @@ impl Executor<'_> {
         })
     }
 
+    /// Has the threads make parts of the result, and gives those to `deliver` in order, until it breaks.
+    pub fn make_parts<T: Send>(
+        &self,
+        make: &MakeParts<'_, T>,
+        deliver: &mut dyn FnMut(T) -> Result<Flow>,
+    ) -> Result<()> {
+        self.execute(false, |exec, main, rows| exec.make_parts(main, rows, make, deliver).map(drop))
+    }
+
     pub fn serialize(&self, serializer: &mut Serializer<&mut dyn Write>) -> Result<()> {
         self.execute(false, |exec, main, rows| exec.write_result(main, rows, serializer))
     }
@@ -78,10 +91,16 @@ impl Executor<'_> {
     }
 
     fn plan(&self, trees: &Trees, nav: &mut Evaluator<'_>) -> Result<Plan> {
-        let focus = if twigdb_plan::reads_focus(self.program) {
-            nav.initial_focus()?
-        } else {
-            Focus::absent()
+        let is_given = self.context.context_item.is_some() || self.program.context_item.is_some();
+        let focus_is_database = self.context.has_database && !is_given;
+        let has_many_documents =
+            self.documents.len() > 1 || self.documents.iter().any(|(_, run)| run.len() > 1);
+        let focus = match twigdb_plan::reads_focus(self.program) {
+            _ if focus_is_database && has_many_documents => {
+                Focus { position: 1, size: 1, ..Focus::absent() }
+            }
+            true => nav.initial_focus()?,
+            false => Focus::absent(),
         };
         let mut bound = Vec::new();
         for (id, global) in (0..).map(GlobalId).zip(&self.program.globals) {
@@ -92,10 +111,10 @@ impl Executor<'_> {
                 bound.extend(nav.global(id).ok().map(|value| (id, value)));
             }
         }
-        let is_given = self.context.context_item.is_some() || self.program.context_item.is_some();
         let setting = Setting {
             focus: &focus,
-            focus_is_database: self.context.has_database && !is_given,
+            focus_is_database,
+            has_many_documents,
             bound: &bound,
             statistics: &statistics::Database { trees, nav: RefCell::new(nav) },
             reuse_matches: self.strategy != Strategy::Base,
@@ -117,6 +136,7 @@ impl Executor<'_> {
         let shared = Shared {
             plan: &plan,
             trees: &trees,
+            documents: self.documents,
             strategy: self.strategy,
             threads: self.threads,
             forced_morsel: self.forced_morsel,

@@ -53,6 +53,25 @@ impl Statistics for Database<'_, '_> {
         self.trees.iter().map(in_segment).sum()
     }
 
+    fn distinct_values(&self, pattern: &Pattern) -> Option<f64> {
+        let mut distinct = 0;
+        for tree in self.trees.iter() {
+            let matcher = Matcher::prepare(
+                &tree.segment,
+                pattern,
+                &PathSet::documents(),
+                Strategy::Auto,
+                1.0,
+            )
+            .ok()?;
+            for path in matcher.output_paths().paths()? {
+                let statistics = tree.segment.statistics(*path).ok()?;
+                distinct += statistics.distinct + statistics.uncovered;
+            }
+        }
+        Some(distinct as f64)
+    }
+
     /// A segment that cannot be read proves nothing, and fails the query when it is read in earnest.
     fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool {
         self.trees

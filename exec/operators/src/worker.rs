@@ -23,6 +23,7 @@ use crate::trees::{Readers, Trees};
 pub struct Shared<'s> {
     pub plan: &'s Plan,
     pub trees: &'s Arc<Trees>,
+    pub documents: &'s [(usize, std::ops::Range<u32>)],
     pub strategy: Strategy,
     pub threads: usize,
     pub forced_morsel: Option<usize>,
@@ -51,6 +52,8 @@ pub struct Worker<'s> {
     pub is_ahead_of_need: Cell<bool>,
     /// How many enclosing loops are trying their rows one by one after an error.
     pub retries: Cell<u8>,
+    /// The rows of the shared loop in hand, as a multiple of those that it has taken.
+    pub still_to_come: Cell<usize>,
     /// Set while this thread works on morsels, whose own loops are not shared again.
     pub has_morsels: Cell<bool>,
     pub profile: Option<RefCell<Profile>>,
@@ -77,6 +80,7 @@ impl<'s> Worker<'s> {
             demand: Cell::new(None),
             is_ahead_of_need: Cell::new(false),
             retries: Cell::new(0),
+            still_to_come: Cell::new(1),
             has_morsels: Cell::new(false),
             profile: profiled.then(|| RefCell::new(Profile::new(operators))),
         }

@@ -1,12 +1,13 @@
 //! Internal to twigdb, with no stable API: normalisation, pattern extraction and plan generation.
 //!
 //! A query is planned for one run, so its variables are constants and its statistics are exact. `lower` makes the
-//! focus explicit and inlines; `normalize` reduces unlike spellings to one form and grows tree patterns; `place`
-//! decides what is computed once, remembered or joined.
+//! focus explicit and inlines; `normalize` reduces unlike spellings to one form and grows tree patterns; `gtp`
+//! plans each FLWOR as one generalized tree pattern; `place` decides what is computed once, remembered or joined.
 
 mod creation_order;
 mod effort;
 mod free;
+pub mod gtp;
 mod lower;
 mod normalize;
 mod op;
@@ -38,6 +39,8 @@ pub trait Statistics {
     /// About how many matches the pattern has, from all the documents.
     fn matches(&self, pattern: &Pattern) -> f64;
 
+    /// About how many distinct values those have, if the value indexes know.
+    fn distinct_values(&self, pattern: &Pattern) -> Option<f64>;
     /// Whether every node that the pattern's `node` can match has a number as its value.
     fn all_numbers(&self, pattern: &Pattern, node: usize) -> bool;
 
@@ -50,6 +53,8 @@ pub struct Setting<'a> {
     pub focus: &'a Focus,
     /// Whether that focus is the database, from which `/` also starts where there is no focus.
     pub focus_is_database: bool,
+    /// Whether the database has several documents. They are not listed, so as a focus they leave its item empty.
+    pub has_many_documents: bool,
     /// The values that the caller gave to external variables.
     pub bound: &'a [(GlobalId, Sequence)],
     pub statistics: &'a dyn Statistics,
@@ -61,6 +66,8 @@ pub struct Setting<'a> {
 
 pub struct Plan {
     pub main: Op,
+    /// What the FLWORs of `main` and the units were planned from.
+    pub pattern: gtp::Gtp,
     /// Indexed by `PlanId`.
     pub units: Vec<Unit>,
     /// The program with its functions and globals calling into `units`, if any do.
@@ -100,7 +107,9 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
     let (mut builder, units) = lowering.finish();
 
     let mut operators = 0;
-    let mut finish = |op: Op, unit: Option<(Var, Vec<Var>)>| {
+    let mut pattern = gtp::Gtp::default();
+    let mut finish = |mut op: Op, unit: Option<(Var, Vec<Var>)>| {
+        gtp::plan(&mut builder, &mut pattern, &mut op);
         let mut op = place::place(&mut builder, op, unit);
         op.number(&mut operators);
         op
@@ -127,6 +136,7 @@ pub fn plan(program: &Program, setting: &Setting<'_>) -> Plan {
         creation_order::mark_above(root, &mut has_turns);
     }
     Plan {
+        pattern,
         has_turns,
         is_serial,
         main,

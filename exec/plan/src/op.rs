@@ -31,6 +31,8 @@ pub struct Op {
 pub enum Kind {
     Constant(Sequence),
     Var(Var),
+    /// All the documents of a database that has several. A pattern is matched from them with no list of them.
+    Documents,
     /// `[members...]`
     Sequence,
     /// `[input]`, which must hold only nodes, or else the error has this code.
@@ -145,6 +147,8 @@ pub struct Join {
     /// Whether the last argument is the test as written.
     pub is_rewritten: bool,
     pub far_end: Option<FarEnd>,
+    /// Each row's source is its own stretch of one sequence, which is indexed whole.
+    pub is_windowed: bool,
 }
 
 /// What ends the range of keys that an inequality leaves open.
@@ -192,7 +196,9 @@ pub enum Clause {
     GroupBy {
         anchor: Var,
         keys: Vec<(Var, Op, Collation)>,
-        regrouped: Vec<(Var, Op)>,
+        /// With `Count`, `Sum`, `Min` or `Max`, the variable is read only through that aggregate, and so may hold
+        /// partial results in place of its values.
+        regrouped: Vec<(Var, Op, Option<Intrinsic>)>,
     },
 }
 
@@ -218,15 +224,6 @@ pub enum ElementName {
     Fixed(QName),
     /// The operator's last argument gives it, with these prefixes.
     Computed(Namespaces),
-}
-
-impl Template {
-    /// The element's name, if it is fixed and no namespace is involved.
-    pub fn plain_name(&self) -> Option<&QName> {
-        let ElementName::Fixed(name) = &self.name else { return None };
-        let is_plain = self.attributes.iter().chain([name]).all(|name| name.uri().is_empty());
-        (is_plain && self.namespaces.is_empty()).then_some(name)
-    }
 }
 
 #[derive(Debug)]
@@ -280,7 +277,7 @@ macro_rules! each_op {
             Clause::OrderBy { keys, .. } => keys.into_iter().for_each(|key| $f(& $($m)? key.key)),
             Clause::GroupBy { keys, regrouped, .. } => {
                 keys.into_iter().for_each(|(_, op, _)| $f(op));
-                regrouped.into_iter().for_each(|(_, op)| $f(op));
+                regrouped.into_iter().for_each(|(_, op, _)| $f(op));
             }
         }
     };
@@ -366,6 +363,11 @@ impl Op {
             Kind::Constant(value) => Some(value),
             _ => None,
         }
+    }
+
+    /// Whether its value is known before the run, with no need to list it.
+    pub fn is_known(&self) -> bool {
+        matches!(self.kind, Kind::Constant(_) | Kind::Documents)
     }
 
     pub(crate) fn atomic(&self) -> Option<&Atomic> {

@@ -195,6 +195,9 @@ impl Shape {
         match kind {
             Kind::Constant(value) => Self::of_value(value),
             Kind::Var(_) => Self::ANY,
+            Kind::Documents => {
+                Self { at_most_one: false, origin: Origin::Stored, ..Self::one(Class::Node) }
+            }
             Kind::Sequence => Self::either(args).repeated(),
             Kind::RequireNodes(_) => {
                 Self { class: Class::Node, ordered: first.at_most_one, ..first }.failing()

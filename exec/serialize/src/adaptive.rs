@@ -32,6 +32,8 @@ impl Adaptive {
     }
 
     pub(crate) fn item(&mut self, item: &Item, out: &mut String) -> Result<()> {
+        // An item is written whole, and one that shares its parts can be very long.
+        twigdb_atomic::memory::check_room(2 * out.len())?;
         match item {
             Item::Atomic(value) => self.atomic(value, out),
             Item::Node(node) => self.node(node, out),

@@ -5,7 +5,14 @@ pub(crate) const SVG: &str = "http://www.w3.org/2000/svg";
 pub(crate) const MATHML: &str = "http://www.w3.org/1998/Math/MathML";
 
 fn listed(list: &str, name: &str) -> bool {
-    list.split(' ').any(|entry| entry.eq_ignore_ascii_case(name))
+    let (list, name) = (list.as_bytes(), name.as_bytes());
+    let Some(first) = name.first() else { return false };
+    let is_gap = |at: usize| list.get(at).is_none_or(|byte| *byte == b' ');
+    memchr::memchr_iter(first.to_ascii_lowercase(), list).any(|at| {
+        is_gap(at.wrapping_sub(1))
+            && is_gap(at + name.len())
+            && list.get(at..at + name.len()).is_some_and(|entry| entry.eq_ignore_ascii_case(name))
+    })
 }
 
 /// An element that has no end tag.

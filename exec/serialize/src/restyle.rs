@@ -92,8 +92,13 @@ fn layouts(element: &[u8]) -> Vec<bool> {
     layouts
 }
 
-/// Indents one whole element by the rule of `Markup`.
-pub(crate) fn indent(element: &[u8], out: &mut Vec<u8>) {
+/// Indents one whole element by the rule of `Markup`. `drain` is offered the output after each chunk of it.
+pub(crate) fn indent(
+    element: &[u8],
+    out: &mut Vec<u8>,
+    drain: &mut dyn FnMut(&mut Vec<u8>) -> Result<()>,
+) -> Result<()> {
+    let mut drained = out.len();
     let new_line = |depth: usize, out: &mut Vec<u8>| {
         out.push(b'\n');
         out.resize(out.len() + 2 * depth.min(DEEPEST_INDENT), b' ');
@@ -110,7 +115,12 @@ pub(crate) fn indent(element: &[u8], out: &mut Vec<u8>) {
         if token == Token::Start {
             open.push(layouts.next() == Some(true) && is_indented != Some(false));
         }
+        if out.len() >= drained + crate::CHUNK {
+            drain(out)?;
+            drained = out.len();
+        }
     }
+    Ok(())
 }
 
 /// The standard's methods write a few more characters as references. `None` if the markup has none of those.

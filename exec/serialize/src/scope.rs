@@ -22,7 +22,17 @@ impl OutputScope {
     /// Writes declarations, and puts them in force.
     pub fn extend(&mut self, declarations: &[Namespace], out: &mut Vec<u8>) {
         declarations.iter().for_each(|(prefix, uri)| write_declaration(prefix, uri, out));
+        self.assume(declarations);
+    }
+
+    /// Puts declarations in force that the caller has written.
+    #[inline]
+    pub fn assume(&mut self, declarations: &[Namespace]) {
         self.0.extend_from_slice(declarations);
+    }
+
+    pub fn bindings(&self) -> &[Namespace] {
+        &self.0
     }
 
     pub fn has_default(&self) -> bool {

@@ -17,7 +17,8 @@ pub fn to_string(value: &Sequence, parameters: &Parameters) -> Result<String> {
     let mut text = String::new();
     let mut writer = Standard::start(parameters, &mut text)?;
     for item in value.items()?.iter() {
-        writer.item(item, &mut text, &mut |_| Ok(()))?;
+        writer
+            .item(item, &mut text, &mut |text| twigdb_atomic::memory::check_room(2 * text.len()))?;
     }
     writer.finish(&mut text);
     Ok(text)

@@ -1,5 +1,7 @@
 //! What a strategy must provide.
 
+use std::ops::Range;
+
 use twigdb_storage::{Pre, Result};
 
 use crate::access::state::{MatchState, Sink};
@@ -37,7 +39,30 @@ pub(crate) trait Engine: Send {
         Ok(false)
     }
 
+    /// For a plan whose contexts are documents.
+    fn scanning(&self) -> Scanning {
+        Scanning::Unable
+    }
+
+    fn scan(&mut self, _: &mut MatchState, _: Range<Pre>, _: &mut Sink<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// What `scan` would find, if that is known without it.
+    fn count_within(&mut self, _: &mut MatchState, _: Range<Pre>) -> Result<Option<u64>> {
+        Ok(None)
+    }
+
     fn describe(&self, pattern: &Pattern, contexts: f64) -> Operator;
+}
+
+/// Which ranges of nodes a plan can take in place of a list of the documents in them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scanning {
+    Unable,
+    WholeDocuments,
+    /// The matches of adjacent ranges follow each other.
+    AnyRange,
 }
 
 /// The plan for a pattern that cannot match.

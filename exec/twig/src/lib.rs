@@ -18,6 +18,7 @@ mod summary;
 
 pub use choose::diagram::Diagram;
 pub use describe::{Counters, Description, Operator, OperatorKind};
+pub use engine::Scanning;
 pub use matcher::Matcher;
 pub use nested_list::NestedList;
 pub use pattern::{Comparison, Edge, EdgeAxis, Pattern, PatternNode, Test, ValueTest};

@@ -1,5 +1,6 @@
 //! The one interface to every strategy.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use twigdb_index::Segment;
@@ -7,6 +8,7 @@ use twigdb_storage::{Pre, Result};
 
 use crate::access::state::MatchState;
 use crate::choose::optimizer::{self, Plan};
+use crate::engine::Scanning;
 use crate::joins::grouping::{Ownership, Reordered, each_match};
 use crate::papers::{self, Task};
 use crate::{Counters, Description, NestedList, PathSet, Pattern, Strategy};
@@ -94,6 +96,21 @@ impl Matcher {
     /// returns false.
     pub fn select(&mut self, contexts: &[Pre], sink: &mut dyn FnMut(&[Pre]) -> bool) -> Result<()> {
         self.plan.engine.select(&mut self.state, contexts, &mut |_, nodes| Ok(sink(nodes)))
+    }
+
+    /// For a matcher whose contexts are documents.
+    pub fn scanning(&self) -> Scanning {
+        self.plan.engine.scanning()
+    }
+
+    /// As `select`, from the documents in a range that `scanning` allows.
+    pub fn scan(&mut self, range: Range<Pre>, sink: &mut dyn FnMut(&[Pre]) -> bool) -> Result<()> {
+        self.plan.engine.scan(&mut self.state, range, &mut |_, nodes| Ok(sink(nodes)))
+    }
+
+    /// How many nodes `scan` would give for whole documents, if the summary or the ranks of a list tell.
+    pub fn count_within(&mut self, range: Range<Pre>) -> Result<Option<u64>> {
+        self.plan.engine.count_within(&mut self.state, range)
     }
 
     /// The outer join: each context's matches in document order. Contexts may come in any order,

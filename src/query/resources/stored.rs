@@ -10,6 +10,8 @@ pub(crate) struct Stored {
     pub snapshot: Arc<Snapshot>,
     /// In step with the snapshot's segments.
     pub trees: Vec<Arc<StoredTree>>,
+    /// The runs of live documents, each after the place of its segment.
+    pub runs: Vec<(usize, std::ops::Range<u32>)>,
     all: OnceLock<Result<Sequence>>,
 }
 
@@ -17,7 +19,15 @@ impl Stored {
     pub fn new(snapshot: Arc<Snapshot>) -> Self {
         let segments = snapshot.segments().iter().zip(0..);
         let trees = segments.map(|(live, place)| StoredTree::new(Arc::clone(&live.segment), place));
-        Self { trees: trees.collect(), snapshot, all: OnceLock::new() }
+        let mut runs = Vec::new();
+        for (place, live) in snapshot.segments().iter().enumerate() {
+            let mut start = 0;
+            for end in live.dead.iter().chain([live.segment.document_count()]) {
+                runs.extend((start < end).then_some((place, start..end)));
+                start = end.saturating_add(1);
+            }
+        }
+        Self { trees: trees.collect(), runs, snapshot, all: OnceLock::new() }
     }
 
     pub fn document(&self, name: &str) -> Result<Option<Node>> {

@@ -10,15 +10,14 @@ use arrow_array::{ArrayRef, ListArray, RecordBatch};
 use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 use twigdb_atomic::{DateTime, Decimal, Error, Result};
-use twigdb_nav::Flow;
 
 use super::arrow_failure;
 use crate::table::scan::{Sink, Value, out_of_range};
 use crate::{Column, ColumnType};
 
 /// A batch ends at whichever of these it reaches first.
-const BATCH_ROWS: usize = 16 << 10;
-const BATCH_BYTES: usize = 8 << 20;
+pub(super) const BATCH_ROWS: usize = 16 << 10;
+pub(super) const BATCH_BYTES: usize = 8 << 20;
 
 /// Spark's default decimal type.
 const PRECISION: u8 = 38;
@@ -147,16 +146,15 @@ struct Lists {
     nulls: NullBufferBuilder,
 }
 
-pub(super) struct Batcher<F> {
+pub(super) struct Batcher {
     schema: SchemaRef,
     columns: Vec<(Values, Option<Lists>)>,
     rows: usize,
     bytes: usize,
-    emit: F,
 }
 
-impl<F: FnMut(RecordBatch) -> Result<Flow>> Batcher<F> {
-    pub(super) fn new(columns: &[Column], emit: F) -> Self {
+impl Batcher {
+    pub(super) fn new(columns: &[Column]) -> Self {
         let lists = |column| Lists {
             member: list_member(column),
             offsets: OffsetBufferBuilder::new(0),
@@ -165,15 +163,15 @@ impl<F: FnMut(RecordBatch) -> Result<Flow>> Batcher<F> {
         let builders = columns.iter().map(|column| {
             (Values::new(column.value_type()), column.holds_lists().then(|| lists(column)))
         });
-        Self { schema: schema(columns), columns: builders.collect(), rows: 0, bytes: 0, emit }
+        Self { schema: schema(columns), columns: builders.collect(), rows: 0, bytes: 0 }
     }
+}
 
-    /// Emits the rows collected so far, if there are any.
-    pub(super) fn flush(&mut self) -> Result<Flow> {
-        if std::mem::take(&mut self.rows) == 0 {
-            return Ok(Flow::Continue(()));
-        }
-        self.bytes = 0;
+impl Sink for Batcher {
+    type Part = RecordBatch;
+
+    fn take(&mut self) -> Result<RecordBatch> {
+        (self.rows, self.bytes) = (0, 0);
         let finish = |(values, lists): &mut (Values, Option<Lists>)| {
             let values = with_builder!(values, builder => Arc::new(builder.finish()) as ArrayRef);
             let Some(lists) = lists else { return Ok(values) };
@@ -184,11 +182,9 @@ impl<F: FnMut(RecordBatch) -> Result<Flow>> Batcher<F> {
         };
         let arrays =
             self.columns.iter_mut().map(finish).collect::<Result<_, _>>().map_err(arrow_failure)?;
-        (self.emit)(RecordBatch::try_new(self.schema.clone(), arrays).map_err(arrow_failure)?)
+        RecordBatch::try_new(self.schema.clone(), arrays).map_err(arrow_failure)
     }
-}
 
-impl<F: FnMut(RecordBatch) -> Result<Flow>> Sink for Batcher<F> {
     fn value(&mut self, column: usize, value: Value) -> Result<()> {
         self.bytes +=
             if let Value::String(text) = value { text.len() } else { 0 } + size_of::<u64>();
@@ -208,12 +204,8 @@ impl<F: FnMut(RecordBatch) -> Result<Flow>> Sink for Batcher<F> {
         Ok(())
     }
 
-    fn end_row(&mut self) -> Result<Flow> {
+    fn end_row(&mut self) -> bool {
         self.rows += 1;
-        if self.rows < BATCH_ROWS && self.bytes < BATCH_BYTES {
-            Ok(Flow::Continue(()))
-        } else {
-            self.flush()
-        }
+        self.rows >= BATCH_ROWS || self.bytes >= BATCH_BYTES
     }
 }

@@ -7,10 +7,11 @@ use std::io::{self, Write};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
+use arrow_select::concat::concat_batches;
 use twigdb_nav::Flow;
 use twigdb_serialize::write_failure;
 
-use self::builder::Batcher;
+use self::builder::{BATCH_BYTES, BATCH_ROWS, Batcher};
 use super::Table;
 use crate::query::run::Run;
 use crate::{Error, Pump, Result};
@@ -41,11 +42,30 @@ impl Table {
     fn for_each_batch(
         &self,
         run: &Run,
-        emit: impl FnMut(RecordBatch) -> twigdb_atomic::Result<Flow>,
+        mut emit: impl FnMut(RecordBatch) -> twigdb_atomic::Result<Flow>,
     ) -> Result<u64> {
-        let mut batcher = Batcher::new(self.columns(), emit);
-        let rows = self.scan(run, &mut batcher)?;
-        batcher.flush().map(|_| rows).map_err(Error::from_query)
+        // The threads' parts are small, and readers do better with large batches.
+        let (schema, mut parts, mut size) = (self.schema(), Vec::new(), (0, 0));
+        let mut flush = |parts: &mut Vec<RecordBatch>| match &std::mem::take(parts)[..] {
+            [] => Ok(Flow::Continue(())),
+            [only] => emit(only.clone()),
+            parts => emit(concat_batches(&schema, parts).map_err(arrow_failure)?),
+        };
+        let rows = self.scan(
+            run,
+            || Batcher::new(self.columns()),
+            |part| {
+                let (own, mut flow) =
+                    ((part.num_rows(), part.get_array_memory_size()), Flow::Continue(()));
+                size = (size.0 + own.0, size.1 + own.1);
+                if size.0 > BATCH_ROWS || size.1 > BATCH_BYTES {
+                    (flow, size) = (flush(&mut parts)?, own);
+                }
+                parts.extend(flow.is_continue().then_some(part));
+                Ok(flow)
+            },
+        )?;
+        flush(&mut parts).map(|_| rows).map_err(Error::from_query)
     }
 
     pub(super) fn write_arrow(&self, run: &Run, out: &mut (dyn Write + Send)) -> Result<u64> {

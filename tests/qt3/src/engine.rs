@@ -69,6 +69,7 @@ impl Prepared {
             program: &self.program,
             context: &self.context,
             trees: &self.trees,
+            documents: &[],
             strategy: twigdb_operators::Strategy::Auto,
             memory: MEMORY,
             threads: 1,

@@ -1,6 +1,6 @@
 //! Memory and threads change how a query runs, never what it gives.
 
-use twigdb::{Database, OpenOptions, Query};
+use twigdb::{Database, OpenOptions, Query, Strategy};
 
 use super::xmark::{AUCTION, query};
 use super::{analyze, figure, public_database};
@@ -45,6 +45,66 @@ fn sorts_joins_and_groups_spill_past_their_memory() {
             "{text}"
         );
     }
+}
+
+#[test]
+fn values_that_outgrow_the_memory_end_the_query_with_an_error() {
+    let database = rows(2_000);
+    let padding = "declare variable $x := string-join((1 to 2000) ! 'x');";
+    for text in [
+        "count(reverse(1 to 1500000))",
+        "count(reverse((1 to 100000) ! ($x || .)))",
+        "string-length(fold-left(1 to 40, 'a', function($s, $i) { $s || $s }))",
+        "string-length(string-join((1 to 100000) ! $x))",
+        "map:size(fold-left(1 to 100000, map {}, function($m, $i) { map:put($m, $i, $x || $i) }))",
+        "array:size(array { 1 to 1500000 })",
+        "string-length(serialize(fold-left(1 to 40, $x, function($a, $i) { [$a, $a] }), map { 'method': 'json' }))",
+        "count(array:flatten(fold-left(1 to 40, 1, function($a, $i) { [$a, $a] })))",
+        "count(<r>{(1 to 1000) ! collection()}</r>//a)",
+        "count(reverse((1 to 1000) ! document { collection() })/r)",
+        "declare function local:f($s) { string-length(local:f($s || $x) || $s) }; local:f('')",
+        "declare function local:f($n) { 1 + local:f(string($n)) }; local:f(0)",
+        "try { count(reverse(1 to 1500000)) } catch * { 0 }",
+    ] {
+        let query = Query::compile(&format!("{padding} {text}")).unwrap();
+        for strategy in [Strategy::Auto, Strategy::Nav] {
+            let execution = database.query(&query).strategy(strategy).memory(1);
+            match execution.explain(&analyze()) {
+                Err(error) => {
+                    assert!(error.to_string().contains("32 MiB of memory"), "{text}: {error}")
+                }
+                // A plan holds some of these in columns, which spill.
+                Ok(plan) => assert!(
+                    strategy == Strategy::Auto && figure(&plan, " bytes") > 0,
+                    "{text}: {plan}"
+                ),
+            }
+        }
+    }
+}
+
+#[test]
+fn values_that_are_gone_or_are_the_callers_do_not_count() {
+    let text = "let $x := string-join((1 to 20000) ! 'x') for $i in 1 to 3000 return (<a>{$x}</a>, map { $i: $x || $i }, $x || $i)";
+    for strategy in [Strategy::Auto, Strategy::Nav] {
+        let execution = Query::compile(text).unwrap().eval().strategy(strategy).memory(1);
+        assert_eq!(
+            execution.run().unwrap().collect::<twigdb::Result<Vec<_>>>().unwrap().len(),
+            9000
+        );
+        execution.write_to(&mut std::io::sink(), &Default::default()).unwrap();
+    }
+}
+
+#[test]
+fn an_element_that_waits_in_a_file_is_indented_as_the_evaluator_would() {
+    let text = "let $x := string-join((1 to 5000) ! 'é') return (1, <r>{(1 to 600) ! <a><b>{$x}&#x85;</b>{text {1}[. = 0]}</a>}</r>, <s/>)";
+    let indent = "declare namespace o = 'http://www.w3.org/2010/xslt-xquery-serialization'; declare option o:indent 'yes';";
+    let execution = Query::compile(&format!("{indent} {text}")).unwrap().eval();
+    let planned = printed(execution.clone()).unwrap();
+    assert!(
+        planned.len() > 6_000_000 && planned == printed(execution.strategy(Strategy::Nav)).unwrap()
+    );
 }
 
 #[test]

@@ -58,27 +58,27 @@ fn format_calendar(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequen
     if !language.is_empty() && !language.eq_ignore_ascii_case("en") {
         out.push_str("[Language: en]");
     }
-    let calendar = args.optional_string(3).unwrap_or("AD");
-    let calendar = expand_name(calendar, cx)
-        .filter(|name| {
-            !name.uri().is_empty() || CALENDARS.split(' ').any(|known| known == name.local())
-        })
-        .ok_or_else(|| {
-            Error::new("FOFD1340", format!("{calendar:?} is not the name of a calendar"))
-        })?;
-    let calendar = ["AD", "CE", "ISO"]
-        .into_iter()
-        .find(|supported| calendar.is("", supported))
-        .unwrap_or_else(|| {
-            out.push_str("[Calendar: AD]");
-            "AD"
-        });
+    let calendar =
+        args.optional_string(3).map_or(Ok(Some("AD")), |name| supported_calendar(name, cx))?;
+    let calendar = calendar.unwrap_or_else(|| {
+        out.push_str("[Calendar: AD]");
+        "AD"
+    });
     // A two-letter country code such as GB can also be the old name of a timezone.
     let place = args.optional_string(4).filter(|place| place.len() > 2);
     let local = place.and_then(|place| place::local_time(value, *ty, place, cx.now().year));
     let (value, zone_name) = local.as_ref().map_or((value, ""), |(value, name)| (value, name));
     date::format(value, *ty, args.string(1), date::Names { calendar, zone_name }, &mut out)?;
     Ok(out.into())
+}
+
+fn supported_calendar(name: &str, cx: &dyn CallContext) -> Result<Option<&'static str>> {
+    let calendar = expand_name(name, cx)
+        .filter(|name| {
+            !name.uri().is_empty() || CALENDARS.split(' ').any(|known| known == name.local())
+        })
+        .ok_or_else(|| Error::new("FOFD1340", format!("{name:?} is not the name of a calendar")))?;
+    Ok(["AD", "CE", "ISO"].into_iter().find(|supported| calendar.is("", supported)))
 }
 
 /// Reads `local`, `prefix:local` or `Q{uri}local`.

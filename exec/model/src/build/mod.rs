@@ -118,13 +118,6 @@ impl<R: Receiver + ?Sized> Builder<R> {
         self.is_pending
     }
 
-    /// Whether a child in no namespace may have to undeclare a default.
-    pub fn may_have_default_namespace(&self) -> bool {
-        let is_unsettled = |tag: &StartTag| !tag.bindings.is_empty() || !tag.name.uri().is_empty();
-        has_default_namespace(&self.scope)
-            || self.is_pending && self.tag.as_ref().is_some_and(is_unsettled)
-    }
-
     pub fn mode(&self) -> Construction {
         self.mode
     }

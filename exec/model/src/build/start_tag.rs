@@ -52,7 +52,7 @@ impl StartTag {
     }
 
     /// Settles the prefixes, and leaves in `bindings` only what differs from the parent's scope.
-    pub(super) fn fix_up(&mut self, scope: &[Namespace]) {
+    pub fn fix_up(&mut self, scope: &[Namespace]) {
         if self.name.uri().is_empty() {
             self.bindings.retain(|(prefix, _)| !prefix.is_empty());
         } else {

@@ -3,7 +3,8 @@
 use twigdb_atomic::{QName, Result, Str};
 
 use super::{Builder, Construction, Receiver, StartTag};
-use crate::node::memory::MemoryTree;
+use crate::IdKind;
+use crate::node::memory::{MemoryNode, MemoryTree};
 use crate::{Node, NodeKind};
 
 /// Builds one tree, whose root is the first document or element that is started. Adjacent text is merged.
@@ -87,6 +88,33 @@ impl Receiver for GrowingTree {
         self.tree.reserve(1, text.len())?;
         self.tree.push_text(self.parent, text);
         Ok(())
+    }
+
+    fn copy(&mut self, element: &Node) -> Result<bool> {
+        let Some((source, top)) = element.as_memory() else { return Ok(false) };
+        let (nodes, tree) = (&source.nodes[top..source.nodes[top].end], &mut self.tree);
+        // These would need the rules for namespaces and types.
+        if source.has_namespaces
+            || tree.has_namespaces
+            || nodes.iter().any(|node| node.is_any_type || node.id_kind != IdKind::Plain)
+        {
+            return Ok(false);
+        }
+        let (first, text) =
+            (tree.nodes.len(), nodes[0].value.start..nodes[nodes.len() - 1].value.end);
+        tree.reserve(nodes.len(), text.len())?;
+        let moved = |at: usize| at - text.start + tree.text.len();
+        let copies = nodes.iter().enumerate().map(|(at, node)| MemoryNode {
+            name: node.name.clone(),
+            parent: if at == 0 { self.parent } else { node.parent - top + first },
+            end: node.end - top + first,
+            value: moved(node.value.start)..moved(node.value.end),
+            ..*node
+        });
+        tree.nodes.extend(copies);
+        tree.text.push_str(&source.text[text]);
+        tree.note_size();
+        Ok(true)
     }
 
     fn leaf(&mut self, kind: NodeKind, name: Option<QName>, value: &str) -> Result<()> {

@@ -90,7 +90,7 @@ impl MemoryTree {
     }
 
     #[inline]
-    fn note_size(&mut self) {
+    pub fn note_size(&mut self) {
         self.charge.set(
             size_of::<Self>()
                 + self.nodes.capacity() * size_of::<MemoryNode>()

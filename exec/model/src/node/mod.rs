@@ -82,6 +82,10 @@ impl Node {
         }
     }
 
+    pub(crate) fn as_memory(&self) -> Option<(&MemoryTree, usize)> {
+        if let Repr::Memory { tree, index } = &self.0 { Some((tree, *index)) } else { None }
+    }
+
     pub(crate) fn root_of(tree: MemoryTree) -> Node {
         Node(Repr::Memory { tree: Arc::new(tree), index: 0 })
     }

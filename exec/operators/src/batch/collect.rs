@@ -2,19 +2,28 @@
 
 use std::sync::Arc;
 
+use twigdb_model::Sequence;
+
 use super::spill::{Add, Buf, buf};
 use super::{Column, Nodes, Piece, Span, Strings, Values};
 
-/// A longer run of untyped items is shared, not copied.
-const MAX_COPIED_ITEMS: usize = 256;
+/// A longer run of untyped items is shared, not copied. A range is better written out as integers, later.
+fn is_copied(items: &Sequence, span: Span) -> bool {
+    span.len() <= if items.as_range().is_some() { 16 } else { 256 }
+}
 
 /// Stays flat and typed for as long as what it is given allows.
-#[derive(Default)]
 pub struct ValuesBuilder {
     /// What came before `tail`, once types differ.
-    pieces: Vec<Piece>,
+    pieces: Buf<Piece>,
     tail: Option<Values>,
     len: usize,
+}
+
+impl Default for ValuesBuilder {
+    fn default() -> Self {
+        Self { pieces: buf([]), tail: None, len: 0 }
+    }
 }
 
 impl ValuesBuilder {
@@ -51,14 +60,12 @@ impl ValuesBuilder {
             (Some(Values::Strings(own)), Values::Strings(other))
                 if own.untyped == other.untyped =>
             {
-                span.range().for_each(|at| own.push(other.get(at)));
+                own.extend(other, span);
             }
             (Some(Values::Items(own)), Values::Items(other)) => {
                 own.extend_from_slice(&other[span.range()])
             }
-            (Some(Values::Items(own)), Values::Sequence(other))
-                if span.len() <= MAX_COPIED_ITEMS =>
-            {
+            (Some(Values::Items(own)), Values::Sequence(other)) if is_copied(other, span) => {
                 own.extend(span.range().filter_map(|at| other.get(at)));
             }
             _ => return self.append_unlike(source, span),
@@ -79,7 +86,7 @@ impl ValuesBuilder {
             Values::Integers(_) => Some(Values::Integers(buf([]))),
             Values::Doubles(_) => Some(Values::Doubles(buf([]))),
             Values::Strings(strings) => Some(Values::Strings(Strings::new(strings.untyped))),
-            Values::Sequence(_) if span.len() > MAX_COPIED_ITEMS => None,
+            Values::Sequence(items) if !is_copied(items, span) => None,
             Values::Items(_) | Values::Sequence(_) => Some(Values::Items(buf([]))),
             Values::Elements(_) => None,
         };

@@ -4,9 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use twigdb_atomic::QName;
-use twigdb_model::Node;
+use twigdb_model::{Namespace, Node, StartTag};
 use twigdb_plan::Template;
-use twigdb_serialize::escape_attribute;
+use twigdb_serialize::{OutputScope, escape_attribute};
 
 use super::{Column, Values};
 
@@ -16,8 +16,12 @@ pub struct Elements {
     pub parts: Vec<Column>,
     /// One for each row, or one for all.
     pub names: Vec<QName>,
-    /// Only where neither namespaces nor attributes among the content can change the markup.
-    pub tags: Option<Tags>,
+    /// Whether all the rows have the same tags: the name is fixed, and no attribute is among the content.
+    pub is_plain: bool,
+    /// For the place where they were first written.
+    pub tags: OnceLock<Tags>,
+    /// For each part, whether it is strings that need no escaping.
+    pub literal: Vec<bool>,
     /// For elements that will be written out of order: the markup of all, and where each ends. Gathering each from
     /// its many columns would miss the processor's caches.
     pub rendered: Option<OnceLock<(Vec<u8>, Vec<usize>)>>,
@@ -44,7 +48,7 @@ impl Elements {
 
     /// Whether the markup is little longer than the columns that it is made from.
     pub fn is_small(&self) -> bool {
-        self.tags.is_some()
+        self.is_plain
             && self.parts.iter().all(|part| {
                 part.total() <= part.values.len()
                     && match &*part.values {
@@ -72,8 +76,8 @@ pub struct Markup {
 }
 
 impl Markup {
-    fn new(parts: [&str; 3]) -> Self {
-        let (bytes, mut short) = (parts.concat().into_bytes(), [0; SHORT]);
+    fn new(parts: &[&[u8]]) -> Self {
+        let (bytes, mut short) = (parts.concat(), [0; SHORT]);
         short.iter_mut().zip(&bytes).for_each(|(own, byte)| *own = *byte);
         Self { short, bytes }
     }
@@ -95,43 +99,64 @@ pub struct Tags {
     /// Up to the first attribute value, or the whole start tag.
     open: Markup,
     /// What follows each attribute value.
-    pub after: Vec<Markup>,
+    after: Vec<Markup>,
     close: Markup,
-    /// For each part, whether it is strings that need no escaping.
-    pub literal: Vec<bool>,
+    /// The namespaces that were in force around it, and those that it declares.
+    pub scope: OutputScope,
+    pub declared: Vec<Namespace>,
+}
+
+pub fn literal_parts(template: &Template, parts: &[Column]) -> Vec<bool> {
+    let is_literal = |(index, column): (usize, &Column)| match &*column.values {
+        Values::Strings(strings) if strings.len() <= 2 * column.total() => {
+            let special = [*b"&<>", *b"\r\r\r", *b"\"\t\n"];
+            let special = &special[..if index < template.attributes.len() { 3 } else { 2 }];
+            !special.iter().any(|bytes| strings.contains_any(*bytes))
+        }
+        _ => false,
+    };
+    parts.iter().enumerate().map(is_literal).collect()
 }
 
 impl Tags {
-    pub fn of(name: &str, template: &Template, parts: &[Column]) -> Self {
-        let is_literal = |(index, column): (usize, &Column)| match &*column.values {
-            Values::Strings(strings) if strings.len() <= 2 * column.total() => {
-                let special = [*b"&<>", *b"\r\r\r", *b"\"\t\n"];
-                let special = &special[..if index < template.attributes.len() { 3 } else { 2 }];
-                !special.iter().any(|bytes| strings.contains_any(*bytes))
-            }
-            _ => false,
+    pub fn of(elements: &Elements, scope: &OutputScope) -> Self {
+        let Template { namespaces, attributes, .. } = &*elements.template;
+        let mut tag = StartTag {
+            name: elements.names[0].clone(),
+            bindings: namespaces.clone(),
+            attributes: attributes
+                .iter()
+                .map(|name| (name.clone(), Default::default(), Default::default()))
+                .collect(),
+            inherits_namespaces: true,
+            is_any_type: false,
         };
+        tag.fix_up(scope.bindings());
+        let (name, mut declarations) = (tag.name.to_string(), Vec::new());
+        OutputScope::default().extend(&tag.bindings, &mut declarations);
         let next = |index: usize| {
-            template
-                .attributes
+            tag.attributes
                 .get(index)
-                .map_or(">".into(), |name| format!(" {}=\"", name.local()))
+                .map_or(">".into(), |(name, ..)| format!(" {name}=\""))
+                .into_bytes()
         };
         Self {
-            open: Markup::new(["<", name, &next(0)]),
-            after: (1..=template.attributes.len())
-                .map(|index| Markup::new(["\"", &next(index), ""]))
+            open: Markup::new(&[b"<", name.as_bytes(), &declarations, &next(0)]),
+            after: (1..=attributes.len())
+                .map(|index| Markup::new(&[b"\"", &next(index)]))
                 .collect(),
-            close: Markup::new(["</", name, ">"]),
-            literal: parts.iter().enumerate().map(is_literal).collect(),
+            close: Markup::new(&[b"</", name.as_bytes(), b">"]),
+            scope: scope.clone(),
+            declared: tag.bindings,
         }
     }
 
-    /// `parts` starts with the attribute values.
     #[inline]
-    pub fn start(&self, parts: &[Column], row: usize, out: &mut Vec<u8>) {
+    pub fn start(&self, elements: &Elements, row: usize, out: &mut Vec<u8>) {
         self.open.write(out);
-        for ((after, column), is_literal) in self.after.iter().zip(parts).zip(&self.literal) {
+        for ((after, column), is_literal) in
+            self.after.iter().zip(&elements.parts).zip(&elements.literal)
+        {
             match &*column.values {
                 Values::Strings(strings) if *is_literal => {
                     strings.write(column.span(row).start, out)

@@ -12,7 +12,7 @@ mod values;
 pub use collect::{Collector, ValuesBuilder};
 pub use column::Column;
 pub use dictionary::Dictionary;
-pub use elements::{Elements, Tags};
+pub use elements::{Elements, Tags, literal_parts};
 pub use rows::Rows;
 pub use span::Span;
 pub use values::{Home, NodeId, Nodes, Piece, Strings, Values};

@@ -22,7 +22,7 @@ pub enum Values {
     /// A value from the navigational evaluator, which may be a range too long to write out.
     Sequence(Sequence),
     /// Runs of other values, none of them mixed.
-    Mixed(Vec<Piece>),
+    Mixed(Buf<Piece>),
 }
 
 pub struct Piece {
@@ -68,6 +68,10 @@ pub struct Home {
 }
 
 impl Home {
+    pub fn of_documents(tree: usize) -> Self {
+        Self { tree, paths: Arc::new(PathSet::documents()) }
+    }
+
     pub fn is(&self, other: &Self) -> bool {
         self.tree == other.tree
             && (Arc::ptr_eq(&self.paths, &other.paths) || self.paths == other.paths)
@@ -128,6 +132,14 @@ impl Strings {
     pub fn push(&mut self, text: &str) {
         self.append(text);
         self.close();
+    }
+
+    #[inline]
+    pub fn extend(&mut self, other: &Self, span: Span) {
+        let (start, base) = (other.offsets[span.start], self.bytes.len());
+        self.bytes.add_slice(&other.bytes[start..other.offsets[span.end]]);
+        self.offsets
+            .add(other.offsets[span.start + 1..=span.end].iter().map(|end| base + end - start));
     }
 
     /// Appends a string as it is. Most are short, and a copy of fixed length needs no call.

@@ -63,11 +63,12 @@ fn variable(plan: &Plan, var: Var) -> String {
 impl Explanation {
     pub(crate) fn of(worker: &Worker<'_>) -> Result<Self> {
         let plan = worker.shared.plan;
-        let (pattern, crossing_edges) = gtp::describe(plan);
-        let (tree, rewrites, matches) = operators::describe(worker)?;
+        let (pattern, crossing_edges, mut rewrites) = gtp::describe(plan);
+        let (tree, pruned, matches) = operators::describe(worker)?;
+        rewrites.extend(pruned);
         let twig = match (&plan.main.kind, plan.main.args.first()) {
             (Kind::Match(pattern), Some(from))
-                if from.constant().is_some() && from.shape.origin == Origin::Initial =>
+                if from.is_known() && from.shape.origin == Origin::Initial =>
             {
                 Some(Pattern::clone(pattern))
             }

@@ -118,7 +118,7 @@ impl Describer<'_> {
             .worker
             .profile
             .as_ref()
-            .filter(|_| !matches!(op.kind, Kind::Var(_) | Kind::Constant(_)))
+            .filter(|_| !matches!(op.kind, Kind::Var(_)) && !op.is_known())
         {
             let mut measure = profile.borrow().measures[op.id as usize].clone();
             for prepared in &self.worker.matchers.borrow()[op.id as usize] {
@@ -149,6 +149,19 @@ impl Describer<'_> {
                 return Ok((
                     Tree::new(constant_text(value, op.shape.class), Vec::new()),
                     self.constant(value)?,
+                ));
+            }
+            Kind::Documents => {
+                let runs = self.worker.shared.documents;
+                let (items, mut paths) =
+                    (runs.iter().map(|(_, run)| run.len() as f64).sum(), BTreeMap::new());
+                for (tree, run) in runs {
+                    paths.entry(*tree).or_insert((PathSet::documents(), 0.0)).1 +=
+                        run.len() as f64 / items;
+                }
+                return Ok((
+                    Tree::new(format!("{items} documents"), Vec::new()),
+                    Estimate { items, paths: Some(paths) },
                 ));
             }
             Kind::Var(var) => {
@@ -307,7 +320,7 @@ impl Describer<'_> {
             Use::Existence => "semi-join",
             Use::Absence => "anti-join",
             Use::Count => "counting join",
-            Use::Nodes if matches!(op.args[0].kind, Kind::Constant(_)) => "match",
+            Use::Nodes if op.args[0].is_known() => "match",
             Use::Nodes => "outer join",
         };
         let path = match &op.kind {
@@ -317,7 +330,9 @@ impl Describer<'_> {
         };
         let mut tree = match op.args[0].kind {
             Kind::Var(_) => Tree::new(format!("{join} {}{path}", input.label), Vec::new()),
-            Kind::Constant(_) => Tree::new(format!("{join} {path} in {}", input.label), Vec::new()),
+            Kind::Constant(_) | Kind::Documents => {
+                Tree::new(format!("{join} {path} in {}", input.label), Vec::new())
+            }
             _ => Tree::new(format!("{join} .{path}"), vec![input]),
         };
         if let Some((_, description)) = largest {
@@ -351,6 +366,7 @@ impl Describer<'_> {
         let probe = self.describe(&op.args[2], rows, Use::Nodes)?.0;
         let equality = join.comparison.operator() == CompareOp::Eq;
         let method = match (equality, wanted) {
+            _ if join.is_windowed => "by one table, cut to each row's stretch",
             (true, _) if join.lookup.is_some() => "by value index or hash table",
             (true, _) => "by hash table",
             _ if join.far_end == Some(FarEnd::Prefix) => "by the sorted keys that start with it",
@@ -403,12 +419,17 @@ impl Describer<'_> {
                     "sort back into the written order of the loops".into()
                 }
                 Clause::OrderBy { .. } => "sort".into(),
-                Clause::GroupBy { keys, .. } => {
+                Clause::GroupBy { keys, regrouped, .. } => {
                     rows = rows.sqrt().max(outer);
-                    format!(
-                        "group by {}",
-                        keys.iter().map(|key| self.name(key.0)).collect::<Vec<_>>().join(", ")
-                    )
+                    let keys: Vec<_> = keys.iter().map(|key| self.name(key.0)).collect();
+                    let partial = regrouped.iter().filter_map(|(var, _, fold)| {
+                        Some(format!(
+                            ", with a running {} in {}",
+                            format!("{:?}", (*fold)?).to_lowercase(),
+                            self.name(*var)
+                        ))
+                    });
+                    format!("group by {}{}", keys.join(", "), partial.collect::<String>())
                 }
             };
             children.push(Tree::new(label, inputs));

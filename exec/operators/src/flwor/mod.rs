@@ -1,27 +1,25 @@
 //! FLWOR clauses as a pipeline of batches. Each row remembers its *owner*: the row that the FLWOR is evaluated for.
 
 mod group;
+mod keys;
 mod sort;
+mod table;
+
+pub use table::Held;
 
 use twigdb_atomic::Result;
 use twigdb_nav::Flow;
-use twigdb_plan::{Clause, Op, Var};
+use twigdb_plan::{Clause, Op};
 
-use crate::batch::spill::{Add, Buf, buf};
-use crate::batch::{Collector, Column, Rows, Span, Values};
+use crate::batch::spill::buf;
+use crate::batch::{Column, Rows, Span, Values};
 use crate::batching::Positions;
 use crate::eval::{Sink, all_rows, rows_where};
-use crate::morsels::{Batch, Loop};
+use crate::morsels::Loop;
 use crate::worker::{Exec, MORE, proceed};
 
 /// Takes a batch of tuples, with their owners.
 pub type Tuples<'s, 'a> = dyn FnMut(&mut Exec<'_, 'a>, &Rows<'_>, &[u32]) -> Result<Flow> + 's;
-
-/// All the tuples at a clause that must see them all.
-struct Table {
-    owners: Buf<u32>,
-    columns: Vec<Column>,
-}
 
 fn through(owners: &[u32], rows: &[u32]) -> Vec<u32> {
     rows.iter().map(|row| owners[*row as usize]).collect()
@@ -59,7 +57,7 @@ impl<'a> Exec<'_, 'a> {
     ) -> Result<Flow> {
         self.after_lets(clauses, rows, |exec, clauses, rows| {
             if exec.may_share_value(op, rows)
-                && let Some(of) = Loop::of_clauses(clauses)
+                && let Some(of) = Loop::of_clauses(op, clauses)
             {
                 return exec.stream_shared(of, &op.args[0], rows, sink);
             }
@@ -91,56 +89,14 @@ impl<'a> Exec<'_, 'a> {
         let mut rest = |exec: &mut Exec<'_, 'a>, rows: &Rows<'_>, owners: &[u32]| {
             exec.pipeline(later, rows, owners, sink)
         };
-        match &clauses[at] {
-            Clause::OrderBy { anchor, keys, carried, limit } => {
-                let mut table = self.table(
-                    op,
-                    earlier,
-                    rows,
-                    keys.len() + carried.len(),
-                    |exec, rows, index| match keys.get(index) {
-                        Some(key) => exec.eval(&key.key, rows),
-                        None => rows.column(carried[index - keys.len()]),
-                    },
-                )?;
-                let columns = table.columns.split_off(keys.len());
-                let order = self.sorted_first(keys, &table, *limit)?;
-                self.replay(
-                    op,
-                    rows,
-                    *anchor,
-                    carried,
-                    &Table { columns, ..table },
-                    &order,
-                    &mut rest,
-                )
-            }
-            Clause::GroupBy { anchor, keys, regrouped } => {
-                let ops: Vec<_> = keys
-                    .iter()
-                    .map(|key| &key.1)
-                    .chain(regrouped.iter().map(|group| &group.1))
-                    .collect();
-                let table = self.table(op, earlier, rows, ops.len(), |exec, rows, index| {
-                    exec.eval(ops[index], rows)
-                })?;
-                let groups = self.grouped(keys, table)?;
-                let order = buf(0..groups.owners.len() as u32);
-                let vars: Vec<_> = keys
-                    .iter()
-                    .map(|key| key.0)
-                    .chain(regrouped.iter().map(|group| group.0))
-                    .collect();
-                self.replay(op, rows, *anchor, &vars, &groups, &order, &mut rest)
-            }
-            Clause::Count(var) => {
-                let mut positions = Positions::default();
-                self.tuples(op, earlier, rows, &mut |exec, rows, owners| {
-                    rest(exec, &rows.same().bind(*var, positions.next(owners)), owners)
-                })
-            }
-            Clause::For { .. } | Clause::Let { .. } | Clause::Where(_) => MORE,
-        }
+        let Clause::Count(var) = &clauses[at] else {
+            let held = self.hold(op, &clauses[..=at], rows)?;
+            return self.replay(op, rows, &held, &held.order, &mut rest);
+        };
+        let mut positions = Positions::default();
+        self.tuples(op, earlier, rows, &mut |exec, rows, owners| {
+            rest(exec, &rows.same().bind(*var, positions.next(owners)), owners)
+        })
     }
 
     /// Runs clauses that treat each row by itself.
@@ -213,76 +169,5 @@ impl<'a> Exec<'_, 'a> {
             }
             _ => sink(self, rows, owners),
         }
-    }
-
-    /// Collects `width` columns for all the tuples of `clauses`.
-    fn table(
-        &mut self,
-        op: &Op,
-        clauses: &[Clause],
-        rows: &Rows<'_>,
-        width: usize,
-        column: impl Fn(&mut Exec<'_, '_>, &Rows<'_>, usize) -> Result<Column> + Sync,
-    ) -> Result<Table> {
-        let (mut all, mut columns) = (buf([]), Vec::new());
-        columns.resize_with(width, Collector::default);
-        let of_batch = |exec: &mut Exec<'_, '_>, rows: &Rows<'_>| -> Result<Vec<Column>> {
-            (0..width).map(|index| column(exec, rows, index)).collect()
-        };
-        let mut add = |owners: &[u32], batch: Vec<Column>| {
-            all.add_slice(owners);
-            if u32::try_from(all.len()).is_err() {
-                return Err(twigdb_atomic::Error::limit(
-                    "more than 2^32 rows cannot be sorted or grouped",
-                ));
-            }
-            columns.iter_mut().zip(&batch).for_each(|(collector, column)| collector.extend(column));
-            MORE
-        };
-        let _ = match Loop::of_clauses(clauses).filter(|_| self.may_share_value(op, rows)) {
-            Some(of) => self.share_columns::<(usize, Vec<Column>)>(
-                of,
-                rows,
-                &|exec, batch, take| {
-                    let Batch::Tuples(rows) = batch else { return MORE };
-                    let columns = of_batch(exec, rows)?;
-                    take(exec, (rows.len(), columns))
-                },
-                &mut |_, (len, batch)| add(&vec![0; len], batch),
-            ),
-            None => self.tuples(op, clauses, rows, &mut |exec, rows, owners| {
-                add(owners, of_batch(exec, rows)?)
-            }),
-        }?;
-        Ok(Table {
-            columns: columns.into_iter().map(|column| column.finish(all.len())).collect(),
-            owners: all,
-        })
-    }
-
-    /// Sends the rows of a table on, in batches.
-    #[expect(clippy::too_many_arguments, reason = "each is a different part of one loop")]
-    fn replay(
-        &mut self,
-        op: &Op,
-        rows: &Rows<'_>,
-        anchor: Var,
-        vars: &[Var],
-        table: &Table,
-        mut order: &[u32],
-        sink: &mut Tuples<'_, 'a>,
-    ) -> Result<Flow> {
-        while !order.is_empty() {
-            let picks;
-            (picks, order) = order.split_at(self.pace(op).min(order.len()));
-            let owners = through(&table.owners, picks);
-            let batch = rows.take(&owners).anchored(anchor);
-            let batch = vars
-                .iter()
-                .zip(&table.columns)
-                .fold(batch, |batch, (var, column)| batch.bind_items(*var, column.take(picks)));
-            proceed!(self.paced(op, picks.len(), |exec| sink(exec, &batch, &owners)));
-        }
-        MORE
     }
 }

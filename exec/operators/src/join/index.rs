@@ -429,6 +429,25 @@ impl Matches {
         Some(Column::window(&probes.values, Span::new(0, self.found.len())))
     }
 
+    /// Cuts the ranges of equal keys to the items in each row's window. Gives the column whose spans then name them.
+    pub fn keep_within(&mut self, probes: &Column, windows: &Column) -> Column {
+        let mut found = buf([]);
+        let spans = buf(probes.spans().zip(windows.spans()).map(|(probe, window)| {
+            let start = found.len();
+            found.extend(self.ranges(probe).map(|range| {
+                let before = |end: usize| {
+                    range.start
+                        + self.index.entries[range.range()]
+                            .partition_point(|item| (*item as usize) < end)
+                };
+                Span { start: before(window.start), end: before(window.end) }
+            }));
+            Span { start, end: found.len() }
+        }));
+        self.found = found;
+        Column::nested(probes.values.clone(), spans)
+    }
+
     /// Whether each row matches one range, in which no item comes twice.
     pub fn are_ranges(&self) -> bool {
         self.single && self.index.distinct

@@ -10,11 +10,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use twigdb_atomic::Result;
+use twigdb_nav::Flow;
 use twigdb_plan::{Comparison, FarEnd, Join, Op};
 
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values, ValuesBuilder};
-use crate::eval::rows_where;
+use crate::eval::{Sink, all_rows, rows_where};
+use crate::morsels::{Batch, Compute, Loop};
 use crate::worker::{Exec, MORE};
 
 pub use index::{Keyed, Matches, by_code};
@@ -39,6 +41,8 @@ impl Wanted {
 /// The side of a join that stays the same, for one row of the loop that it depends on.
 pub struct JoinSide {
     owner: u32,
+    /// Of a join over windows: the sequence that they are cut from.
+    whole: Option<Arc<Values>>,
     /// Probes sent to the value index so far.
     looked_up: AtomicUsize,
     source: Mutex<Option<Arc<BuildSide>>>,
@@ -47,7 +51,7 @@ pub struct JoinSide {
 /// `None` where a key could not be computed.
 struct BuildSide(Option<(Column, Keyed)>);
 
-impl Exec<'_, '_> {
+impl<'a> Exec<'_, 'a> {
     pub fn join(
         &mut self,
         op: &Op,
@@ -55,6 +59,9 @@ impl Exec<'_, '_> {
         rows: &Rows<'_>,
         wanted: Wanted,
     ) -> Result<Column> {
+        if join.is_windowed {
+            return self.join_windows(op, join, rows, wanted);
+        }
         let (scope, owners) = match join.anchor {
             Some(anchor) => rows.loop_of(anchor)?,
             None => (&self.worker.shared.top, vec![0; rows.len()].into()),
@@ -66,18 +73,59 @@ impl Exec<'_, '_> {
         let (mut all, mut start) = (Collector::default(), 0);
         for len in &runs {
             let owner = owners[start];
-            let new =
-                || JoinSide { owner, looked_up: AtomicUsize::new(0), source: Mutex::default() };
+            let new = || JoinSide {
+                owner,
+                whole: None,
+                looked_up: AtomicUsize::new(0),
+                source: Mutex::default(),
+            };
             let side = scope.state().joins.get(op.id).filter(|side| side.owner == owner);
             let side = side.unwrap_or_else(|| scope.state().joins.set(op.id, new()));
             if runs.len() == 1 {
-                return self.probe(op, join, &side, rows, wanted);
+                return self.probe(op, join, &side, rows, wanted, None);
             }
             let picks: Vec<_> = (start as u32..(start + len) as u32).collect();
-            all.extend(&self.probe(op, join, &side, &rows.take(&picks), wanted.with_items())?);
+            all.extend(&self.probe(
+                op,
+                join,
+                &side,
+                &rows.take(&picks),
+                wanted.with_items(),
+                None,
+            )?);
             start += len;
         }
         Ok(all.finish(rows.len()))
+    }
+
+    /// Indexes the whole sequence once the windows of a batch cover it twice over.
+    fn join_windows(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        rows: &Rows<'_>,
+        wanted: Wanted,
+    ) -> Result<Column> {
+        let (windows, sides) =
+            (self.eval(&op.args[0], rows)?, &self.worker.shared.top.state().joins);
+        let side = sides.get(op.id).filter(|side| {
+            side.whole.as_ref().is_some_and(|whole| Arc::ptr_eq(whole, &windows.values))
+        });
+        let side = side.or_else(|| {
+            let new = JoinSide {
+                owner: 0,
+                whole: Some(windows.values.clone()),
+                looked_up: 0.into(),
+                source: Mutex::default(),
+            };
+            (windows.total() / 2 > windows.values.len()).then(|| sides.set(op.id, new))
+        });
+        match side {
+            Some(side) => self.probe(op, join, &side, rows, wanted, Some(&windows)),
+            None => self.filter_items(op, join, rows, |exec, sink| {
+                exec.split(&op.args[0], &all_rows(rows), &windows, sink)
+            }),
+        }
     }
 
     fn probe(
@@ -87,6 +135,7 @@ impl Exec<'_, '_> {
         side: &JoinSide,
         rows: &Rows<'_>,
         wanted: Wanted,
+        windows: Option<&Column>,
     ) -> Result<Column> {
         let mut probes = match self.eval(&op.args[2], rows) {
             Ok(probes) => self.typed(probes)?.trimmed(),
@@ -99,7 +148,13 @@ impl Exec<'_, '_> {
         let built = side.source.lock().clone();
         if built.is_none() {
             let asked = side.looked_up.fetch_add(probes.total(), Relaxed) + probes.total();
-            if let Some(found) = self.look_up(op, join, rows, &probes, asked)? {
+            // A table that will be needed is built now, by all threads, and not later by each.
+            let expected = if asked > 1 {
+                asked.saturating_mul(self.worker.still_to_come.get())
+            } else {
+                asked
+            };
+            if let Some(found) = self.look_up(op, join, rows, &probes, expected)? {
                 self.note(op, "probed the value index");
                 return Ok(found);
             }
@@ -107,7 +162,7 @@ impl Exec<'_, '_> {
         let source = match built {
             Some(source) => source,
             None => {
-                let source = Arc::new(self.source(op, join, &rows.take(&[0]))?);
+                let source = Arc::new(self.source(op, join, side, &rows.take(&[0]))?);
                 side.source.lock().insert(source).clone()
             }
         };
@@ -117,6 +172,9 @@ impl Exec<'_, '_> {
             return self.nested_loop(op, join, rows);
         };
         self.note(op, matches.index.method());
+        if let Some(windows) = windows {
+            probes = matches.keep_within(&probes, windows);
+        }
         match join.far_end {
             Some(FarEnd::Prefix) if !matches.keep_prefixed(&probes) => {
                 return self.nested_loop(op, join, rows);
@@ -150,9 +208,12 @@ impl Exec<'_, '_> {
         let spans = buf(probes.spans().map(|probe| {
             positions.clear();
             let first = matches.ranges(probe).next().unwrap_or_default();
-            if !matches!(wanted, Wanted::First(count) if matches.are_ranges() && matches.index.scan_for(first, count, &mut positions)) {
+            let wanted = if let Wanted::First(count) = wanted { count } else { usize::MAX };
+            if !(matches.are_ranges() && matches.index.scan_for(first, wanted, &mut positions)) {
                 positions.clear();
-                matches.ranges(probe).for_each(|range| positions.extend_from_slice(&matches.index.entries[range.range()]));
+                matches.ranges(probe).for_each(|range| {
+                    positions.extend_from_slice(&matches.index.entries[range.range()])
+                });
                 positions.sort_unstable();
                 positions.dedup();
             }
@@ -164,17 +225,37 @@ impl Exec<'_, '_> {
     }
 
     /// The items of the source, and their keys.
-    fn source(&mut self, op: &Op, join: &Join, row: &Rows<'_>) -> Result<BuildSide> {
+    fn source(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        side: &JoinSide,
+        row: &Rows<'_>,
+    ) -> Result<BuildSide> {
         let (mut items, mut keys) = (ValuesBuilder::default(), Collector::default());
-        let source = self.eval(&op.args[0], row)?;
-        let built = self.split(&op.args[0], &[0], &source, &mut |exec, owners, batch| {
-            batch.as_window().into_iter().for_each(|window| items.append(&batch.values, window));
-            keys.extend(&exec.eval(
-                &op.args[1],
-                &row.take(owners).anchored(join.var).bind(join.var, batch.clone()),
-            )?);
+        let mut add = |_: &mut Exec<'_, '_>, [batch, own]: [Column; 2]| {
+            batch.spans().for_each(|span| items.append(&batch.values, span));
+            keys.extend(&own);
             MORE
-        });
+        };
+        let source = match &side.whole {
+            Some(whole) => Column::same(Span::new(0, whole.len()), whole.clone(), 1),
+            None => self.eval(&op.args[0], row)?,
+        };
+        let shares = self.may_share_value(&op.args[1], row);
+        let compute: &Compute<'_, [Column; 2]> = &|exec, batch, take| {
+            let Batch::Tuples(rows) = batch else { return MORE };
+            let columns = [rows.column(join.var)?, exec.eval(&op.args[1], rows)?];
+            take(exec, columns)
+        };
+        let built = self.each_of_column(
+            Loop::each(join.var, &op.args[0]),
+            row,
+            &source,
+            shares,
+            compute,
+            &mut add,
+        );
         match built {
             Err(error) if error.is_catchable() => Ok(BuildSide(None)),
             Err(error) => Err(error),
@@ -228,8 +309,18 @@ impl Exec<'_, '_> {
 
     fn nested_loop(&mut self, op: &Op, join: &Join, rows: &Rows<'_>) -> Result<Column> {
         self.note(op, "fell back on a nested loop");
+        self.filter_items(op, join, rows, |exec, sink| exec.item_batches(&op.args[0], rows, sink))
+    }
+
+    fn filter_items(
+        &mut self,
+        op: &Op,
+        join: &Join,
+        rows: &Rows<'_>,
+        items: impl FnOnce(&mut Self, &mut Sink<'_, 'a>) -> Result<Flow>,
+    ) -> Result<Column> {
         let mut all = Collector::default();
-        let _ = self.item_batches(&op.args[0], rows, &mut |exec, owners, items| {
+        let _ = items(self, &mut |exec, owners, items| {
             let keep = exec.join_test(op, join, rows, owners, items)?;
             for row in rows_where(&keep, true).into_iter().map(|row| row as usize) {
                 all.push(owners[row] as usize, &items.values, items.span(row));

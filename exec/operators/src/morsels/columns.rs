@@ -5,12 +5,12 @@ use twigdb_nav::Flow;
 use twigdb_plan::{Kind, Op};
 
 use super::{Batch, Consumer, Loop, Morsel};
-use crate::batch::{Column, Rows};
+use crate::batch::{Column, Rows, Span};
 use crate::eval::Sink;
 use crate::worker::{Exec, MORE, proceed};
 
 type Take<'t, 'a, T> = dyn FnMut(&mut Exec<'_, 'a>, T) -> Result<Flow> + 't;
-type Compute<'c, T> =
+pub type Compute<'c, T> =
     dyn for<'a> Fn(&mut Exec<'_, 'a>, Batch<'_>, &mut Take<'_, 'a, T>) -> Result<Flow> + Sync + 'c;
 
 struct Columns<'c, 'a, T> {
@@ -76,6 +76,27 @@ impl<'a> Exec<'_, 'a> {
         take: &mut Take<'_, 'a, T>,
     ) -> Result<Flow> {
         self.share_loop(of, row, &mut Columns { compute, take })
+    }
+
+    /// As `share_columns`, over items that are already there, and on this thread alone unless it `shares`.
+    pub fn each_of_column<T: Send>(
+        &mut self,
+        of: Loop<'_>,
+        row: &Rows<'_>,
+        items: &Column,
+        shares: bool,
+        compute: &Compute<'_, T>,
+        take: &mut Take<'_, 'a, T>,
+    ) -> Result<Flow> {
+        let (all, mut consumer) = (
+            Morsel { of, row, items, span: Span::new(0, items.total()), before: 0 },
+            Columns { compute, take },
+        );
+        if shares {
+            self.run_round(all, &mut { f64::MAX }, &mut consumer)
+        } else {
+            consumer.alone(self, all)
+        }
     }
 
     /// Streams the items of a loop, or for each of its tuples those of `result`.

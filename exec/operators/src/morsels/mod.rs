@@ -2,7 +2,10 @@
 //! order. So the result, the first error and the order in which doubles are added are those of one thread.
 
 mod columns;
+mod slices;
 mod threads;
+
+pub use columns::Compute;
 
 use std::time::{Duration, Instant};
 
@@ -13,16 +16,17 @@ use twigdb_plan::{Clause, Kind, Op, Var};
 use crate::batch::spill::buf;
 use crate::batch::{Collector, Column, Rows, Span, Values};
 use crate::batching::FULL_BATCH;
+use crate::flwor::Held;
 use crate::worker::{Exec, MORE, proceed};
 
 /// Starting a thread and warming its caches pays if at least this much work is left.
-const WORTH_A_THREAD: Duration = Duration::from_micros(1200);
+pub const WORTH_A_THREAD: Duration = Duration::from_micros(1200);
 /// A morsel should take about this long: enough to hide the hand-over, and little to hold in memory.
 const MORSEL_TIME: Duration = Duration::from_micros(400);
 /// How many items of the source are gathered before threads are started on them.
 const ROUND: usize = 1 << 17;
 
-/// A `for` and the clauses after it, a predicate, or just each item of a path.
+/// A `for`, a sort or a grouping with the clauses after it, a predicate, or just each item of a path.
 #[derive(Clone, Copy)]
 pub struct Loop<'l> {
     source: &'l Op,
@@ -30,6 +34,9 @@ pub struct Loop<'l> {
     filter: Option<(Var, &'l [Op])>,
     /// The variable, its position, and the later clauses.
     body: Option<(Var, Option<Var>, &'l [Clause])>,
+    /// For a FLWOR that sorts or groups: its clauses through the last that does, and the rest.
+    halves: Option<(&'l [Clause], &'l [Clause])>,
+    held: Option<&'l Held>,
 }
 
 /// Some consecutive items of a loop.
@@ -76,19 +83,39 @@ impl<'l> Loop<'l> {
             .then(|| Self::over(op, None))
     }
 
-    pub fn of_clauses(clauses: &'l [Clause]) -> Option<Self> {
+    pub fn each(var: Var, source: &'l Op) -> Self {
+        Self { source, filter: None, body: Some((var, None, &[])), halves: None, held: None }
+    }
+
+    pub fn of_clauses(op: &'l Op, clauses: &'l [Clause]) -> Option<Self> {
+        if let Some(at) = clauses.iter().rposition(|clause| !clause.is_rowwise()) {
+            let halves = Some(clauses.split_at(at + 1));
+            return (!matches!(clauses[at], Clause::Count(_))).then_some(Self {
+                source: op,
+                filter: None,
+                body: None,
+                halves,
+                held: None,
+            });
+        }
         let [Clause::For { var, at, allowing_empty: false, source }, later @ ..] = clauses else {
             return None;
         };
-        later.iter().all(Clause::is_rowwise).then(|| Self::over(source, Some((*var, *at, later))))
+        Some(Self::over(source, Some((*var, *at, later))))
     }
 
     fn over(source: &'l Op, body: Option<(Var, Option<Var>, &'l [Clause])>) -> Self {
         match source.kind {
             Kind::Filter { var, position: None } if body.is_none_or(|(_, at, _)| at.is_none()) => {
-                Self { source: &source.args[0], filter: Some((var, &source.args[1..])), body }
+                Self {
+                    source: &source.args[0],
+                    filter: Some((var, &source.args[1..])),
+                    body,
+                    halves: None,
+                    held: None,
+                }
             }
-            _ => Self { source, filter: None, body },
+            _ => Self { source, filter: None, body, halves: None, held: None },
         }
     }
 }
@@ -112,6 +139,15 @@ impl<'a> Exec<'_, 'a> {
         consumer: &mut C,
     ) -> Result<Flow> {
         let (mut before, mut fastest) = (0, f64::MAX);
+        if let Some((clauses, _)) = of.halves {
+            let held = self.hold(of.source, clauses, row)?;
+            let (of, span) = (Loop { held: Some(&held), ..of }, Span::new(0, held.order.len()));
+            return self.run_round(
+                Morsel { of, row, items: &Column::empty(1), span, before },
+                &mut fastest,
+                consumer,
+            );
+        }
         let mut run = |exec: &mut Exec<'_, 'a>, items: &Column| {
             let round = Morsel { of, row, items, span: Span::new(0, items.total()), before };
             before += items.total();
@@ -167,7 +203,13 @@ impl<'a> Exec<'_, 'a> {
                 });
             }
             let (span, start) = (Span::new(left.start, pace.min(left.len())), Instant::now());
-            proceed!(consumer.alone(self, Morsel { span, ..round }));
+            let outer = self
+                .worker
+                .still_to_come
+                .replace((round.before + left.end) / (round.before + span.end));
+            let flow = consumer.alone(self, Morsel { span, ..round });
+            self.worker.still_to_come.set(outer);
+            proceed!(flow);
             // The first batch also builds the tables of joins.
             if round.before + span.start > 0 {
                 *fastest = fastest.min(start.elapsed().as_secs_f64() / span.len() as f64);
@@ -193,6 +235,19 @@ impl<'a> Exec<'_, 'a> {
         each: &mut dyn FnMut(&mut Exec<'_, 'a>, Batch<'_>) -> Result<Flow>,
     ) -> Result<Flow> {
         let Morsel { of, row, items, span, before } = morsel;
+        if let (Some((_, later)), Some(held)) = (of.halves, of.held) {
+            return self.replay(
+                of.source,
+                row,
+                held,
+                &held.order[span.range()],
+                &mut |exec, rows, owners| {
+                    exec.pipeline(later, rows, owners, &mut |exec, rows, _| {
+                        each(exec, Batch::Tuples(rows))
+                    })
+                },
+            );
+        }
         let mut position = (before + span.start) as i64;
         let mut passed = |exec: &mut Exec<'_, 'a>, owners: &[u32], items: &Column| {
             let Some((var, at, later)) = of.body else { return each(exec, Batch::Items(items)) };

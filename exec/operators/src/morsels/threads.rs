@@ -42,7 +42,7 @@ impl<T> Drop for Leaving<'_, T> {
 impl<'a> Exec<'_, 'a> {
     /// Calls `work` for each of `count` morsels, and `deliver` with the results in order, on this thread.
     /// Each thread has its own `S`. A panic in either is raised again here.
-    pub(super) fn run_morsels<S: Default, T: Send>(
+    pub fn run_morsels<S: Default, T: Send>(
         &mut self,
         count: usize,
         work: &(dyn Fn(&mut Exec<'_, '_>, &mut S, usize) -> T + Sync),

@@ -10,7 +10,7 @@ use twigdb_nav::{Content, leaves};
 use twigdb_plan::{ElementName, Kind, Op, Template};
 
 use crate::batch::spill::buf;
-use crate::batch::{Column, Elements, Rows, Span, Strings, Tags, Values};
+use crate::batch::{Column, Elements, Rows, Span, Strings, Values, literal_parts};
 use crate::batching::FIRST_BATCH;
 use crate::worker::{Exec, OrStorage};
 
@@ -31,7 +31,7 @@ impl Exec<'_, '_> {
             Values::Items(items) if items.len() <= column.total() => {
                 Ok(Some(items.iter().all(is_plain)))
             }
-            Values::Elements(elements) => Ok(Some(elements.tags.is_some())),
+            Values::Elements(elements) => Ok(Some(elements.is_plain)),
             Values::Items(_) | Values::Sequence(_) | Values::Mixed(_) => Ok(None),
             _ => Ok(Some(true)),
         };
@@ -94,7 +94,7 @@ impl Exec<'_, '_> {
         }
         let (args, names) = self.element_names(op, template, rows)?;
         let (mut parts, mut is_plain) =
-            (Vec::with_capacity(args.len()), template.plain_name().is_some());
+            (Vec::with_capacity(args.len()), matches!(template.name, ElementName::Fixed(_)));
         for arg in args {
             let part = self.eval(arg, rows)?;
             let part = self.texts_joined(&part)?.unwrap_or(part);
@@ -103,7 +103,9 @@ impl Exec<'_, '_> {
         }
         let elements = Elements {
             template: template.clone(),
-            tags: is_plain.then(|| Tags::of(names[0].local(), template, &parts)),
+            is_plain,
+            tags: OnceLock::new(),
+            literal: if is_plain { literal_parts(template, &parts) } else { Vec::new() },
             names,
             parts,
             rendered: None,

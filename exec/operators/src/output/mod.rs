@@ -2,5 +2,8 @@
 
 mod construct;
 mod parallel;
+mod shares;
 mod stream;
 mod write;
+
+pub use shares::{MakeParts, Share};

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use twigdb_atomic::Result;
-use twigdb_model::{Builder, NodeKind};
+use twigdb_model::{Builder, Node, NodeKind, Receiver};
 use twigdb_plan::{Kind, Op, Template};
 use twigdb_serialize::Serializer;
 
@@ -23,6 +23,18 @@ pub type Output<'o, 'w> = Builder<&'o mut Serializer<&'w mut dyn Write>>;
 fn plain<'p>(output: &'p mut Output<'_, '_>) -> Out<'p> {
     let (xml, bytes) = output.receiver.plain_xml();
     Out { xml, bytes, scratch: String::new() }
+}
+
+/// The element that is all of a node's markup.
+fn only_element(node: Node) -> Result<Option<Node>> {
+    let children: Vec<_> = match node.kind() {
+        NodeKind::Document => node.children().take(2).collect::<Result<_>>()?,
+        _ => vec![node],
+    };
+    Ok(<[Node; 1]>::try_from(children)
+        .ok()
+        .map(|[only]| only)
+        .filter(|only| only.kind() == NodeKind::Element))
 }
 
 fn is_atomic(values: &Values, span: Span) -> bool {
@@ -82,7 +94,7 @@ impl<'a> Exec<'_, 'a> {
             Kind::Flwor(clauses) => self.charged(Some(op.id), |exec| {
                 exec.after_lets(clauses, rows, |exec, clauses, rows| {
                     if exec.may_share(op, rows)
-                        && let Some(of) = Loop::of_clauses(clauses)
+                        && let Some(of) = Loop::of_clauses(op, clauses)
                     {
                         return exec.share_loop(
                             of,
@@ -131,10 +143,9 @@ impl<'a> Exec<'_, 'a> {
         self.charged(None, |exec| {
             let mode = |exec: &Self, place| exec.nav.statics(place).construction;
             for (values, span) in runs(part) {
-                let is_plain = matches!(&**values, Values::Elements(elements) if elements.tags.is_some()
-                    && output.can_build_in_place(NodeKind::Element, mode(exec, elements.place))
-                    && !output.may_have_default_namespace());
-                for start in span.range().step_by(ITEMS_BETWEEN_DRAINS) {
+                let is_plain = matches!(&**values, Values::Elements(elements)
+                    if elements.is_plain && output.can_build_in_place(NodeKind::Element, mode(exec, elements.place)));
+for start in span.range().step_by(ITEMS_BETWEEN_DRAINS) {
                     exec.nav.check_cancelled()?;
                     let some = Span { start, end: span.end.min(start + ITEMS_BETWEEN_DRAINS) };
                     if output.is_inside() {
@@ -168,6 +179,14 @@ impl<'a> Exec<'_, 'a> {
                 Values::Elements(elements) if is_plain => {
                     output.receiver.start_item()?;
                     self.write_element(elements, at, &mut plain(output))?;
+                    output.receiver.end_item()?;
+                }
+                Values::Nodes(nodes)
+                    if output.receiver.takes_events_of(NodeKind::Element)
+                        && let Some(element) = only_element(self.node(nodes.ids[at])?)? =>
+                {
+                    output.receiver.start_item()?;
+                    output.receiver.copy(&element)?;
                     output.receiver.end_item()?;
                 }
                 _ => self.add_items(output, values, Span::new(at, 1))?,

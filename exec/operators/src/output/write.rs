@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use twigdb_atomic::{Error, Result};
+use twigdb_atomic::Result;
 use twigdb_model::{Item, NodeKind};
 use twigdb_serialize::{XmlWriter, escape_text};
 
-use crate::batch::{Column, Elements, Span, Values};
+use crate::batch::{Column, Elements, Span, Tags, Values};
 use crate::worker::{Exec, OrStorage};
 
 /// Where bytes go, and what turns nodes into them.
@@ -24,8 +24,12 @@ impl Exec<'_, '_> {
         row: usize,
         out: &mut Out<'_>,
     ) -> Result<()> {
+        let tags = elements.tags.get_or_init(|| Tags::of(elements, &out.xml.scope));
+        if tags.scope != out.xml.scope {
+            return self.render_element(elements, &Tags::of(elements, &out.xml.scope), row, out);
+        }
         let Some(rendered) = &elements.rendered else {
-            return self.render_element(elements, row, out);
+            return self.render_element(elements, tags, row, out);
         };
         let (bytes, ends) = match rendered.get() {
             Some(rendered) => rendered,
@@ -33,7 +37,7 @@ impl Exec<'_, '_> {
                 let (mut bytes, mut ends) = (Vec::new(), vec![0]);
                 let mut own = Out { xml: out.xml, bytes: &mut bytes, scratch: String::new() };
                 for row in 0..elements.len() {
-                    self.render_element(elements, row, &mut own)?;
+                    self.render_element(elements, tags, row, &mut own)?;
                     ends.push(own.bytes.len());
                 }
                 rendered.get_or_init(|| (bytes, ends))
@@ -43,13 +47,20 @@ impl Exec<'_, '_> {
         Ok(())
     }
 
-    fn render_element(&mut self, elements: &Elements, row: usize, out: &mut Out<'_>) -> Result<()> {
-        let Some(tags) = &elements.tags else {
-            return Err(Error::limit("internal error: an element is not plain"));
-        };
-        tags.start(&elements.parts, row, out.bytes);
-        let start = out.bytes.len();
-        for (column, is_literal) in elements.parts.iter().zip(&tags.literal).skip(tags.after.len())
+    fn render_element(
+        &mut self,
+        elements: &Elements,
+        tags: &Tags,
+        row: usize,
+        out: &mut Out<'_>,
+    ) -> Result<()> {
+        tags.start(elements, row, out.bytes);
+        let (start, outer_scope) = (out.bytes.len(), out.xml.scope.mark());
+        if !tags.declared.is_empty() {
+            out.xml.scope.assume(&tags.declared);
+        }
+        for (column, is_literal) in
+            elements.parts.iter().zip(&elements.literal).skip(elements.template.attributes.len())
         {
             let span = column.span(row);
             match (span.len(), &*column.values) {
@@ -65,6 +76,7 @@ impl Exec<'_, '_> {
                 _ => self.write_content(&column.values, span, &mut false, out)?,
             }
         }
+        out.xml.scope.restore(outer_scope);
         tags.end(out.bytes.len() == start, out.bytes);
         Ok(())
     }
@@ -124,7 +136,7 @@ impl Exec<'_, '_> {
         out: &mut Out<'_>,
     ) -> Result<bool> {
         match &**values {
-            Values::Elements(elements) if elements.tags.is_some() => {
+            Values::Elements(elements) if elements.is_plain => {
                 self.write_element(elements, at, out)?
             }
             Values::Nodes(nodes) => {

@@ -3,6 +3,7 @@
 mod navigate;
 mod order;
 mod prepared;
+mod scan;
 
 use twigdb_atomic::{Error, Result};
 use twigdb_model::{Item, NodeKind, Pre};
@@ -12,6 +13,7 @@ use twigdb_twig::NestedList;
 
 use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Home, NodeId, Nodes, Rows, Span, Values};
+use crate::early_exit::{Demand, Direction};
 use crate::eval::Sink;
 use crate::worker::{Exec, MORE, OrStorage, proceed};
 
@@ -106,8 +108,18 @@ impl<'a> Exec<'_, 'a> {
         contexts: &[Pre],
         sink: &mut Sink<'_, 'a>,
     ) -> Result<Flow> {
+        self.stream_nodes(home, sink, |found| method.select(contexts, found))
+    }
+
+    /// Gives `sink` the nodes that `find` finds, as one row's.
+    fn stream_nodes(
+        &mut self,
+        home: &Home,
+        sink: &mut Sink<'_, 'a>,
+        find: impl FnOnce(&mut dyn FnMut(&[Pre]) -> bool) -> twigdb_storage::Result<()>,
+    ) -> Result<Flow> {
         let mut flow = MORE;
-        let selected = method.select(contexts, &mut |found| {
+        let selected = find(&mut |found| {
             let nodes = Nodes { ids: buf(tagged(home.tree, found)), home: Some(home.clone()) };
             self.worker.volume.set(self.worker.volume.get().wrapping_add(found.len()));
             flow = self
@@ -121,6 +133,9 @@ impl<'a> Exec<'_, 'a> {
 
     /// The inner join, for one row.
     pub fn select(&mut self, op: &Op, rows: &Rows<'_>, sink: &mut Sink<'_, 'a>) -> Result<Flow> {
+        if self.is_scan(op, rows) {
+            return self.scan(op, rows, None, sink);
+        }
         let contexts = self.contexts(op, rows)?;
         match &*contexts.values {
             Values::Nodes(nodes) => self.select_from(op, nodes, contexts.span(0), sink),
@@ -199,6 +214,13 @@ impl<'a> Exec<'_, 'a> {
     /// The semi join: whether each row has a match.
     pub fn semi(&mut self, op: &Op, rows: &Rows<'_>) -> Result<Vec<bool>> {
         let found = self.charged(Some(op.id), |exec| {
+            if exec.is_scan(op, rows) {
+                let demand = Some(Demand { direction: Direction::Any, by_item: false });
+                let flow = exec.on_demand(demand, |exec| {
+                    exec.scan(op, rows, None, &mut |_, _, _| crate::worker::ENOUGH)
+                })?;
+                return Ok(vec![flow.is_break()]);
+            }
             let contexts = exec.contexts(op, rows)?;
             let Values::Nodes(nodes) = &*contexts.values else {
                 return Ok(exec
@@ -259,6 +281,14 @@ impl<'a> Exec<'_, 'a> {
 
     pub fn count_matches(&mut self, op: &Op, rows: &Rows<'_>) -> Result<Vec<i64>> {
         let counts = self.charged(Some(op.id), |exec| {
+            if exec.is_scan(op, rows) {
+                let (mut known, mut found) = (0, 0);
+                let _ = exec.scan(op, rows, Some(&mut known), &mut |_, _, part| {
+                    found += part.total() as u64;
+                    MORE
+                })?;
+                return Ok(vec![(known + found) as i64]);
+            }
             let contexts = exec.contexts(op, rows)?;
             let Values::Nodes(nodes) = &*contexts.values else {
                 return Ok(exec
@@ -317,6 +347,20 @@ impl<'a> Exec<'_, 'a> {
 
     pub fn root(&mut self, input: &Op, rows: &Rows<'_>, document: bool) -> Result<Column> {
         let input = self.eval(input, rows)?;
+        if let (Values::Nodes(Nodes { ids, home }), Some(window)) =
+            (&*input.values, input.as_window())
+        {
+            let mut roots = buf([]);
+            for id in &ids[window.range()] {
+                let segment = &self.worker.shared.trees[id.tree()].segment;
+                let root = segment.document_of(id.pre()).and_then(|own| segment.document_root(own));
+                roots.push(NodeId::new(id.tree(), root.or_storage()?));
+            }
+            return Ok(Column::dense(Values::Nodes(Nodes {
+                ids: roots,
+                home: home.as_ref().map(|home| Home::of_documents(home.tree)),
+            })));
+        }
         let roots = self.rowwise(&[input], rows.len(), |_, nodes| {
             let roots = nodes[0]
                 .iter()

@@ -141,6 +141,14 @@ impl Exec<'_, '_> {
     }
 
     /// Takes the operator's plan for a segment out of the cache, since its consumer may run the operator again.
+    pub(super) fn take_kept(&self, op: &Op, tree: usize) -> Option<Prepared> {
+        let kept = &mut self.worker.matchers.borrow_mut()[op.id as usize];
+        kept.iter()
+            .rposition(|prepared| prepared.output.tree == tree)
+            .map(|at| kept.swap_remove(at))
+    }
+
+    /// That plan if it suits these contexts, or else a new one.
     pub(super) fn take_prepared(
         &mut self,
         op: &Op,
@@ -148,12 +156,7 @@ impl Exec<'_, '_> {
         contexts: &[Pre],
         home: Option<&Home>,
     ) -> Result<Prepared> {
-        let kept = {
-            let kept = &mut self.worker.matchers.borrow_mut()[op.id as usize];
-            kept.iter()
-                .rposition(|prepared| prepared.output.tree == tree)
-                .map(|at| kept.swap_remove(at))
-        };
+        let kept = self.take_kept(op, tree);
         let mut paths = match (home, &kept) {
             (Some(home), _) if home.paths.paths().is_some() => home.paths.clone(),
             (_, Some(kept)) if kept.contexts.paths().is_none() => kept.contexts.clone(),
@@ -184,6 +187,18 @@ impl Exec<'_, '_> {
         } else {
             (paths.node_count(segment) as usize).min(seen << 8).max(seen)
         };
+        self.prepare(op, tree, paths, seen, expected)
+    }
+
+    pub(super) fn prepare(
+        &self,
+        op: &Op,
+        tree: usize,
+        paths: Arc<PathSet>,
+        seen: usize,
+        expected: usize,
+    ) -> Result<Prepared> {
+        let segment = &self.worker.shared.trees[tree].segment;
         let method =
             Method::new(op, segment, &paths, self.worker.shared.strategy, expected as f64)?;
         let output = Home { tree, paths: Arc::new(method.output_paths().clone()) };

@@ -1,14 +1,16 @@
 //! Calls of built-in functions. A few that see most of a query's data have a kernel for flat values.
 
 use twigdb_atomic::Result;
-use twigdb_functions::{Builtin, Intrinsic};
+use twigdb_functions::{Builtin, Flags, Intrinsic};
 use twigdb_model::Focus;
-use twigdb_plan::Op;
+use twigdb_plan::{Op, Slice};
 
 use super::aggregate::aggregate;
+use super::as_doubles;
 use super::text::string_kernel;
 use crate::batch::spill::buf;
 use crate::batch::{Column, Dictionary, Rows, Span, Values};
+use crate::positions::cut;
 use crate::worker::Exec;
 
 fn distinct_strings(input: &Column) -> Option<Column> {
@@ -32,6 +34,20 @@ fn kernel(name: Intrinsic, args: &[Column]) -> Option<Column> {
         }
         (Intrinsic::Tail, [input]) => {
             Some(input.map_spans(|span| Span { start: span.end.min(span.start + 1), ..span }))
+        }
+        (Intrinsic::Subsequence, [input, bounds @ ..])
+            if bounds.iter().all(|own| own.spans().all(|span| span.len() == 1)) =>
+        {
+            let bounds: Vec<_> = bounds.iter().map(Column::trimmed).collect();
+            let numbers: Vec<_> =
+                bounds.iter().map(|own| as_doubles(&own.values, true)).collect::<Option<_>>()?;
+            let spans = input.spans().enumerate().map(|(row, span)| {
+                let bound = |at: usize| numbers.get(at).map(|own| own[bounds[at].span(row).start]);
+                let kept =
+                    twigdb_functions::subsequence_range(bound(0).unwrap_or_default(), bound(1));
+                cut(span, Slice { from_end: false, skip: kept.start, take: kept.len() })
+            });
+            Some(Column::nested(input.values.clone(), buf(spans)))
         }
         (Intrinsic::Abs, [input]) if input.longest() <= 1 => {
             let input = input.trimmed();
@@ -59,9 +75,9 @@ impl Exec<'_, '_> {
         }
         let args = self.eval_all(&op.args, rows)?;
         let flat = match (name, &args[..]) {
-            (Some(Intrinsic::Name | Intrinsic::LocalName), [input]) => {
-                self.node_names(input, builtin.is(Intrinsic::LocalName))?
-            }
+            (_, [input]) if builtin.has(Flags::OF_NAME) => self.by_path(input, |exec, node| {
+                exec.nav.call_builtin(builtin, node, &Focus::absent(), op.span)
+            })?,
             (Some(Intrinsic::IndexOf), [values, search]) => self.index_of(op, values, search)?,
             _ if let Some(value) = name.and_then(|name| kernel(name, &args)) => Some(value),
             _ => self.call_textual(op, builtin, &args)?,

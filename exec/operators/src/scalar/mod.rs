@@ -15,6 +15,7 @@ use crate::batch::spill::{Add, Buf, buf};
 use crate::batch::{Column, Rows, Strings, Values};
 use crate::worker::Exec;
 
+pub use aggregate::aggregate;
 pub use compare::LongOperand;
 
 /// All the values as doubles, if they are numbers or, where `untyped` allows, untyped values that cast to numbers.

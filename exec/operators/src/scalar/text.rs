@@ -3,13 +3,13 @@
 use memchr::memmem::Finder;
 use twigdb_atomic::{AtomicType, Result, parse_double};
 use twigdb_functions::{Builtin, Intrinsic, TextArguments};
-use twigdb_model::{ItemType, NodeKind};
+use twigdb_model::ItemType;
 use twigdb_plan::Op;
 
 use super::as_doubles;
 use crate::batch::spill::{Buf, buf};
 use crate::batch::{Column, Span, Strings, Values};
-use crate::worker::{Exec, OrStorage};
+use crate::worker::Exec;
 
 /// The strings of an argument of type `xs:string?`, in which nothing counts as "".
 fn texts(column: &Column) -> Option<impl ExactSizeIterator<Item = &str>> {
@@ -171,32 +171,5 @@ impl Exec<'_, '_> {
             _ => Values::Strings(results.strings),
         };
         Ok(Some(Column::nested(values, spans)))
-    }
-
-    /// `name` or `local-name` of stored nodes, from the path summary.
-    pub(super) fn node_names(&mut self, input: &Column, is_local: bool) -> Result<Option<Column>> {
-        let (Values::Nodes(nodes), ..=1) = (&*input.values, input.longest()) else {
-            return Ok(None);
-        };
-        let (mut names, mut readers) =
-            (Strings::with_capacity(false, input.rows()), self.worker.readers.borrow_mut());
-        for span in input.spans() {
-            for id in &nodes.ids[span.range()] {
-                let (path, segment) = (
-                    readers.of(id.tree()).path(id.pre()).or_storage()?,
-                    &self.worker.shared.trees[id.tree()].segment,
-                );
-                if let Some(name) = segment.summary().name(path) {
-                    let is_local = is_local || segment.summary().kind(path) == NodeKind::Namespace;
-                    names.append(if is_local {
-                        segment.names().local(name)
-                    } else {
-                        segment.names().qualified(name)
-                    });
-                }
-            }
-            names.close();
-        }
-        Ok(Some(Column::dense(Values::Strings(names))))
     }
 }

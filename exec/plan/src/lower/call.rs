@@ -21,8 +21,10 @@ impl Lowering<'_> {
         if used.position != used.size {
             return self.focus_part(focus, if used.position { 1 } else { 2 }, span);
         }
-        if used.any() || builtin.has(Flags::HIGHER_ORDER) || !self.compares_by_codepoint(span) {
+        if used.any() || !self.compares_by_codepoint(span) {
             return None;
+        } else if builtin.has(Flags::HIGHER_ORDER) {
+            return self.as_loop(builtin.intrinsic()?, arguments, span, scope, focus);
         }
         let arguments = self.lower_all(arguments, scope, focus);
         Some(self.build.call(builtin, arguments, span))

@@ -34,6 +34,7 @@ fn is_strict(kind: &ExprKind) -> bool {
             | NamespaceNode { .. }
             | Document(_)
             | DynamicCall(..)
+            | Lookup { .. }
             | MapConstructor(_)
             | SquareArray(_)
             | CurlyArray(_)
@@ -41,7 +42,8 @@ fn is_strict(kind: &ExprKind) -> bool {
 }
 
 /// Whether a call from the evaluator into the executor is likely to pay for itself.
-fn is_worth_planning(expr: &Expr) -> bool {
+/// `windows` are variables that are likely to hold many nodes.
+fn is_worth_planning(expr: &Expr, windows: &[VarId]) -> bool {
     let is_operator = match &expr.kind {
         ExprKind::Path(..)
         | ExprKind::Filter(..)
@@ -65,6 +67,7 @@ fn is_worth_planning(expr: &Expr) -> bool {
             ExprKind::Root => true,
             ExprKind::Path(left, _) | ExprKind::Filter(left, _) => {
                 matches!(left.kind, ExprKind::Global(_))
+                    || matches!((&left.kind, &expr.kind), (ExprKind::Var(var), ExprKind::Path(..)) if windows.contains(var))
                     || matches!(left.kind, ExprKind::Call(builtin, _) if builtin.has(Flags::OPENS_DOCUMENTS) || builtin.is(Intrinsic::Root))
                     || matches!(&expr.kind, ExprKind::Filter(_, test) if has_step(test))
             }
@@ -182,7 +185,7 @@ impl Lowering<'_> {
             bodies.chain(self.program.globals.iter().filter_map(|global| global.init.as_ref()));
         // The initial focus may hold nodes from globals, which a second program would build again.
         if self.program.context_item.is_some()
-            || !bodies.any(|body| free::any(&body.expr, &mut is_worth_planning))
+            || !bodies.any(|body| free::any(&body.expr, &mut |expr| is_worth_planning(expr, &[])))
         {
             return None;
         }
@@ -203,7 +206,13 @@ impl Lowering<'_> {
         if let ExprKind::InlineFunction { function, .. } = &mut expr.kind {
             self.plan_function(Arc::make_mut(function));
         }
-        let inner = Focus::Loop([None; 3]);
+        let (inner, outer_windows) = (Focus::Loop([None; 3]), self.windows.len());
+        if let ExprKind::Flwor { clauses, .. } = &expr.kind {
+            self.windows.extend(clauses.iter().filter_map(|clause| match clause {
+                core::Clause::Window(window) if !window.sliding => Some(window.var),
+                _ => None,
+            }));
+        }
         expr.children_mut(|child, relation| {
             self.plan_within(
                 child,
@@ -211,6 +220,7 @@ impl Lowering<'_> {
                 if relation == core::Focus::New { &inner } else { focus },
             );
         });
+        self.windows.truncate(outer_windows);
     }
 
     /// Whether the expression is one loop that hands each item to a function which constructs nodes. The evaluator
@@ -232,7 +242,7 @@ impl Lowering<'_> {
 
     /// Hands the outermost paths and FLWORs of an expression over to units.
     fn plan_within(&mut self, expr: &mut Expr, variables: &[Variable], focus: &Focus) {
-        if !is_worth_planning(expr) || self.only_dispatches(expr) {
+        if !is_worth_planning(expr, &self.windows) || self.only_dispatches(expr) {
             return self.plan_below(expr, variables, focus);
         }
         let span: Span = expr.span;

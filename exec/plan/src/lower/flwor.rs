@@ -11,7 +11,7 @@ use crate::{Class, Clause, Kind, Op, Shape, SortKey, Var};
 /// Whether repeating the operator costs about as little as holding its value.
 pub fn is_cheap(op: &Op) -> bool {
     match &op.kind {
-        Kind::Constant(_) | Kind::Var(_) => true,
+        Kind::Constant(_) | Kind::Documents | Kind::Var(_) => true,
         Kind::Root { .. } | Kind::RequireNodes(_) => is_cheap(&op.args[0]),
         Kind::Match(pattern) => {
             let plain = pattern.spine().len() == pattern.nodes.len();
@@ -33,7 +33,7 @@ impl Lowering<'_> {
         clauses: &mut Vec<Clause>,
     ) {
         let reads = scope.reads[var.index()];
-        let trivial = matches!(value.kind, Kind::Constant(_) | Kind::Var(_));
+        let trivial = value.is_known() || matches!(value.kind, Kind::Var(_));
         // In a loop, a path from its variables is matched once and reused; `where` can still see through the clause.
         let in_loop = clauses.iter().any(|clause| matches!(clause, Clause::For { .. }));
         let is_repeatable =
@@ -99,7 +99,8 @@ impl Lowering<'_> {
         for clause in written {
             self.clause(clause, span, scope, focus, &mut clauses)?;
         }
-        let result = self.lower(result, scope, focus);
+        let mut result = self.lower(result, scope, focus);
+        self.build.aggregate_in_groups(&mut clauses, &mut result);
         Some(self.build.flwor(clauses, result, span))
     }
 
@@ -159,7 +160,7 @@ impl Lowering<'_> {
                         let value = scope.values[old.index()].clone()?;
                         let shape =
                             Shape { origin: value.shape.origin, ..Shape::many(value.shape.class) };
-                        groups.push((self.declare(*new, shape, span, scope), value));
+                        groups.push((self.declare(*new, shape, span, scope), value, None));
                     }
                 }
                 let values: Vec<_> =

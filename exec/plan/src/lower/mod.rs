@@ -5,6 +5,7 @@ mod call;
 mod construct;
 mod fallback;
 mod flwor;
+mod higher_order;
 mod path;
 
 use twigdb_atomic::{Collation, Span};
@@ -27,6 +28,8 @@ pub struct Lowering<'a> {
     /// The functions and globals that are being inlined, to stop at recursion.
     open_functions: Vec<FunctionId>,
     open_globals: Vec<GlobalId>,
+    /// The variables of the tumbling windows around the expression in hand.
+    windows: Vec<VarId>,
     /// How many more expressions may be lowered for the sake of inlining.
     budget: usize,
     depth: usize,
@@ -75,6 +78,7 @@ impl<'a> Lowering<'a> {
             units: Vec::new(),
             open_functions: Vec::new(),
             open_globals: Vec::new(),
+            windows: Vec::new(),
             budget: 4000,
             depth: 0,
         }
@@ -90,7 +94,12 @@ impl<'a> Lowering<'a> {
     }
 
     fn initial_focus(&self) -> Focus {
-        if self.setting.focus.item.is_empty() { Focus::Absent } else { Focus::Initial }
+        let is_unlisted = self.setting.focus_is_database && self.setting.has_many_documents;
+        if self.setting.focus.item.is_empty() && !is_unlisted {
+            Focus::Absent
+        } else {
+            Focus::Initial
+        }
     }
 
     /// The item (0), position (1) or size (2) of the focus.

@@ -14,9 +14,7 @@ use crate::{Clause, Kind, Op};
 impl Builder<'_> {
     pub fn flwor(&mut self, written: Vec<Clause>, mut result: Op, span: Span) -> Op {
         let mut clauses = Vec::with_capacity(written.len());
-        self.in_join_order(written)
-            .into_iter()
-            .for_each(|clause| self.push_clause(&mut clauses, clause));
+        written.into_iter().for_each(|clause| self.push_clause(&mut clauses, clause));
         while !clauses.is_empty() {
             match &mut result.kind {
                 Kind::Flwor(inner)

@@ -54,8 +54,7 @@ impl Builder<'_> {
     /// `input[a = "x" or b = "y"]` as a union of patterns, each of which can start from the value index.
     pub(super) fn graft_each(&self, input: &Op, var: Var, test: &Op) -> Option<Op> {
         let is_equality = |test: &Op| matches!(test.kind, Kind::Compare(comparison) if comparison.operator() == CompareOp::Eq);
-        let from_documents =
-            matches!(input.kind, Kind::Match(_)) && input.args[0].constant().is_some();
+        let from_documents = matches!(input.kind, Kind::Match(_)) && input.args[0].is_known();
         if !(matches!(test.kind, Kind::Or)
             && from_documents
             && test.args.len() <= 8

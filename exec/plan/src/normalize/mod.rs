@@ -5,7 +5,7 @@
 
 mod flwor;
 mod graft;
-mod join_order;
+mod grouping;
 mod logic;
 mod path;
 mod scalar;
@@ -17,8 +17,9 @@ use twigdb_twig::Test;
 use crate::effort::Effort;
 use crate::{Class, Kind, Op, Origin, Setting, Shape, Var};
 
+pub use graft::attach;
 pub use logic::is_horizontal;
-pub use path::Predicate;
+pub use path::{MAX_PATTERN_NODES, Predicate};
 
 /// A larger test is not copied, in order to move it or to join on it.
 pub const MAX_COPIED_SIZE: u32 = 300;
@@ -39,21 +40,29 @@ struct VarInfo {
     test: Option<Test>,
 }
 
+fn initial_value(setting: &Setting<'_>) -> Kind {
+    match setting.focus_is_database && setting.has_many_documents {
+        true => Kind::Documents,
+        false => Kind::Constant(setting.focus.item.clone()),
+    }
+}
+
 impl<'a> Builder<'a> {
     pub fn new(setting: &'a Setting<'a>) -> Self {
         let items = &setting.focus.item;
-        let shape = Shape::infer(&Kind::Constant(items.clone()), &[]);
+        let shape = Shape::infer(&initial_value(setting), &[]);
         // Only a database gives a focus of several items, and they are its documents in order.
         let is_documents = items
             .first()
             .as_ref()
             .and_then(Item::as_node)
             .is_some_and(|node| node.kind() == NodeKind::Document);
-        let origin = if is_documents && setting.statistics.holds(items) {
-            Origin::Initial
-        } else {
-            Origin::Unknown
-        };
+        let origin =
+            if shape.origin == Origin::Stored || is_documents && setting.statistics.holds(items) {
+                Origin::Initial
+            } else {
+                Origin::Unknown
+            };
         let initial = Shape {
             ordered: shape.class == Class::Node,
             apart: shape.class == Class::Node,
@@ -99,7 +108,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn initial(&self, span: Span) -> Op {
-        let kind = Kind::Constant(self.setting.focus.item.clone());
+        let kind = initial_value(self.setting);
         Op { kind, args: Vec::new(), span, shape: self.initial, size: 1, id: 0 }
     }
 

@@ -113,7 +113,7 @@ impl Builder<'_> {
 
     pub fn root(&self, nodes: Op, document: bool, span: Span) -> Op {
         let known = nodes.shape.origin == Origin::Initial;
-        if known && matches!(nodes.kind, Kind::Constant(_)) {
+        if known && nodes.is_known() {
             nodes
         } else if known && self.initial.at_most_one && nodes.shape.at_least_one {
             self.initial(span)

@@ -7,6 +7,14 @@ use twigdb_model::{ItemType, NodeKind, Occurrence, SequenceType};
 use super::Builder;
 use crate::{Class, Comparison, Kind, Op, Origin, Slice};
 
+/// Whether the values are those of a horizontal step from one node, or of a path below it.
+fn is_read_from_beside(op: &Op) -> bool {
+    let (Kind::Data, [nodes]) = (&op.kind, &op.args[..]) else { return false };
+    let step = if matches!(nodes.kind, Kind::Match(_)) { &nodes.args[0] } else { nodes };
+    matches!(step.kind, Kind::Step(axis, _) if super::is_horizontal(axis))
+        && step.args[0].shape.at_most_one
+}
+
 impl Builder<'_> {
     pub fn data(&self, op: Op) -> Op {
         if op.shape.class.is_atomic() || op.is_empty_sequence() {
@@ -37,7 +45,29 @@ impl Builder<'_> {
                 _ => {}
             }
         }
+        if comparison == Comparison::General(CompareOp::Eq) && right.constant().is_none() {
+            if is_read_from_beside(&right) && !left.shape.fresh {
+                return self.some_beside(right, left, span);
+            } else if is_read_from_beside(&left) && !right.shape.fresh {
+                return self.some_beside(left, right, span);
+            }
+        }
         self.op(Kind::Compare(comparison), vec![left, right], span)
+    }
+
+    /// `preceding::a/b = $v` as `preceding::a[b = $v]`, which in a loop is a join.
+    fn some_beside(&mut self, mut key: Op, other: Op, span: Span) -> Op {
+        let place = if matches!(key.args[0].kind, Kind::Match(_)) {
+            &mut key.args[0].args[0]
+        } else {
+            &mut key.args[0]
+        };
+        let var = self.item_var(None, place);
+        let step = std::mem::replace(place, self.read(var, span));
+        let test =
+            self.op(Kind::Compare(Comparison::General(CompareOp::Eq)), vec![key, other], span);
+        let witnesses = self.filter(step, var, test);
+        self.exists(witnesses)
     }
 
     pub fn arithmetic(&self, operator: ArithOp, left: Op, right: Op, span: Span) -> Op {
@@ -88,7 +118,7 @@ impl Builder<'_> {
             ItemType::Atomic(AtomicType::Boolean) => op.shape.class == Class::Boolean,
             ItemType::Atomic(AtomicType::Integer) => matches!(op.kind, Kind::Count),
             ItemType::Node(wanted) if wanted.is_plain() && op.shape.class == Class::Node => {
-                let is_document = op.constant().is_some() && op.shape.origin >= Origin::Stored;
+                let is_document = op.is_known() && op.shape.origin >= Origin::Stored;
                 let known = self.test_of(op);
                 let kind = if is_document {
                     Some(NodeKind::Document)
@@ -138,6 +168,9 @@ impl Builder<'_> {
             }
             (Some(Intrinsic::String), [op]) if op.shape.class == Class::Node => {
                 args[0] = self.data(args[0].take())
+            }
+            (Some(Intrinsic::Collection), []) if self.setting.has_many_documents => {
+                return self.op(Kind::Documents, args, span);
             }
             (Some(Intrinsic::Doc | Intrinsic::Collection), _) => {
                 let arguments: Option<Vec<_>> =

@@ -2,6 +2,7 @@
 //! a comparison varies; the join indexes that input once.
 
 use twigdb_atomic::CompareOp;
+use twigdb_functions::Intrinsic;
 
 use super::sides::{MAX_NESTED_SOMES, MAX_TWICE_PLACED_SIZE, Sides, same_path};
 use super::{Level, Placer};
@@ -28,11 +29,19 @@ impl Placer<'_, '_> {
             }
     }
 
+    /// Whether each row has its own stretch of a sequence that many rows share.
+    fn is_window(&self, input: &Op) -> bool {
+        let cuts = matches!(input.kind, Kind::Pick(_)) || input.is_call(Intrinsic::Subsequence);
+        (matches!(input.kind, Kind::Beside(_)) || cuts && self.level(&input.args[0]) < self.current)
+            && self.level(input) >= self.current
+    }
+
     /// The best test to join on: its index, its sides, and the level at which its table is built.
     fn find_join(&mut self, input: &Op, var: Var, tests: &[Op]) -> Option<(usize, Sides, Level)> {
         let mut best: Option<(usize, Sides, Level)> = None;
         let input_level = self.level(input);
-        if input.shape.fresh || input_level >= self.current && input_level > 1 {
+        let is_window = self.is_window(input);
+        if input.shape.fresh || input_level >= self.current && input_level > 1 && !is_window {
             return None;
         }
         for (index, test) in tests.iter().enumerate() {
@@ -41,6 +50,10 @@ impl Placer<'_, '_> {
             let equality = sides.comparison.operator() == CompareOp::Eq;
             // Outside any loop there is one probe, which is worth a join only if the value index can answer it.
             let useful = self.level(&sides.probe) > level
+                || is_window
+                    && equality
+                    && self.level(&sides.key) == 0
+                    && sides.probe.constant().is_none()
                 || equality
                     && level == self.current
                     && level <= 1
@@ -130,7 +143,7 @@ impl Placer<'_, '_> {
             let input = self.place(input);
             return self.place_tests(input, var, position, tests);
         }
-        if self.level(&input) < self.current {
+        if self.level(&input) < self.current || self.is_window(&input) {
             let implied: Vec<_> =
                 tests.iter().filter_map(|test| self.implied_equality(test)).collect();
             tests.splice(0..0, implied);
@@ -222,6 +235,7 @@ impl Placer<'_, '_> {
         let by_value =
             comparison.operator() == CompareOp::Eq && !matches!(comparison, Comparison::Node(_));
         let lookup = by_value.then(|| self.build.lookup(&source, var, &key, comparison)).flatten();
+        let is_windowed = level >= self.current && self.is_window(&source);
         let (span, source) = (test.span, self.place(source));
         let lookup = lookup.filter(|_| matches!(source.unhoisted().kind, Kind::Match(_)));
         let key =
@@ -246,6 +260,7 @@ impl Placer<'_, '_> {
             speculation,
             is_rewritten,
             far_end,
+            is_windowed,
         };
         let mut op = self.build.op(Kind::Join(Box::new(join)), args, span);
         op.shape.fallible = true;

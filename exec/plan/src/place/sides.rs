@@ -134,12 +134,12 @@ impl Placer<'_, '_> {
         })
     }
 
-    /// Equal trees have equal text, which a join can use before `deep-equal` looks closer.
+    /// Equal trees or strings have equal text, which a join can use before `deep-equal` looks closer.
     pub(super) fn implied_equality(&mut self, test: &Op) -> Option<Op> {
-        let is_trees =
-            test.args.len() == 2 && test.args.iter().all(|arg| arg.shape.class == Class::Node);
+        let has_text = test.args.len() == 2
+            && test.args.iter().all(|arg| matches!(arg.shape.class, Class::Node | Class::Text));
         if !test.is_call(Intrinsic::DeepEqual)
-            || !is_trees
+            || !has_text
             || test.size > MAX_TWICE_PLACED_SIZE
             || !self.may_copy(test)
         {

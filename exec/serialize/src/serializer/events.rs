@@ -1,11 +1,12 @@
 //! Constructed nodes as they are made, with no tree: as events, or as plain XML that the executor writes itself.
 
+use std::fs::File;
 use std::io::Write;
 
 use twigdb_atomic::{QName, Result};
 use twigdb_model::{Item, Node, NodeKind, Receiver, StartTag};
 
-use super::{Mode, Serializer};
+use super::{Mode, Serializer, hand_over, write_failure};
 use crate::escape::escape_text;
 use crate::leaves::{write_comment, write_instruction, write_quoted};
 use crate::{CHUNK, XmlWriter, restyle};
@@ -20,7 +21,12 @@ pub(super) struct Constructed {
     is_enclosed: bool,
     /// Where the bytes begin that are still to be restyled.
     unstyled: usize,
+    /// The start of a long element that is to be indented.
+    waiting: Option<File>,
 }
+
+/// More of an element than this waits in a file.
+const MOST_WAITING: usize = 4 << 20;
 
 fn write_name(name: &QName, out: &mut Vec<u8>) {
     if !name.prefix().is_empty() {
@@ -87,26 +93,51 @@ impl<W: Write> Serializer<W> {
     /// The same within an item. An element that is to be indented is held back until its end, which decides its layout.
     #[inline]
     pub fn drain(&mut self) -> Result<()> {
-        if self.output.bytes.len() < CHUNK || matches!(self.restyling, Some((true, _))) {
+        if self.output.bytes.len() < CHUNK {
             return Ok(());
+        } else if matches!(self.restyling, Some((true, _))) {
+            return if self.output.bytes.len() > MOST_WAITING { self.set_aside() } else { Ok(()) };
         }
         self.restyle()?;
         self.constructed.unstyled = 0;
         self.output.drain()
     }
 
-    fn restyle(&mut self) -> Result<()> {
-        let Some((indents, characters)) = &self.restyling else { return Ok(()) };
-        let (bytes, start) = (&mut self.output.bytes, self.constructed.unstyled);
-        if *indents {
-            let plain = bytes.split_off(start);
-            restyle::indent(&plain, bytes);
-        }
-        if let Some(escaped) = restyle::with_references(&bytes[start..], characters)? {
-            bytes.truncate(start);
-            bytes.extend_from_slice(escaped.as_bytes());
-        }
+    fn set_aside(&mut self) -> Result<()> {
+        let Constructed { waiting, unstyled, .. } = &mut self.constructed;
+        let file = waiting.take().map_or_else(tempfile::tempfile, Ok).map_err(write_failure)?;
+        waiting.insert(file).write_all(&self.output.bytes[*unstyled..]).map_err(write_failure)?;
+        self.output.bytes.truncate(*unstyled);
         Ok(())
+    }
+
+    #[expect(unsafe_code, reason = "a mapped file")]
+    fn restyle(&mut self) -> Result<()> {
+        if self.constructed.waiting.is_some() {
+            self.set_aside()?;
+        }
+        let Some((indents, characters)) = &self.restyling else { return Ok(()) };
+        let (output, mut start) = (&mut self.output, self.constructed.unstyled);
+        let mut escape = |bytes: &mut Vec<u8>| {
+            if let Some(escaped) = restyle::with_references(&bytes[start..], characters)? {
+                bytes.truncate(start);
+                bytes.extend_from_slice(escaped.as_bytes());
+            }
+            if *indents && !output.keeps && bytes.len() >= CHUNK {
+                hand_over(bytes, &mut output.writer)?;
+            }
+            start = bytes.len();
+            Ok(())
+        };
+        if let Some(file) = self.constructed.waiting.take() {
+            // SAFETY: the file has no name, so nothing else can change or shorten it.
+            let plain = unsafe { memmap2::Mmap::map(&file) }.map_err(write_failure)?;
+            restyle::indent(&plain, &mut output.bytes, &mut escape)?;
+        } else if *indents {
+            let plain = output.bytes.split_off(self.constructed.unstyled);
+            restyle::indent(&plain, &mut output.bytes, &mut escape)?;
+        }
+        escape(&mut output.bytes)
     }
 
     fn is_outside(&self) -> bool {

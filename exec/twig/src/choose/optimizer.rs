@@ -23,9 +23,9 @@ pub(crate) struct Plan {
 
 /// A default plan cheaper than this, in nanoseconds, is not worth the time to cost the others.
 const WORTH_COMPARING: f64 = 2e6;
-/// The others hold their inputs in memory and cannot stop early, so they must be clearly cheaper,
-/// and small enough.
-const MARGIN: f64 = 0.7;
+/// The others run on one thread, and most hold their inputs in memory and cannot stop early. So they must be clearly
+/// cheaper, and small enough.
+const MARGIN: f64 = 0.45;
 const MOST_MATERIALISED_COST: f64 = 1e8;
 
 pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Plan> {

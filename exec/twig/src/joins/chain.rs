@@ -1,11 +1,13 @@
 //! The default plan: a filter on the contexts, then a chain of joins along the spine.
 
+use std::ops::Range;
+
 use twigdb_storage::{Pre, Result};
 
 use crate::access::node_test::PathFilter;
 use crate::access::source::NodeSource;
 use crate::access::state::{MatchState, Sink, rank_near, retain_from};
-use crate::engine::Engine;
+use crate::engine::{Engine, Scanning};
 use crate::joins::filter::{Condition, Filter};
 use crate::joins::seed::{Origin, Seed};
 use crate::joins::structural::{self, Join, Reach};
@@ -126,6 +128,46 @@ impl Engine for SummaryJoins {
             out[at] = mark;
         }
         Ok(true)
+    }
+
+    fn scanning(&self) -> Scanning {
+        match &self.spine[..] {
+            _ if self.guard.is_some() || !self.root.is_empty() => Scanning::Unable,
+            [
+                Join { reach: Reach::Subtree { attached: None, .. } | Reach::Next(_), .. },
+                rest @ ..,
+            ] => match rest.first().is_none_or(|second| second.window.never_nest) {
+                true => Scanning::AnyRange,
+                false => Scanning::WholeDocuments,
+            },
+            _ => Scanning::Unable,
+        }
+    }
+
+    fn scan(
+        &mut self,
+        state: &mut MatchState,
+        range: Range<Pre>,
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        structural::scan(&mut self.spine, state, range, sink)
+    }
+
+    fn count_within(&mut self, state: &mut MatchState, range: Range<Pre>) -> Result<Option<u64>> {
+        match &mut self.spine[..] {
+            _ if self.total.is_some() && state.segment.document_count() == 1 => {
+                state.counters.record(OperatorKind::SummaryCount, 1);
+                Ok(self.total)
+            }
+            [Join { reach: Reach::Subtree { source, .. } | Reach::Next(source), filter, .. }]
+                if filter.is_empty() && source.has_ranks() =>
+            {
+                source.open(state)?;
+                state.counters.record(OperatorKind::RankCount, 1);
+                source.count(state, range.start, range.end).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn describe(&self, pattern: &Pattern, contexts: f64) -> Operator {

@@ -27,6 +27,8 @@ use crate::{Edge, EdgeAxis, PathSet};
 /// What a node is taken to have where the summary is too large to ask.
 const TYPICAL_CHILDREN: f64 = 6.0;
 const TYPICAL_SUBTREE: f64 = 50.0;
+/// A seed is found all at once, on one thread, so it must be clearly cheaper than going from the top.
+const SEED_MARGIN: f64 = 0.7;
 /// Counting a batch in more lists than this is dearer than reading its sizes.
 const MOST_OWNER_LISTS: usize = 32;
 
@@ -103,7 +105,8 @@ impl Planner<'_> {
         let seed = this.seed.filter(|seed| {
             seed.driver != Driver::Whole
                 && !matches!(reach, Reach::Itself(_))
-                && seed.cost + rows * cost::SEEK + seed.rows.min(survivors) * onward < from_top
+                && seed.cost + rows * cost::SEEK + seed.rows.min(survivors) * onward
+                    < from_top * SEED_MARGIN
         });
         if let Some(seed) = seed {
             self.cost += rows * cost::SEEK;

@@ -3,6 +3,8 @@
 //! A join reads its source only within the subtrees of its contexts. Contexts arrive in document
 //! order, may nest, and may be split over batches; the output is in document order and distinct.
 
+use std::ops::Range;
+
 use twigdb_storage::{Pre, Result};
 
 use crate::OperatorKind;
@@ -265,14 +267,39 @@ pub(crate) fn select(
     sink: &mut Sink<'_>,
 ) -> Result<()> {
     joins.iter_mut().try_for_each(|join| join.start(state))?;
-    if feed(joins, state, contexts, sink)? {
-        let mut rest = joins;
-        while let Some((first, tail)) = rest.split_first_mut() {
-            if !first.finish(state, &mut |state, nodes| feed(tail, state, nodes, sink))? {
-                break;
-            }
-            rest = tail;
+    if feed(joins, state, contexts, sink)? { finish(joins, state, sink) } else { Ok(()) }
+}
+
+/// As `select`, where the first join's candidates are all that its source has in `range`.
+pub(crate) fn scan(
+    joins: &mut [Join],
+    state: &mut MatchState,
+    range: Range<Pre>,
+    sink: &mut Sink<'_>,
+) -> Result<()> {
+    joins.iter_mut().try_for_each(|join| join.start(state))?;
+    let [
+        Join { reach: Reach::Subtree { source, .. } | Reach::Next(source), found, filter, .. },
+        rest @ ..,
+    ] = joins
+    else {
+        return Ok(());
+    };
+    let mut output =
+        Output { found, filter, sink: &mut |state, nodes| feed(rest, state, nodes, sink) };
+    if output.copy(state, source, range.start, range.end)? {
+        finish(joins, state, sink)
+    } else {
+        Ok(())
+    }
+}
+
+fn finish(mut joins: &mut [Join], state: &mut MatchState, sink: &mut Sink<'_>) -> Result<()> {
+    while let Some((first, rest)) = joins.split_first_mut() {
+        if !first.finish(state, &mut |state, nodes| feed(rest, state, nodes, sink))? {
+            break;
         }
+        joins = rest;
     }
     Ok(())
 }

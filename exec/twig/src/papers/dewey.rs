@@ -13,7 +13,7 @@ use crate::engine::Engine;
 
 use crate::access::source::NodeSource;
 use crate::access::state::{MatchState, Sink, emit};
-use crate::access::values::ValueFilter;
+use crate::access::values::{self, ValueFilter};
 use crate::choose::cost;
 use crate::summary::matching::SummaryMatch;
 use crate::{Edge, EdgeAxis, Operator, OperatorKind, Pattern};
@@ -122,10 +122,11 @@ impl Builder<'_> {
         }
         let (paths, tests) =
             (self.matched.paths(node).unwrap_or_default(), &self.task.pattern.nodes[node].values);
-        let rows = self.share * self.matched.population(self.task.segment, node)?;
-        self.cost += cost::OPEN
-            + self.task.contexts * cost::SEEK
-            + rows * if tests.is_empty() { cost::DEWEY_SUM } else { cost::VALUE };
+        let population = self.matched.population(self.task.segment, node)?;
+        let rows = self.share * population;
+        let values = values::estimate(self.task.segment, Some(paths), population, tests, |_| None)?;
+        self.cost +=
+            cost::OPEN + self.task.contexts * cost::SEEK + rows * values.cost.max(cost::DEWEY_SUM);
         let source = NodeSource::of_paths(paths);
         Ok(Witnesses::Leaves {
             node,

@@ -14,6 +14,9 @@ use crate::summary::matching::SummaryMatch;
 use crate::summary::steps;
 use crate::{Edge, Operator};
 
+/// More path lists than this are read as one tag list, with a filter.
+const MOST_MERGED_LISTS: usize = 16;
+
 pub(super) struct Input {
     pub source: NodeSource,
     /// The tests that the source has not applied.
@@ -66,6 +69,39 @@ impl Input {
         Ok(Self { source, values: ValueFilter::new(tests, rows), rows, cost, label })
     }
 
+    /// Only the nodes on the paths that the summary has left to a pattern node.
+    pub fn pruned(task: Task<'_>, matched: &SummaryMatch<'_>, node: usize) -> Result<Self> {
+        let mut input = Self::new(task, matched, node)?;
+        let (summary, test) = (task.segment.summary(), &task.pattern.nodes[node].test);
+        let all = || steps::passing(summary, &matched.nodes[node].test.for_subtrees());
+        let Some(paths) = matched.paths(node).filter(|paths| all().as_deref() != Some(paths))
+        else {
+            return Ok(input);
+        };
+        if paths.len() > MOST_MERGED_LISTS || matches!(input.source, NodeSource::Seeded(_)) {
+            input.source = NodeSource::Filtered(input.source.into(), matched.path_filter(node));
+            input.cost += input.rows * cost::COLUMN;
+            return Ok(input);
+        }
+        let (source, rows) = (
+            NodeSource::of_paths(paths),
+            steps::node_count(summary, paths) * share(task, matched)?,
+        );
+        let (population, step) = (steps::node_count(summary, paths), &task.pattern.nodes[node]);
+        let values =
+            values::estimate(task.segment, Some(paths), population, &step.values, |test| {
+                matched.assumed_share(node, Some(test))
+            })?;
+        let cost = paths.len() as f64 * cost::OPEN + rows * (cost::ROW + values.cost);
+        Ok(Self {
+            label: format!("scan {test} in {source}"),
+            source,
+            rows: rows.min(input.rows),
+            cost,
+            ..input
+        })
+    }
+
     pub fn describe(&self) -> Operator {
         Operator::new(format!("{}{}", self.label, self.values), self.rows, Vec::new())
     }
@@ -87,6 +123,11 @@ impl ContextFilter {
         let test = &matched.nodes[0].test;
         let test = (!test.passes_everything()).then(|| PathFilter::Test(test.clone()));
         Self { test, values: ValueFilter::new(matched.pattern.nodes[0].values.clone(), 0.0) }
+    }
+
+    /// The summary may have dropped a branch because the contexts of some paths always have it.
+    pub fn pruned(matched: &SummaryMatch<'_>) -> Self {
+        Self { test: Some(matched.path_filter(0)), ..Self::new(matched) }
     }
 
     pub fn apply(&self, state: &mut MatchState, contexts: &[Pre]) -> Result<Vec<Pre>> {

@@ -45,9 +45,12 @@ pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Attempt> {
         return prune::plan(task).map(Ok);
     }
     let matched =
-        &SummaryMatch::reach(task.segment, task.pattern, task.context).assuming(task.assumed);
+        SummaryMatch::reach(task.segment, task.pattern, task.context).assuming(task.assumed);
+    if strategy == Strategy::TwigStack {
+        return twig_stack::plan(task, &matched.reduce(task.segment.summary()));
+    }
+    let matched = &matched;
     match strategy {
-        Strategy::TwigStack => twig_stack::plan(task, matched),
         Strategy::Nok | Strategy::Bnl => {
             blossom_tree::plan(task, matched, strategy == Strategy::Nok)
         }
