@@ -11,7 +11,9 @@ use quick_xml::{Reader, XmlVersion};
 pub fn fingerprint(output: &[u8]) -> u64 {
     let mut hasher = DefaultHasher::new();
     if str::from_utf8(output).ok().and_then(|text| hash_markup(text, &mut hasher)).is_none() {
-        output.trim_ascii().hash(&mut hasher);
+        // Strings that hold a `<` are no markup here, where a peer escapes it.
+        hasher = DefaultHasher::new();
+        String::from_utf8_lossy(output).split_whitespace().for_each(|item| item.hash(&mut hasher));
     }
     hasher.finish()
 }

@@ -2,6 +2,7 @@
 
 pub mod answer;
 pub mod compare;
+mod everyday;
 pub mod generate;
 pub mod measure;
 pub mod papers;
@@ -9,6 +10,7 @@ mod peers;
 pub mod planning;
 pub mod polynomial;
 mod process;
+pub mod scaling;
 pub mod shapes;
 pub mod spellings;
 pub mod subject;

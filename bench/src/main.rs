@@ -7,7 +7,7 @@ use anyhow::Result;
 use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
-use twigdb_bench::{compare, papers, planning, polynomial, shapes, spellings, xmark};
+use twigdb_bench::{compare, papers, planning, polynomial, scaling, shapes, spellings, xmark};
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
 /// does not.
@@ -33,6 +33,8 @@ enum Command {
     Xmark(xmark::Options),
     /// Runs XMark and ten XPath twigs beside the peers that are installed
     Compare(compare::Options),
+    /// Times the everyday queries on ten times the data, and scans, groups, sorts and exports on one thread and two
+    Scaling(scaling::Options),
     /// Times loads and joins on data that is not like XMark
     Shapes(shapes::Options),
     /// Times the paths that naive evaluators take exponential time over, at several sizes
@@ -55,6 +57,7 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Xmark(options) => xmark::run(&options),
         Command::Compare(options) => compare::run(&options),
+        Command::Scaling(options) => scaling::run(&options),
         Command::Shapes(options) => shapes::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
         Command::Planning(options) => planning::run(&options),

@@ -126,11 +126,22 @@ fn compare_checks_answers_and_writes_its_files() {
     assert!(Command::new("xmllint").arg("--noout").arg(svg).status().unwrap().success());
 }
 
+#[test]
+fn scaling_times_two_sizes_and_two_thread_counts() {
+    let rows = rows("scaling --factor 0.002 --only agg-group,seq-rank");
+    for name in ["agg-group-year", "seq-rank", "many groups", "export as CSV"] {
+        assert!(rows.iter().any(|row| row[0] == name && row[3].parse::<f64>().is_ok()), "{rows:?}");
+    }
+}
+
 /// The command itself fails if two strategies disagree, or if a twig has other than K matches.
 #[test]
 fn the_papers_experiments_run_under_every_strategy() {
     let rows = rows("papers --factor 0.002");
-    assert_eq!(rows.iter().filter(|row| row.len() == 11 && row[0] != "Query").count(), 9 + 24 + 24);
+    assert_eq!(
+        rows.iter().filter(|row| row.len() == 11 && row[0] != "Query").count(),
+        9 + 24 + 24 + 6
+    );
     assert!(rows.iter().flatten().all(|cell| cell != "time-out"));
 }
 

@@ -2,21 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, ensure};
 
 use super::Options;
 use crate::answer::fingerprint;
-use crate::generate::{DEFAULT_SEED, Shape, generate};
+use crate::everyday::{cases, input};
 use crate::measure::{Failure, geometric_mean};
 use crate::peers::{Peer, Worker};
 use crate::subject::Subject;
 use crate::table::{Table, figure, milliseconds, verdict};
 use crate::workload::Case;
-
-const OWN_QUERIES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/queries/everyday");
-const PLAYS: usize = 30;
 
 /// A time, and a fingerprint of the answer.
 type Outcome = Result<(f64, u64), Failure>;
@@ -27,72 +23,11 @@ struct Row {
     peers: BTreeMap<&'static str, Outcome>,
 }
 
-/// The queries, by the data that the first line of each names.
-fn cases(options: &Options) -> Result<BTreeMap<String, Vec<Case>>> {
-    let folder = options.workload.queries.as_deref().unwrap_or(Path::new(OWN_QUERIES));
-    let files =
-        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-    let mut cases = BTreeMap::<_, Vec<_>>::new();
-    for file in files {
-        let file = file?.path();
-        let name = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".xq"));
-        let only = &options.workload.only;
-        if let Some(name) =
-            name.filter(|name| only.is_empty() || only.iter().any(|start| name.starts_with(start)))
-        {
-            let text = fs::read_to_string(&file)?;
-            let data = text.strip_prefix("(: data: ").and_then(|rest| rest.split(' ').next());
-            let data =
-                data.with_context(|| format!("{name} does not start with (: data: NAME :)"))?;
-            cases.entry(data.to_owned()).or_default().push(Case::new(name, &text));
-        }
-    }
-    ensure!(!cases.is_empty(), "no query was found");
-    Ok(cases)
-}
-
-/// Copies of a TEI play under one root, each with its own ids.
-fn corpus(play: &Path, copies: usize) -> Result<String> {
-    let play =
-        fs::read_to_string(play).with_context(|| format!("cannot read {}", play.display()))?;
-    let play = &play[play.find("<TEI").context("the play has no TEI element")?..];
-    let mut corpus = String::from("<teiCorpus xmlns=\"http://www.tei-c.org/ns/1.0\">");
-    for copy in 0..copies {
-        let prefixed =
-            |text: &str, marker: &str| text.replace(marker, &format!("{marker}c{copy}-"));
-        corpus += &["xml:id=\"", "\"#", " #"]
-            .iter()
-            .fold(play.to_owned(), |text, marker| prefixed(&text, marker));
-    }
-    Ok(corpus + "</teiCorpus>")
-}
-
-/// `None` where the data needs a file that was not given.
-fn input(data: &str, options: &Options, scratch: &Path) -> Result<Option<PathBuf>> {
-    let (path, scale) = (
-        scratch.join(if data == "documents" { "input" } else { "input.xml" }),
-        options.workload.factor,
-    );
-    let generated =
-        |shape, factor: f64| generate(shape, factor * scale, DEFAULT_SEED, &path).map(drop);
-    match (data, &options.hamlet) {
-        ("xmark", _) => generated(Shape::Xmark, 0.1)?,
-        ("bibliography", _) => generated(Shape::Bibliography, 0.02)?,
-        ("documents", _) => generated(Shape::Documents, 0.5)?,
-        ("hamlet", Some(play)) => {
-            fs::write(&path, corpus(play, (PLAYS as f64 * scale).ceil() as usize)?)?
-        }
-        ("hamlet", None) => return Ok(None),
-        ("none", _) => fs::write(&path, "<none/>")?,
-        _ => bail!("there is no data named {data}"),
-    }
-    Ok(Some(path))
-}
-
 fn measure(data: &str, cases: &[Case], options: &Options) -> Result<Vec<Row>> {
     let (scratch, effort) = (tempfile::tempdir()?, &options.effort);
     let scratch = scratch.path();
-    let Some(input) = input(data, options, scratch)? else {
+    let Some(input) = input(data, options.workload.factor, options.hamlet.as_deref(), scratch)?
+    else {
         eprintln!("note: {} queries are left out without --hamlet", cases.len());
         return Ok(Vec::new());
     };
@@ -151,7 +86,7 @@ impl Row {
 
 pub fn run(options: &Options) -> Result<()> {
     let mut rows = Vec::new();
-    for (data, cases) in cases(options)? {
+    for (data, cases) in cases(&options.workload)? {
         rows.extend(measure(&data, &cases, options)?);
     }
     rows.sort_by(|a, b| a.name.cmp(&b.name));

@@ -54,6 +54,26 @@ pub fn recursive(records: u64) -> String {
     document("d1", records, |rng, _, out| element(rng, out, "a", 2))
 }
 
+/// Five names that nest nine levels deep. If `is_clustered`, `b` is in the first half of the records and `c` in the second,
+/// and only one record in a thousand has both.
+pub fn sections(records: u64, is_clustered: bool) -> String {
+    fn element(rng: &mut Rng, out: &mut String, names: &[&str], level: u32) {
+        nest(out, names[rng.usize(..names.len())], |out| {
+            (0..if level < 9 { rng.u8(..4) } else { 0 })
+                .for_each(|_| element(rng, out, names, level + 1));
+        });
+    }
+    document("r", records, |rng, number, out| {
+        let names = match (is_clustered && number < records - records / 1000, number < records / 2)
+        {
+            (false, _) => ["a", "b", "c", "d", "e"],
+            (true, true) => ["a", "b", "a", "d", "e"],
+            (true, false) => ["a", "a", "c", "d", "e"],
+        };
+        element(rng, out, &names, 1)
+    })
+}
+
 /// BlossomTree's d2: flat addresses.
 pub fn addresses(records: u64) -> String {
     document("addresses", records, |rng, _, out| {

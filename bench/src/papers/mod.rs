@@ -39,6 +39,8 @@ enum Experiment {
     Scaling,
     /// BlossomTree's six query classes on recursive and flat data
     BlossomTree,
+    /// Twigs whose branches are spread evenly, or lie in different parts of the document
+    Holistic,
     /// SUCXENT++'s twigs with K matches
     Sucxent,
 }
@@ -202,6 +204,22 @@ impl Runner<'_> {
         Ok(())
     }
 
+    fn holistic(&mut self) -> Result<()> {
+        let mut table = strategy_table();
+        for (name, is_clustered) in [("even", false), ("clustered", true)] {
+            let mut loaded = load_text(data::sections(self.scaled(20_000), is_clustered))?;
+            for path in queries::HOLISTIC {
+                self.race(
+                    &mut loaded,
+                    &Case::new(format!("{name} {path}"), format!("count({path})")),
+                    &mut table,
+                )?;
+            }
+        }
+        println!("Holistic twig joins: milliseconds\n\n{table}");
+        Ok(())
+    }
+
     fn sucxent(&mut self) -> Result<()> {
         let (items, mut table) = (self.scaled(25_000).max(250), strategy_table());
         for matches in [0, 10, 20, 50, 100, 250] {
@@ -237,6 +255,7 @@ pub fn run(options: &Options) -> Result<()> {
             Experiment::Gtp => runner.gtp()?,
             Experiment::Scaling => runner.scaling()?,
             Experiment::BlossomTree => runner.blossom_tree()?,
+            Experiment::Holistic => runner.holistic()?,
             Experiment::Sucxent => runner.sucxent()?,
         }
     }

@@ -54,3 +54,6 @@ pub const SELECTIVE: [&str; 4] = [
     "/catalog/item[related_items and pricing/quantity_in_stock]",
     "/catalog/item[related_items and attributes/size_of_book]",
 ];
+
+/// Descendant branches over recursive data, each of which has many matches by itself.
+pub const HOLISTIC: [&str; 3] = ["//a[.//b][.//c]//d", "//a[.//b//c]//d//e", "//a//b//c//d"];
