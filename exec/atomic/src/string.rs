@@ -232,6 +232,8 @@ mod tests {
             model.push_str(&part);
             clones.extend(random.bool().then(|| (own.clone(), model.clone())));
         }
-        assert!(clones.iter().all(|(own, model)| own == model && *own == Str::from(model)));
+        for (own, model) in &clones {
+            assert_eq!((own.as_str(), own), (model.as_str(), &Str::from(model)));
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Compiled patterns, cached for each thread.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::ops::Range;
@@ -7,7 +8,7 @@ use std::rc::Rc;
 
 use twigdb_atomic::{Error, Result};
 
-use super::translate::{Options, translate};
+use super::translate::{Options, disguised, translate};
 
 const CACHED_PATTERNS: usize = 64;
 const MAX_AUTOMATON_BYTES: usize = 64 << 20;
@@ -69,14 +70,19 @@ impl Pattern {
     }
 
     fn compile(source: &str, options: Options) -> Result<Self> {
-        let translation = translate(source, options)?;
-        let engine = if translation.needs_backtracking {
-            let mut builder = fancy_regex::RegexBuilder::new(&translation.text);
-            builder.backtrack_limit(MAX_BACKTRACKS).delegate_size_limit(MAX_AUTOMATON_BYTES);
-            Engine::Backtracker(builder.build().map_err(too_costly)?)
-        } else {
-            let mut builder = regex::RegexBuilder::new(&translation.text);
-            Engine::Automaton(builder.size_limit(MAX_AUTOMATON_BYTES).build().map_err(too_costly)?)
+        let mut translation = translate(source, options, false)?;
+        let automaton = (!translation.needs_backtracking).then(|| {
+            regex::RegexBuilder::new(&translation.text).size_limit(MAX_AUTOMATON_BYTES).build()
+        });
+        let engine = match automaton {
+            Some(Ok(automaton)) => Engine::Automaton(automaton),
+            // Counted repeats of large classes can outgrow an automaton.
+            _ => {
+                translation = translate(source, options, true)?;
+                let mut builder = fancy_regex::RegexBuilder::new(&translation.text);
+                builder.backtrack_limit(MAX_BACKTRACKS).delegate_size_limit(MAX_AUTOMATON_BYTES);
+                Engine::Backtracker(builder.build().map_err(too_costly)?)
+            }
         };
         let mut pattern = Self {
             source: source.into(),
@@ -91,6 +97,9 @@ impl Pattern {
 
     pub fn is_match(&self, input: &str) -> Result<bool> {
         match &self.engine {
+            Engine::Automaton(regex) if self.options.final_newline => {
+                Ok(regex.find(&disguised(input)).is_some_and(|found| found.start() <= input.len()))
+            }
             Engine::Automaton(regex) => Ok(regex.is_match(input)),
             Engine::Backtracker(regex) => regex.is_match(input).map_err(too_costly),
         }
@@ -105,17 +114,22 @@ impl Pattern {
         mut visit: impl FnMut(&'a str, &Groups) -> Result<()>,
     ) -> Result<&'a str> {
         let mut done = 0;
+        let haystack =
+            if self.options.final_newline { Cow::Owned(disguised(input)) } else { input.into() };
         let mut report = |groups: &Groups| {
             let whole = groups[0].clone().unwrap_or(done..done);
+            if whole.start > input.len() {
+                return Ok(());
+            }
             let before = &input[done..whole.start];
             done = whole.end;
             visit(before, groups)
         };
         match &self.engine {
             Engine::Automaton(regex) if !with_groups => {
-                regex.find_iter(input).try_for_each(|found| report(&[Some(found.range())]))
+                regex.find_iter(&haystack).try_for_each(|found| report(&[Some(found.range())]))
             }
-            Engine::Automaton(regex) => regex.captures_iter(input).try_for_each(|groups| {
+            Engine::Automaton(regex) => regex.captures_iter(&haystack).try_for_each(|groups| {
                 report(&groups.iter().map(|group| Some(group?.range())).collect::<Vec<_>>())
             }),
             Engine::Backtracker(regex) => regex.captures_iter(input).try_for_each(|groups| {
@@ -159,6 +173,14 @@ mod tests {
             ("a b [ ]", "x", "ab ", true),
             ("a.(", "qi", "A.(", true),
             ("a{2147483647}", "", "aaa", false),
+            (
+                r"^(\w+\s?)+$",
+                "m",
+                "the quick brown fox jumps over the lazy dog once and again!\n",
+                false,
+            ),
+            (r"^\w{1,2000}$", "", "word", true),
+            (r"^(\w{1,60}-){2,60}$", "", "a-é-", true),
         ] {
             let outcome =
                 Pattern::get(pattern, flags, input).and_then(|compiled| compiled.is_match(input));
@@ -195,13 +217,16 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(5);
         let pieces = [
             "a", "b", "é", ".", "(", "(?:", ")", ")", "|", "*", "+", "?", "{0,}", "{2,2}", "{0,0}",
-            "^", "$", "[^a]",
+            "^", "$", "[^a]", r"\n", r"\r", r"\s",
         ];
         for _ in 0..4000 {
             let pattern: String =
                 (0..random.usize(..7)).map(|_| pieces[random.usize(..pieces.len())]).collect();
-            let input: String = (0..random.usize(..5)).map(|_| pieces[random.usize(..3)]).collect();
-            let outcome = |pattern: &str| Pattern::get(pattern, "", &input)?.is_match(&input);
+            let input: String = (0..random.usize(..5))
+                .map(|_| ["a", "b", "é", "\n", "\n", "\r"][random.usize(..6)])
+                .collect();
+            let flags = ["", "m", "ms"][random.usize(..3)];
+            let outcome = |pattern: &str| Pattern::get(pattern, flags, &input)?.is_match(&input);
             match outcome(&pattern) {
                 // A reference to an empty group changes the engine and nothing else.
                 Ok(found) => assert_eq!(

@@ -25,7 +25,8 @@ pub(super) struct Options {
     pub ignore_case: bool,
     pub ignore_whitespace: bool,
     pub literal: bool,
-    /// The input ends in a newline. The standard starts no line after it, unlike the engines.
+    /// The input ends in a newline. The standard starts no line after it, unlike the engines, so an
+    /// automaton is given [`disguised`] input.
     pub final_newline: bool,
 }
 
@@ -59,10 +60,18 @@ pub(super) struct Translation {
     pub parents: Vec<usize>,
 }
 
-pub(super) fn translate(pattern: &str, options: Options) -> Result<Translation> {
-    let out = Translation { text: String::new(), needs_backtracking: false, parents: vec![0] };
+/// The input with NUL, which no string holds, for each return, a return for each newline, and one
+/// newline added. The anchors of CRLF mode then match at each line but not at the true end, which
+/// lies between a return and a newline.
+pub(super) fn disguised(input: &str) -> String {
+    input.replace('\r', "\0").replace('\n', "\r") + "\n"
+}
+
+/// With `backtracks` the result is for the backtracker, and no count is unrolled.
+pub(super) fn translate(pattern: &str, options: Options, backtracks: bool) -> Result<Translation> {
+    let out = Translation { text: String::new(), needs_backtracking: backtracks, parents: vec![0] };
     let mut parser =
-        Parser { rest: pattern, options, class_depth: 0, open_groups: Vec::new(), out };
+        Parser { rest: pattern, options, backtracks, class_depth: 0, open_groups: Vec::new(), out };
     if options.literal {
         pattern.chars().for_each(|c| parser.emit_char(c));
     } else if let Err(fault) = parser.expression() {
@@ -72,7 +81,11 @@ pub(super) fn translate(pattern: &str, options: Options) -> Result<Translation> 
             format!("{fault}, at character {place} of the regular expression {pattern:?}"),
         ));
     }
-    Ok(parser.out)
+    if parser.out.needs_backtracking && !backtracks {
+        translate(pattern, options, true)
+    } else {
+        Ok(parser.out)
+    }
 }
 
 type Parsed<T> = Result<T, &'static str>;
@@ -85,6 +98,7 @@ enum Escape {
 struct Parser<'a> {
     rest: &'a str,
     options: Options,
+    backtracks: bool,
     class_depth: usize,
     /// For each open parenthesis, the innermost capturing group at that point.
     open_groups: Vec<usize>,
@@ -127,11 +141,15 @@ impl Parser<'_> {
                 '?' | '*' | '+' | '{' => return Err("a quantifier has nothing to repeat"),
                 '(' => self.group()?,
                 '[' => self.class().map(|set| self.emit_set(&set))?,
-                '.' => self.out.text.push_str(if self.options.dot_matches_all {
-                    "(?s:.)"
-                } else {
-                    r"[^\n\r]"
-                }),
+                '.' => {
+                    let mut set = from_ranges(if self.options.dot_matches_all {
+                        &[]
+                    } else {
+                        &[('\n', '\n'), ('\r', '\r')]
+                    });
+                    set.negate();
+                    self.emit_set(&set);
+                }
                 '^' | '$' => self.emit_anchor(c == '^'),
                 '\\' if matches!(self.peek(), Some('1'..='9')) => self.back_reference()?,
                 '\\' => match self.escape()? {
@@ -178,7 +196,7 @@ impl Parser<'_> {
                 if !self.eat('}') || most.is_some_and(|most| most < least) {
                     return Err("a quantifier is not {n}, {n,} or {n,m} with n at most m");
                 }
-                if most.unwrap_or(least) > MAX_UNROLLED {
+                if most.unwrap_or(least) > if self.backtracks { 1 } else { MAX_UNROLLED } {
                     // An empty look-ahead keeps the backtracker from handing the loop to an automaton.
                     self.out.text.insert_str(atom, "(?:");
                     self.out.text.push_str("(?=))");
@@ -309,19 +327,20 @@ impl Parser<'_> {
 
     fn emit_anchor(&mut self, is_start: bool) {
         let Options { multi_line, final_newline, .. } = self.options;
-        self.out.needs_backtracking |= final_newline;
         self.out.text.push_str(match (is_start, multi_line, final_newline) {
             (true, false, _) => r"(?:\A)",
             (false, false, _) => r"(?:\z)",
             (true, true, false) => "(?m:^)",
             (false, true, false) => "(?m:$)",
+            (true, true, true) if !self.backtracks => "(?mR:^)",
+            (false, true, true) if !self.backtracks => "(?mR:$)",
             (true, true, true) => r"(?:(?m:^)(?!\z))",
             (false, true, true) => r"(?:(?m:$)(?!\z))",
         });
     }
 
     fn emit_char(&mut self, c: char) {
-        if self.options.ignore_case {
+        if self.options.ignore_case || matches!(c, '\n' | '\r') {
             self.emit_set(&self.range(c, c));
         } else {
             let _ = write!(self.out.text, r"\x{{{:X}}}", u32::from(c));
@@ -329,6 +348,14 @@ impl Parser<'_> {
     }
 
     fn emit_set(&mut self, set: &ClassUnicode) {
+        let mut set = set.clone();
+        if self.options.final_newline && !self.backtracks {
+            let has = |c| set.iter().any(|range| (range.start()..=range.end()).contains(&c));
+            let stand_ins = [('\r', '\0'), ('\n', '\r')].into_iter().filter(|(c, _)| has(*c));
+            let stand_ins: Vec<_> = stand_ins.map(|(_, c)| (c, c)).collect();
+            set.difference(&from_ranges(&[('\0', '\0'), ('\n', '\n'), ('\r', '\r')]));
+            set.union(&from_ranges(&stand_ins));
+        }
         self.out.text.push_str(if set.ranges().is_empty() { r"[^\x{0}-\x{10FFFF}" } else { "[" });
         for range in set.iter() {
             let _ = write!(
