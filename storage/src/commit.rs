@@ -42,11 +42,11 @@ impl Committer {
         let new_levels = absolute.ancestors().take_while(|level| !level.exists()).count();
         fs::create_dir_all(directory).map_err(failed)?;
         let names = file_names(directory)?;
-        if names.iter().any(|name| name != LOCK_FILE && name != DRAFT_FILE) {
+        if names.iter().any(|name| name != LOCK_FILE && name != DRAFT_FILE && !is_clutter(name)) {
             // Succeeds only if another process has just made the database.
             return Manifest::read(directory).map(drop);
         }
-        let lock = WriterLock::acquire(directory)?;
+        let lock = WriterLock::acquire(directory, vfs.is_private())?;
         if Manifest::exists_in(directory) {
             return Ok(());
         }
@@ -60,7 +60,7 @@ impl Committer {
     pub fn open(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<Self> {
         // Not even a lock file goes into a directory that is not a readable database.
         Manifest::read(directory)?;
-        let lock = WriterLock::acquire(directory)?;
+        let lock = WriterLock::acquire(directory, vfs.is_private())?;
         Self::new(directory, vfs, Manifest::read(directory)?, lock)
     }
 
@@ -184,6 +184,22 @@ impl Drop for Committer {
             let _ = self.clear_garbage();
         }
     }
+}
+
+/// What a file system or a file manager puts into a directory that its user left empty.
+fn is_clutter(name: &str) -> bool {
+    const NAMES: [&str; 9] = [
+        "lost+found",
+        ".DS_Store",
+        ".localized",
+        ".Trashes",
+        ".fseventsd",
+        ".Spotlight-V100",
+        "Thumbs.db",
+        "desktop.ini",
+        "System Volume Information",
+    ];
+    NAMES.contains(&name) || name.starts_with("._")
 }
 
 fn file_names(directory: &Path) -> Result<Vec<String>> {

@@ -16,7 +16,16 @@ const PATIENCE: Duration = Duration::from_millis(200);
 pub(crate) struct WriterLock(File);
 
 impl WriterLock {
-    pub(crate) fn acquire(directory: &Path) -> Result<Self> {
+    /// A database that `is_private` does without the lock where the file system has none.
+    pub(crate) fn acquire(directory: &Path, is_private: bool) -> Result<Self> {
+        Self::acquire_by(File::try_lock, directory, is_private)
+    }
+
+    fn acquire_by(
+        try_lock: fn(&File) -> Result<(), TryLockError>,
+        directory: &Path,
+        is_private: bool,
+    ) -> Result<Self> {
         let path = directory.join(LOCK_FILE);
         let failed = |error| Error::io(&path, error);
         let start = Instant::now();
@@ -24,8 +33,9 @@ impl WriterLock {
             // Windows cannot lock a handle that is open only for appending.
             let opened = File::options().create(true).write(true).truncate(false).open(&path);
             let file = opened.map_err(failed)?;
-            match file.try_lock() {
+            match try_lock(&file) {
                 Ok(()) if is_still_at(&file, &path) => return Ok(Self(file)),
+                Err(TryLockError::Error(_)) if is_private => return Ok(Self(file)),
                 Err(TryLockError::Error(error)) => return Err(failed(error)),
                 _ if start.elapsed() > PATIENCE => return Err(Error::locked(directory)),
                 _ => std::thread::sleep(Duration::from_millis(5)),
@@ -51,4 +61,19 @@ fn is_still_at(file: &File, path: &Path) -> bool {
 #[cfg(not(unix))]
 fn is_still_at(_: &File, path: &Path) -> bool {
     path.exists()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_private_database_does_without_a_lock() {
+        let directory = tempfile::tempdir().unwrap();
+        let unsupported =
+            |_: &File| Err(TryLockError::Error(std::io::ErrorKind::Unsupported.into()));
+        let acquires =
+            |is_private| WriterLock::acquire_by(unsupported, directory.path(), is_private).is_ok();
+        assert_eq!((acquires(true), acquires(false)), (true, false));
+    }
 }

@@ -17,6 +17,11 @@ pub trait Vfs: Debug + Send + Sync {
 
     /// Makes the creations, renames and removals in `directory` durable.
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
+
+    /// Whether its databases are temporary ones, of which no other process knows.
+    fn is_private(&self) -> bool {
+        false
+    }
 }
 
 /// A file written from start to end. Writes are not buffered.
@@ -47,7 +52,20 @@ impl Vfs for OsVfs {
 
     fn sync_directory(&self, directory: &Path) -> io::Result<()> {
         // Only Unix lets a directory be opened as a file.
-        if cfg!(unix) { File::open(directory)?.sync_all() } else { Ok(()) }
+        if cfg!(unix) {
+            File::open(directory)?.sync_all().or_else(unless_unsupported)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Some network and FUSE file systems cannot sync a directory, and order such changes themselves.
+fn unless_unsupported(error: io::Error) -> io::Result<()> {
+    if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) {
+        Ok(())
+    } else {
+        Err(error)
     }
 }
 
@@ -86,6 +104,10 @@ impl Vfs for UnsyncedVfs {
     fn sync_directory(&self, _: &Path) -> io::Result<()> {
         Ok(())
     }
+
+    fn is_private(&self) -> bool {
+        true
+    }
 }
 
 struct Unsynced(File);
@@ -103,5 +125,17 @@ impl Write for Unsynced {
 impl WriteFile for Unsynced {
     fn sync(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_directory_that_cannot_be_synced_is_no_error() {
+        let refusal = File::open("/proc").unwrap().sync_all().unwrap_err();
+        assert_eq!(refusal.kind(), io::ErrorKind::InvalidInput);
+        assert!(OsVfs.sync_directory(Path::new("/proc")).is_ok());
     }
 }
