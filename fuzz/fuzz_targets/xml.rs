@@ -1,5 +1,5 @@
 //! Any bytes are refused, or give documents that read the same after being written out, and
-//! the same as in quick-xml.
+//! the same as in quick-xml. So whatever `recover` accepts reloads strictly.
 //!
 //! What follows `@DTD@` in the input becomes the external DTD. The input's length picks the options.
 
@@ -88,6 +88,11 @@ impl Handler for Writer {
         Ok(())
     }
 
+    fn retract_documents(&mut self, count: u64) -> Result<(), Error> {
+        self.documents.truncate(self.documents.len() - count as usize);
+        Ok(())
+    }
+
     fn abandon_document(&mut self) -> Result<(), Error> {
         self.text.clear();
         self.open.clear();
@@ -101,6 +106,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         repair: flag(0),
         skip_bad: flag(1),
         strip_whitespace: flag(2),
+        recover: flag(3) || flag(4),
+        xinclude: flag(5) && flag(0),
         ..Options::default()
     };
     let mut document = data;

@@ -105,6 +105,16 @@ impl DocumentsWriter {
         self.text.push_str(name);
     }
 
+    /// Takes away the names of the last `count` documents that have one, and gives their numbers.
+    pub fn unname_last(&mut self, count: usize) -> impl Iterator<Item = u32> {
+        let named =
+            self.entries.iter_mut().enumerate().rev().filter(|(_, entry)| entry.name_len.get() > 0);
+        named.take(count).map(|(number, entry)| {
+            entry.name_len = 0.into();
+            number as u32
+        })
+    }
+
     pub fn count(&self) -> u64 {
         self.entries.len() as u64
     }

@@ -31,8 +31,16 @@ pub struct LoadOptions {
     pub external_entities: bool,
     /// Leaves out the documents that fail, whole, and lists them in the report.
     pub skip_bad: bool,
-    /// Replaces characters that XML forbids, and lists them in the report.
+    /// Mends the faults that need no guess, such as forbidden characters, and lists them in the report.
     pub repair: bool,
+    /// Does that, and reads what is not XML but has one evident meaning, such as a cut-off file.
+    pub recover: bool,
+    /// The encoding of every document without a byte-order mark, whatever it declares.
+    pub encoding: Option<String>,
+    /// Replaces XInclude elements with the local files that they name.
+    pub xinclude: bool,
+    /// A folder that every input's path starts with. Documents are named by their path below it.
+    pub names_from: Option<PathBuf>,
     /// Stops the load, leaving the database as it was.
     pub cancel: Option<CancelToken>,
     /// Called on the loading thread, every few thousand elements.
@@ -50,6 +58,10 @@ impl Default for LoadOptions {
             external_entities: false,
             skip_bad: false,
             repair: false,
+            recover: false,
+            encoding: None,
+            xinclude: false,
+            names_from: None,
             cancel: None,
             progress: None,
         }
@@ -76,6 +88,9 @@ impl LoadOptions {
                 false => ExternalAccess::NearbyDtd,
             },
             repair: self.repair,
+            recover: self.recover,
+            encoding: self.encoding.clone(),
+            xinclude: self.xinclude,
             skip_bad: self.skip_bad,
             strip_whitespace: self.strip_whitespace,
         }
@@ -122,7 +137,8 @@ impl Database {
         options: &LoadOptions,
     ) -> Result<LoadReport> {
         let paths = inputs.into_iter().map(|path| path.as_ref().to_owned());
-        let inputs = Inputs::new(paths).include(&options.include);
+        let inputs =
+            Inputs::new(paths).include(&options.include).names_from(options.names_from.clone());
         self.load_source(LoadInput::Inputs(&inputs), Some(&inputs.progress()), options)
     }
 

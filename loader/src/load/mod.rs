@@ -184,8 +184,8 @@ fn drop_repeated_names(
         let name = segment.document_name(earlier)?;
         if name == segment.document_name(later)? && !entry.dead.contains(earlier) {
             mark_dead(entry, segment, earlier)?;
-            let message = "replaced by a later input of the same name; \
-                           load the folder that holds both to keep them apart";
+            let message = "replaced by a later input of the same name; load the folder that holds \
+                           both, or unpack an archive's copies into different folders, to keep them apart";
             report.warnings.push(Warning {
                 file: name.into(),
                 position: None,

@@ -75,4 +75,8 @@ impl Handler for Watched<'_> {
     fn abandon_document(&mut self) -> Result<(), Stop> {
         Ok(self.builder.abandon_document()?)
     }
+
+    fn retract_documents(&mut self, count: u64) -> Result<(), Stop> {
+        Ok(self.builder.retract_documents(count)?)
+    }
 }

@@ -147,6 +147,10 @@ impl SegmentBuilder {
     }
 
     /// What has been written stays, as a well-formed document for the manifest to mark dead.
+    pub(super) fn retract(&mut self, count: u64) {
+        self.abandoned.extend(self.documents.unname_last(count as usize));
+    }
+
     pub(super) fn abandon(&mut self) -> Result<()> {
         if self.below.is_empty() {
             return Ok(());

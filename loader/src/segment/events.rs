@@ -95,4 +95,9 @@ impl Handler for SegmentBuilder {
     fn abandon_document(&mut self) -> Result<()> {
         self.abandon()
     }
+
+    fn retract_documents(&mut self, count: u64) -> Result<()> {
+        self.retract(count);
+        Ok(())
+    }
 }

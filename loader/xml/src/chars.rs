@@ -55,3 +55,21 @@ pub(crate) fn describe(c: char) -> String {
         _ => format!("'{c}' (U+{:04X})", u32::from(c)),
     }
 }
+
+/// A name from outside, with `%XX` for each byte that is not UTF-8 or could steer a terminal.
+pub(crate) fn printable(bytes: &[u8]) -> String {
+    let escaped =
+        |bytes: &[u8]| bytes.iter().map(|byte| format!("%{byte:02X}")).collect::<String>();
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            if c.is_control() || !is_char(c) {
+                text += &escaped(c.encode_utf8(&mut [0; 4]).as_bytes());
+            } else {
+                text.push(c);
+            }
+        }
+        text += &escaped(chunk.invalid());
+    }
+    text
+}

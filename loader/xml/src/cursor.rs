@@ -13,8 +13,8 @@ pub(crate) struct Cursor<'t> {
 
 pub(crate) enum Reference<'t> {
     Character(char),
-    /// A character reference, as written, to something that XML forbids.
-    Forbidden(&'t str),
+    /// A character reference to this code, which XML forbids.
+    Forbidden(u32),
     Entity(&'t str),
 }
 
@@ -204,7 +204,7 @@ impl<'t> Cursor<'t> {
         }
         Ok(match char::from_u32(code) {
             Some(c) if is_char(c) => Reference::Character(c),
-            _ => Reference::Forbidden(&self.text[start..self.at]),
+            _ => Reference::Forbidden(code),
         })
     }
 }

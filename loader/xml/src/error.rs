@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::chars::printable;
+
 /// A place in a file. Both numbers start at 1, and columns count characters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Position {
@@ -66,7 +68,10 @@ impl Error {
 
     #[cold]
     pub(crate) fn io(error: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot be read: {error}"))
+        Self::new(
+            ErrorKind::Io,
+            format!("cannot be read: {}", printable(error.to_string().as_bytes())),
+        )
     }
 
     pub(crate) fn at(mut self, offset: usize) -> Self {
@@ -74,16 +79,28 @@ impl Error {
         self
     }
 
-    /// Gives the error a position, unless it has one; `text` is what was scanned, from `start`.
+    /// Gives the error a position, unless it has one or is about another file. `text` is what was
+    /// scanned, from `start`.
     pub(crate) fn locate(mut self, start: Position, text: &str) -> Self {
         let before = &text[..text.floor_char_boundary(self.0.offset)];
-        self.0.position.get_or_insert_with(|| start.after(before));
+        if self.0.file.is_none() {
+            self.0.position.get_or_insert_with(|| start.after(before));
+        }
         self
     }
 
     pub(crate) fn note(mut self, note: impl fmt::Display) -> Self {
         self.0.cause = format!("{} ({note})", self.0.cause);
         self
+    }
+
+    pub(crate) fn advise(mut self, advice: impl fmt::Display) -> Self {
+        self.0.cause = format!("{}; {advice}", self.0.cause);
+        self
+    }
+
+    pub(crate) fn offset(&self) -> usize {
+        self.0.offset
     }
 
     /// Names the file, unless one is named already.
@@ -143,6 +160,15 @@ impl<E> Failure<E> {
         match self {
             Self::Input(error) => Self::Input(change(error)),
             handler => handler,
+        }
+    }
+}
+
+impl<E> Failure<Failure<E>> {
+    pub(crate) fn flatten(self) -> Failure<E> {
+        match self {
+            Self::Input(error) => Failure::Input(error),
+            Self::Handler(failure) => failure,
         }
     }
 }

@@ -6,15 +6,18 @@ use crate::chars::is_space;
 use crate::cursor::{Cursor, Reference};
 use crate::dtd::{Dtd, Entity, EntityBody};
 use crate::error::{Error, ErrorKind, Result};
+use crate::faults::{Fault, Note, Tolerance};
 use crate::limits;
 
 /// What an expansion costs beyond its text, so that entities with no text are bounded too.
 const EXPANSION_COST: usize = 16;
 
 pub(crate) struct Expansion {
-    repair: bool,
-    /// Offsets in the outermost text of the character references that were replaced.
-    pub repaired: Vec<usize>,
+    pub tolerance: Tolerance,
+    /// The document says that it is XML 1.1, or later.
+    later_version: bool,
+    /// The faults that were read past, by offset in the outermost text.
+    pub notes: Vec<Note>,
     /// Bytes read so far, from the document and from the files that it pulls in.
     pub input: u64,
     output: u64,
@@ -26,13 +29,26 @@ pub(crate) struct Expansion {
 /// What a reference in text or in an attribute stands for.
 pub(crate) enum Expanded<'d> {
     Character(char),
+    Text(&'static str),
     Entity(&'d Entity),
 }
 
 impl Expansion {
-    pub fn new(repair: bool) -> Self {
-        let (repaired, open) = Default::default();
-        Self { repair, repaired, input: 0, output: 0, open, outermost_reference: 0 }
+    pub fn new(tolerance: Tolerance, later_version: bool) -> Self {
+        let (notes, open) = Default::default();
+        Self { tolerance, later_version, notes, input: 0, output: 0, open, outermost_reference: 0 }
+    }
+
+    pub fn note(&mut self, note: Note) {
+        let offset = if self.open.is_empty() { note.offset } else { self.outermost_reference };
+        self.notes.push(Note { offset, ..note });
+    }
+
+    /// Notes the fault if the options let it pass, and otherwise gives `refusal`.
+    #[cold]
+    pub fn tolerate(&mut self, fault: Fault, detail: &str, refusal: Error) -> Result<()> {
+        let note = Note::one(fault, refusal.offset(), detail);
+        self.tolerance.allow(fault, || refusal).map(|()| self.note(note))
     }
 
     #[inline]
@@ -76,13 +92,33 @@ impl Expansion {
         if placed { error } else { error.note(format_args!("in {}", entity.reference)) }.at(offset)
     }
 
-    /// The replacement for a reference to a forbidden character, if repair is allowed.
-    pub fn forbidden(&mut self, reference: &str, offset: usize) -> Result<char> {
-        if !self.repair {
-            let cause = format!("XML forbids the character {reference:.20}; --repair replaces it");
-            return Err(Error::malformed(offset, cause));
+    /// The replacement for the reference to `code` that the cursor has read from `start` on.
+    pub fn forbidden(&mut self, code: u32, cursor: &mut Cursor<'_>, start: usize) -> Result<char> {
+        let mut next = Cursor::new(cursor.text, cursor.at);
+        if (0xD800..0xDC00).contains(&code)
+            && next.rest().starts_with(b"&#")
+            && let Ok(Reference::Forbidden(low @ 0xDC00..0xE000)) = next.reference()
+            && let Some(Ok(c)) = char::decode_utf16([code as u16, low as u16]).next()
+        {
+            cursor.at = next.at;
+            let cause = format!(
+                "{:.40} are the UTF-16 halves of a character, which XML forbids",
+                &cursor.text[start..cursor.at]
+            );
+            return self
+                .tolerate(Fault::SurrogatePair, "", Error::malformed(start, cause))
+                .map(|()| c);
         }
-        self.repaired.push(if self.open.is_empty() { offset } else { self.outermost_reference });
+        let written = &cursor.text[start..cursor.at];
+        let cause = match code {
+            1..0x20 if self.later_version => {
+                format!(
+                    "the file is XML 1.1, but twigdb reads it as XML 1.0, which forbids the character {written:.20}"
+                )
+            }
+            _ => format!("XML forbids the character {written:.20}"),
+        };
+        self.tolerate(Fault::Forbidden, "", Error::malformed(start, cause))?;
         Ok(char::REPLACEMENT_CHARACTER)
     }
 
@@ -90,17 +126,48 @@ impl Expansion {
     #[inline]
     pub fn reference<'d>(&mut self, cursor: &mut Cursor<'_>, dtd: &'d Dtd) -> Result<Expanded<'d>> {
         let start = cursor.at;
-        Ok(Expanded::Character(match cursor.reference()? {
-            Reference::Character(c) => c,
-            Reference::Forbidden(reference) => self.forbidden(reference, start)?,
-            Reference::Entity("lt") => '<',
-            Reference::Entity("gt") => '>',
-            Reference::Entity("amp") => '&',
-            Reference::Entity("quot") => '"',
-            Reference::Entity("apos") => '\'',
-            Reference::Entity(name) => {
-                return dtd.entity(name).map(Expanded::Entity).map_err(|error| error.at(start));
+        Ok(Expanded::Character(match cursor.reference() {
+            Ok(Reference::Character(c)) => c,
+            Ok(Reference::Forbidden(code)) => self.forbidden(code, cursor, start)?,
+            Ok(Reference::Entity("lt")) => '<',
+            Ok(Reference::Entity("gt")) => '>',
+            Ok(Reference::Entity("amp")) => '&',
+            Ok(Reference::Entity("quot")) => '"',
+            Ok(Reference::Entity("apos")) => '\'',
+            Ok(Reference::Entity(name)) => {
+                return match dtd.entity(name) {
+                    Some(entity) => Ok(Expanded::Entity(entity)),
+                    None => self.undeclared(name, cursor, start, dtd),
+                };
             }
+            Err(error) => {
+                self.tolerate(Fault::BareMarkup, "", error)?;
+                cursor.at = start + 1;
+                '&'
+            }
+        }))
+    }
+
+    #[cold]
+    fn undeclared<'d>(
+        &mut self,
+        name: &str,
+        cursor: &mut Cursor<'_>,
+        start: usize,
+        dtd: &Dtd,
+    ) -> Result<Expanded<'d>> {
+        let table = &html_escape::NAMED_ENTITIES;
+        let html = table
+            .binary_search_by_key(&name.as_bytes(), |(name, _)| name)
+            .ok()
+            .map(|at| table[at].1);
+        if html.is_none() || !dtd.implies_html_entities() {
+            let fault = if html.is_some() { Fault::HtmlEntity } else { Fault::UnknownEntity };
+            self.tolerate(fault, &format!("&{name:.40};"), dtd.unusable_entity(name).at(start))?;
+        }
+        Ok(html.map(Expanded::Text).unwrap_or_else(|| {
+            cursor.at = start + 1;
+            Expanded::Character('&')
         }))
     }
 
@@ -125,6 +192,7 @@ impl Expansion {
                 }
                 Some(b'&') => match self.reference(cursor, dtd)? {
                     Expanded::Character(c) => value.push(c),
+                    Expanded::Text(text) => value.push_str(text),
                     Expanded::Entity(entity) => {
                         self.entity_in_attribute(entity, start, dtd, value)?
                     }

@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::chars::printable;
 use crate::dtd::SystemId;
 use crate::error::{Error, ErrorKind, Result};
-use crate::inputs::{Location, dtd_files_in_archive, is_dtd_file};
+use crate::inputs::{Location, files_in_archive, is_dtd_file, shown};
 use crate::options::{ExternalAccess, Options};
 use crate::report::Report;
 use crate::source::{End, Expect, TextStream};
@@ -26,6 +27,8 @@ pub(crate) struct Context {
 pub(crate) enum Purpose {
     Dtd,
     Content,
+    /// By XInclude.
+    Inclusion,
 }
 
 pub(crate) struct ExternalFile {
@@ -33,6 +36,14 @@ pub(crate) struct ExternalFile {
     pub text: Arc<str>,
     /// Where the text begins, after any text declaration.
     pub start: usize,
+    /// It is the DTD that the user named, or one of its modules.
+    pub trusted: bool,
+}
+
+/// A file that the policy allows, by the path that the document sees.
+pub(crate) struct Opened {
+    pub path: PathBuf,
+    pub reader: Box<dyn Read>,
 }
 
 /// Why a file was not read, and what the user can do.
@@ -63,7 +74,7 @@ impl Externals {
     pub fn load_file(&mut self, path: &Path, context: &Context) -> Result<ExternalFile> {
         let unreadable = |error| Error::io(error).in_file(&path.to_string_lossy());
         let mut file = File::open(path).map_err(unreadable)?;
-        self.decode(&mut file, std::path::absolute(path).map_err(unreadable)?, context)
+        self.decode(&mut file, std::path::absolute(path).map_err(unreadable)?, true, context)
     }
 
     /// Reads a file that a document or DTD named, if the policy allows it.
@@ -73,14 +84,30 @@ impl Externals {
         purpose: Purpose,
         context: &Context,
     ) -> Result<Result<ExternalFile, Unread>> {
+        match self.open(id, purpose, context)? {
+            Ok(Opened { path, mut reader }) => {
+                self.decode(&mut reader, path, id.trusted, context).map(Ok)
+            }
+            Err(unread) => Ok(Err(unread)),
+        }
+    }
+
+    pub fn open(
+        &mut self,
+        id: &SystemId,
+        purpose: Purpose,
+        context: &Context,
+    ) -> Result<Result<Opened, Unread>> {
+        let may_name_dtd = purpose == Purpose::Dtd && self.options.dtd.is_none();
         let unread = |why: &str, refused: bool| {
-            let advice = match (purpose, refused) {
-                (Purpose::Dtd, false) => "; name a local copy of the DTD with --dtd FILE",
-                (Purpose::Dtd, true) => "; allow it with --external-entities, or use --dtd FILE",
-                (Purpose::Content, true) => "; allow local files with --external-entities",
-                (Purpose::Content, false) => "",
+            let advice = match (may_name_dtd, refused) {
+                (true, false) => "; name a local copy of the DTD with --dtd FILE",
+                (true, true) => "; allow it with --external-entities, or use --dtd FILE",
+                (false, true) => "; allow local files with --external-entities",
+                (false, false) => "",
             };
-            Ok(Err(Unread { explanation: format!("'{}' {why}{advice}", id.literal), refused }))
+            let literal = printable(id.literal.as_bytes());
+            Ok(Err(Unread { explanation: format!("'{literal}' {why}{advice}"), refused }))
         };
         let Some(relative) = local_path(&id.literal) else {
             return unread("is not a local file, and the network is never used", false);
@@ -93,14 +120,21 @@ impl Externals {
         if let Some(archive) = &context.location.archive
             && let Ok(member) = path.strip_prefix(archive)
         {
-            if let Some(bytes) = self.archive_member(archive, member) {
-                return self.decode(&mut &bytes[..], path, context).map(Ok);
+            let bytes = match purpose {
+                Purpose::Inclusion => files_in_archive(archive, Some(member)).remove(member),
+                _ => self.archive_member(archive, member),
+            };
+            if let Some(bytes) = bytes {
+                return Ok(Ok(Opened { path, reader: Box::new(std::io::Cursor::new(bytes)) }));
             }
             path = normalise(&archive.with_file_name("").join(relative));
         }
         let folders = self.dtd_folders(context);
         if !any_file && folders.is_empty() {
-            return unread("is not read, since this input has no folder", false);
+            return unread(
+                "is not read, since this input has no folder",
+                purpose == Purpose::Inclusion,
+            );
         }
         // Links are followed first, so that none leads out of the folder. A device or a pipe could
         // block for ever.
@@ -108,11 +142,20 @@ impl Externals {
             return unread("was not found", false);
         };
         let is_inside = |folder: &PathBuf| folder.canonicalize().is_ok_and(|f| real.starts_with(f));
-        if !(any_file || is_dtd_file(&real) && folders.iter().any(is_inside)) {
-            return unread("is not a .dtd, .ent or .mod file at or below the input's folder", true);
+        let is_near = folders.iter().any(is_inside);
+        match purpose {
+            _ if any_file => {}
+            Purpose::Dtd if !(is_near && (id.trusted || is_dtd_file(&real))) => {
+                return unread(
+                    "is not a .dtd, .ent or .mod file at or below the input's folder",
+                    true,
+                );
+            }
+            _ if !is_near => return unread("is not at or below the input's folder", true),
+            _ => {}
         }
-        let file = self.load_file(&real, context)?;
-        Ok(Ok(ExternalFile { path, ..file }))
+        let file = File::open(&real).map_err(|error| Error::io(error).in_file(&shown(&real)))?;
+        Ok(Ok(Opened { path, reader: Box::new(file) }))
     }
 
     fn dtd_folders(&self, context: &Context) -> Vec<PathBuf> {
@@ -130,7 +173,7 @@ impl Externals {
             return None;
         }
         if self.archive.as_ref().is_none_or(|(path, _)| path != archive) {
-            self.archive = Some((archive.to_owned(), dtd_files_in_archive(archive)));
+            self.archive = Some((archive.to_owned(), files_in_archive(archive, None)));
         }
         self.archive.as_ref()?.1.get(member).cloned()
     }
@@ -139,21 +182,22 @@ impl Externals {
         &mut self,
         reader: &mut dyn Read,
         path: PathBuf,
+        trusted: bool,
         context: &Context,
     ) -> Result<ExternalFile> {
-        let name = path.to_string_lossy();
-        let mut source = TextStream::new(reader, self.options.repair);
+        let name = shown(&path);
+        let mut source = TextStream::new(reader, self.options.tolerance());
         let start = read_entity(&mut source, context)
             .map_err(|error| source.window.locate(error).in_file(&name))?;
         self.collect_warnings(&name, &mut source);
-        Ok(ExternalFile { text: source.window.into_text().into(), start, path })
+        Ok(ExternalFile { text: source.window.into_text().into(), start, path, trusted })
     }
 
     pub fn collect_warnings(&mut self, file: &str, source: &mut TextStream<'_>) {
         for (position, message) in source.warnings.drain(..) {
             self.report.warn(file, Some(position), message);
         }
-        self.report.add_repairs(file, std::mem::take(&mut source.window.repairs));
+        self.report.add_faults(file, std::mem::take(&mut source.window.faults));
     }
 }
 
@@ -175,7 +219,7 @@ fn read_entity(source: &mut TextStream<'_>, context: &Context) -> Result<usize> 
 }
 
 /// The file that a system identifier names, or `None` if it is on another machine.
-fn local_path(literal: &str) -> Option<PathBuf> {
+pub(crate) fn local_path(literal: &str) -> Option<PathBuf> {
     let is_scheme_char = |c: char| c.is_ascii_alphanumeric() || "+-.".contains(c);
     let path = match literal.split_once(':') {
         Some((scheme, rest)) if scheme.eq_ignore_ascii_case("file") => {
@@ -194,7 +238,7 @@ fn local_path(literal: &str) -> Option<PathBuf> {
 }
 
 /// Removes `.` and `..` as URI resolution does, without looking at the disk.
-fn normalise(path: &Path) -> PathBuf {
+pub(crate) fn normalise(path: &Path) -> PathBuf {
     let mut normal = PathBuf::new();
     for component in path.components() {
         match (component, normal.components().next_back()) {

@@ -44,6 +44,12 @@ pub trait Handler {
     fn abandon_document(&mut self) -> Result<(), Self::Error> {
         Ok(())
     }
+
+    /// Forgets the last `count` documents that ended, whose stream has since failed its checksum.
+    /// Also called only under `skip_bad`.
+    fn retract_documents(&mut self, _count: u64) -> Result<(), Self::Error> {
+        Ok(())
+    }
 }
 
 /// A resolved name. An absent namespace or prefix is the empty string.
@@ -53,6 +59,8 @@ pub struct Name {
     pub(crate) uri: Arc<str>,
     pub(crate) qualified: Arc<str>,
     pub(crate) local_start: usize,
+    /// It is `xi:include`.
+    pub(crate) is_inclusion: bool,
 }
 
 impl Name {

@@ -14,3 +14,5 @@ pub const EXPANSION_ALLOWANCE: u64 = 16 << 20;
 pub const NESTING: usize = 100;
 /// Layers of compression and archives around a document.
 pub const CONTAINERS: usize = 8;
+/// Files that XInclude has open at once.
+pub const INCLUSIONS: usize = 40;

@@ -16,6 +16,7 @@ use crate::handler::{Name, NamespaceDecl};
 
 const XML_URI: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS_URI: &str = "http://www.w3.org/2000/xmlns/";
+pub(crate) const XINCLUDE_URI: &str = "http://www.w3.org/2001/XInclude";
 
 const NO_PREFIX: u32 = 0;
 const NO_URI: u32 = 0;
@@ -204,6 +205,8 @@ impl Names {
                 id,
                 uri: Arc::clone(self.uris.get(uri)),
                 qualified: Arc::clone(text),
+                is_inclusion: **self.uris.get(uri) == *XINCLUDE_URI
+                    && text.rsplit(':').next() == Some("include"),
                 local_start: if prefix.is_empty() { 0 } else { prefix.len() + 1 },
             });
         }

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::faults::Tolerance;
+
 /// Which files a document may pull in. The network is never used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum ExternalAccess {
@@ -19,10 +21,26 @@ pub struct Options {
     /// The external DTD subset of every document, in place of the one that it names.
     pub dtd: Option<PathBuf>,
     pub external: ExternalAccess,
-    /// Replaces forbidden characters with U+FFFD and accepts blanks before the XML declaration.
+    /// Mends the faults that need no guess, such as forbidden characters.
     pub repair: bool,
+    /// Does that, and reads what is not XML but has one evident meaning.
+    pub recover: bool,
+    /// The encoding of every document without a byte-order mark, whatever it declares.
+    pub encoding: Option<String>,
+    /// Replaces XInclude elements with what they name.
+    pub xinclude: bool,
     /// Leaves out the documents that fail and lists them in the [`Report`](crate::Report).
     pub skip_bad: bool,
     /// Drops text nodes that are all whitespace, except under `xml:space="preserve"`.
     pub strip_whitespace: bool,
+}
+
+impl Options {
+    pub(crate) fn tolerance(&self) -> Tolerance {
+        match (self.recover, self.repair) {
+            (true, _) => Tolerance::Recover,
+            (false, true) => Tolerance::Repair,
+            (false, false) => Tolerance::Strict,
+        }
+    }
 }

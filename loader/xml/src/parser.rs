@@ -4,19 +4,21 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::content::Content;
+use crate::content::{Content, Numbering};
 use crate::dtd::{Dtd, DtdCache};
 use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::external::{Context, Externals};
+use crate::faults::Tolerance;
+use crate::include::{Including, Inclusions};
 use crate::inputs::{Location, Origin, Visitor, walk_stream};
 use crate::names::Names;
-use crate::source::{End, Expect, TextStream};
+use crate::source::{End, Expect, TextStream, check_encoding};
 use crate::{Handler, Inputs, Options, Report, document};
 
 /// Reads any number of documents, keeping name ids and parsed DTDs between them.
 pub struct Parser {
     names: Names,
-    externals: Externals,
+    pub(crate) externals: Externals,
     dtds: DtdCache,
 }
 
@@ -77,7 +79,10 @@ impl Parser {
         self.externals.report = Report::default();
         // A fault in the user's DTD is no reason to skip each document in turn.
         self.dtds.get(None, &mut self.externals, &Context::default())?;
-        walk(&mut Load { parser: self, handler })?;
+        let options = self.externals.options();
+        options.encoding.as_deref().map_or(Ok(()), check_encoding)?;
+        let inclusions = options.xinclude.then(|| Inclusions::new(options.clone()));
+        walk(&mut Load { parser: self, handler, inclusions, has_several: false })?;
         Ok(std::mem::take(&mut self.externals.report))
     }
 
@@ -89,8 +94,16 @@ impl Parser {
         handler: &mut H,
     ) -> Result<(), Failure<H::Error>> {
         let mut bytes = text.as_bytes();
-        let mut source = TextStream::new(&mut bytes, self.externals.options().repair);
-        let mut outcome = self.document(&mut source, expect, &Location::default(), handler);
+        let tolerance =
+            Some(self.externals.options().tolerance()).filter(|own| *own > Tolerance::Strict);
+        let mut source = TextStream::new(&mut bytes, tolerance.unwrap_or(Tolerance::Fixed));
+        let mut outcome = self.document(
+            &mut source,
+            expect,
+            &Location::default(),
+            &mut Numbering::new(name),
+            handler,
+        );
         if outcome.is_ok() && source.end == Some(End::Declaration) {
             let cause = "an XML declaration is allowed only at the very start";
             outcome = Err(Error::malformed(0, cause).into());
@@ -100,11 +113,12 @@ impl Parser {
     }
 
     /// Starts a document and reads all of it. The caller ends or abandons it.
-    fn document<H: Handler>(
+    pub(crate) fn document<H: Handler>(
         &mut self,
         source: &mut TextStream<'_>,
         expect: Expect,
         location: &Location,
+        numbering: &mut Numbering,
         handler: &mut H,
     ) -> Result<(), Failure<H::Error>> {
         handler.start_document().map_err(Failure::Handler)?;
@@ -114,8 +128,15 @@ impl Parser {
             standalone: declaration.standalone,
             later_version: declaration.later_version,
         };
-        let mut content =
-            Content::new(handler, &mut self.names, &mut self.externals, context, expect.entity);
+        let mut content = Content::new(
+            handler,
+            &mut self.names,
+            &mut self.externals,
+            context,
+            expect.entity,
+            source.window.tolerance,
+            numbering,
+        );
         document::read(source, &mut content, &mut self.dtds)
     }
 }
@@ -124,39 +145,52 @@ impl Parser {
 struct Load<'a, H> {
     parser: &'a mut Parser,
     handler: &'a mut H,
+    inclusions: Option<Inclusions>,
+    /// The load would be of use without any one of its documents.
+    has_several: bool,
 }
 
 impl<H: Handler> Load<'_, H> {
-    /// Reads the `number`th document of a stream, and says whether another follows.
+    /// Reads the next document of a stream, and says whether another follows.
     fn document(
         &mut self,
         source: &mut TextStream<'_>,
         origin: &Origin,
-        number: u64,
+        numbering: &mut Numbering,
     ) -> Result<bool, Failure<H::Error>> {
+        let first = numbering.number;
         let expect = Expect { entity: false, decoded: false };
         let earlier_warnings = self.parser.externals.report.warnings.len();
-        let outcome = self.parser.document(source, expect, &origin.location, self.handler);
+        let outcome = match &mut self.inclusions {
+            None => self.parser.document(source, expect, &origin.location, numbering, self.handler),
+            Some(inclusions) => {
+                let mut handler = Including::new(self.handler, inclusions, origin);
+                let outcome =
+                    self.parser.document(source, expect, &origin.location, numbering, &mut handler);
+                inclusions.move_warnings(&mut self.parser.externals.report);
+                outcome.map_err(Failure::flatten)
+            }
+        };
         let externals = &mut self.parser.externals;
         for warning in &mut externals.report.warnings[earlier_warnings..] {
             if warning.file.is_empty() {
                 warning.file.clone_from(&origin.display);
             }
         }
+        // Further top-level elements have made documents, which stay even if the last fails.
+        if outcome.is_ok() || numbering.number > first {
+            externals.collect_warnings(&origin.display, source);
+        }
+        let more = source.end == Some(End::Declaration);
+        self.has_several |= more && source.is_declared || numbering.number > 1;
         match outcome {
-            Ok(()) => {}
-            Err(Failure::Input(error)) => return self.reject(error, source, origin, number),
+            Ok(()) => externals.report.documents += 1,
+            Err(Failure::Input(error)) => {
+                return self.reject(error, source, origin, numbering.number);
+            }
             Err(failure) => return Err(failure),
         }
-        externals.collect_warnings(&origin.display, source);
-        externals.report.documents += 1;
-        let more = source.end == Some(End::Declaration);
-        let ended = if more || number > 1 {
-            self.handler.end_document(&format!("{}/{number}", origin.name))
-        } else {
-            self.handler.end_document(&origin.name)
-        };
-        ended.map(|()| more).map_err(Failure::Handler)
+        self.handler.end_document(&numbering.name(more)).map(|()| more).map_err(Failure::Handler)
     }
 
     fn reject(
@@ -182,7 +216,7 @@ impl<H: Handler> Load<'_, H> {
         self.failed(error.in_file(&origin.display))?;
         self.handler.abandon_document().map_err(Failure::Handler)?;
         source.warnings.clear();
-        source.window.repairs = Default::default();
+        source.window.faults = Default::default();
         if unreadable {
             return Ok(false);
         }
@@ -197,20 +231,40 @@ impl<H: Handler> Visitor for Load<'_, H> {
     type Error = Failure<H::Error>;
 
     fn stream(&mut self, origin: &Origin, reader: &mut dyn Read) -> Result<(), Self::Error> {
-        let mut source = TextStream::new(reader, self.parser.externals.options().repair);
-        let mut number = 1;
-        while self.document(&mut source, origin, number)? {
-            number += 1;
+        let options = self.parser.externals.options();
+        let mut source = TextStream::new(reader, options.tolerance());
+        source.encoding.clone_from(&options.encoding);
+        let mut numbering = Numbering::new(&origin.name);
+        while self.document(&mut source, origin, &mut numbering)? {
+            numbering.number += 1;
         }
         Ok(())
     }
 
     fn failed(&mut self, error: Error) -> Result<(), Self::Error> {
         if !self.parser.externals.options().skip_bad {
-            return Err(error.into());
+            let advice = "--skip-bad leaves out the documents that fail";
+            return Err(if self.has_several { error.advise(advice) } else { error }.into());
         }
         self.parser.externals.report.skipped.push(error);
         Ok(())
+    }
+
+    fn expect_several(&mut self) {
+        self.has_several = true;
+    }
+
+    fn recovers(&self) -> bool {
+        self.parser.externals.options().recover
+    }
+
+    fn documents(&self) -> u64 {
+        self.parser.externals.report.documents
+    }
+
+    fn retract(&mut self, count: u64) -> Result<(), Self::Error> {
+        self.parser.externals.report.documents -= count;
+        self.handler.retract_documents(count).map_err(Failure::Handler)
     }
 
     fn warn(&mut self, file: &str, message: String) {

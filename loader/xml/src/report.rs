@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::error::{Error, Position, write_place};
+use crate::faults::Faults;
 
 #[derive(Debug, Clone, Default)]
 pub struct Report {
@@ -28,41 +29,9 @@ impl Report {
         }
     }
 
-    /// Counts one document's repairs and says where the first few are.
-    pub(crate) fn add_repairs(&mut self, file: &str, mut repairs: Repairs) {
-        if repairs.count == 0 {
-            return;
-        }
-        self.repaired_characters += repairs.count;
-        repairs.places.sort_by_key(|at| (at.line, at.column));
-        let plural = if repairs.count == 1 { "" } else { "s" };
-        let mut message =
-            format!("replaced {} character{plural} that XML forbids with U+FFFD", repairs.count);
-        if repairs.places.len() > 1 {
-            let places: Vec<_> =
-                repairs.places.iter().map(|at| format!("{}:{}", at.line, at.column)).collect();
-            let more = if repairs.count > places.len() as u64 { ", ..." } else { "" };
-            message += &format!(", at {}{more}", places.join(", "));
-        }
-        self.warn(file, repairs.places.first().copied(), message);
-    }
-}
-
-/// The characters replaced in one document.
-#[derive(Debug, Default)]
-pub(crate) struct Repairs {
-    pub count: u64,
-    places: Vec<Position>,
-}
-
-impl Repairs {
-    const PLACES_KEPT: usize = 10;
-
-    pub fn add(&mut self, place: impl FnOnce() -> Position) {
-        self.count += 1;
-        if self.places.len() < Self::PLACES_KEPT {
-            self.places.push(place());
-        }
+    pub(crate) fn add_faults(&mut self, file: &str, faults: Faults) {
+        self.repaired_characters += faults.replaced_characters();
+        faults.into_warnings().for_each(|(position, message)| self.warn(file, position, message));
     }
 }
 

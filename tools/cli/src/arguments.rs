@@ -74,6 +74,18 @@ pub struct Parsing {
     /// Replace characters that XML forbids, and say where
     #[arg(long)]
     repair: bool,
+
+    /// Also read cut-off files, bare ampersands and other faults with one evident meaning, and say where
+    #[arg(long)]
+    recover: bool,
+
+    /// Read documents in this encoding, whatever they declare
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+
+    /// Replace XInclude elements with the local files that they name
+    #[arg(long)]
+    xinclude: bool,
 }
 
 impl Parsing {
@@ -91,6 +103,9 @@ impl Parsing {
         options.external_entities = self.external_entities;
         options.skip_bad = self.skip_bad;
         options.repair = self.repair;
+        options.recover = self.recover;
+        options.encoding = self.encoding.clone();
+        options.xinclude = self.xinclude;
         options
     }
 }

@@ -4,6 +4,7 @@
 //! before the last `<` in the window lies wholly inside it, and is parsed with no check for a
 //! refill. Only comments, instructions, CDATA sections and the DOCTYPE can be cut off.
 
+mod recovery;
 mod tag;
 
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ use crate::dtd::{Dtd, Entity, EntityBody, SystemId};
 use crate::error::{Error, ErrorKind, Failure, Position, Result};
 use crate::expansion::{Expanded, Expansion, check_length};
 use crate::external::{Context, Externals, Purpose};
+use crate::faults::{Fault, Tolerance};
 use crate::handler::Handler;
 use crate::names::Names;
 
@@ -37,7 +39,29 @@ impl Pause {
     }
 }
 
+/// Names the documents of one file.
+pub(crate) struct Numbering {
+    pub file: String,
+    /// Of the document being read, from 1.
+    pub number: u64,
+}
+
+impl Numbering {
+    pub fn new(file: &str) -> Self {
+        Self { file: file.to_owned(), number: 1 }
+    }
+
+    pub fn name(&self, more_follow: bool) -> String {
+        if more_follow || self.number > 1 {
+            format!("{}/{}", self.file, self.number)
+        } else {
+            self.file.clone()
+        }
+    }
+}
+
 pub(crate) struct Content<'a, H> {
+    numbering: &'a mut Numbering,
     pub handler: &'a mut H,
     pub externals: &'a mut Externals,
     pub context: Context,
@@ -65,11 +89,14 @@ impl<'a, H: Handler> Content<'a, H> {
         externals: &'a mut Externals,
         context: Context,
         fragment: bool,
+        tolerance: Tolerance,
+        numbering: &'a mut Numbering,
     ) -> Self {
         // A document that failed leaves its bindings behind.
         names.leave_scope(0);
         Self {
-            expansion: Expansion::new(externals.options().repair),
+            expansion: Expansion::new(tolerance, context.later_version),
+            numbering,
             strip_whitespace: externals.options().strip_whitespace,
             handler,
             externals,
@@ -114,20 +141,6 @@ impl<'a, H: Handler> Content<'a, H> {
         Ok(Pause::Drained)
     }
 
-    /// Checks that the document is complete. `cut_off_by` says what came in place of the rest.
-    pub fn finish(&mut self, cut_off_by: &str) -> Step<(), H> {
-        if let Some(element) = self.open.last() {
-            let name = self.names.text(element.spelling);
-            let cause =
-                format!("<{name}> is still open at {cut_off_by}: the document is cut short");
-            return Err(Error::malformed(0, cause).into());
-        }
-        if self.is_in_prolog() {
-            return Err(Error::malformed(0, "the document has no root element").into());
-        }
-        self.flush_text()
-    }
-
     #[inline]
     fn text(&mut self, cursor: &mut Cursor<'_>, dtd: &Dtd) -> Step<(), H> {
         if self.is_outside_root() {
@@ -142,7 +155,11 @@ impl<'a, H: Handler> Content<'a, H> {
             };
             if cursor.rest().starts_with(b"]]>") {
                 let cause = "']]>' is not allowed in text; write ']]&gt;'";
-                return Err(Error::malformed(cursor.at, cause).into());
+                self.expansion.tolerate(
+                    Fault::BareMarkup,
+                    "",
+                    Error::malformed(cursor.at, cause),
+                )?;
             }
             if !cursor.eat("]") {
                 break;
@@ -161,8 +178,8 @@ impl<'a, H: Handler> Content<'a, H> {
         }
     }
 
-    fn space_outside_root(&self, cursor: &mut Cursor<'_>) -> Result<()> {
-        if cursor.skip_space() {
+    fn space_outside_root(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        if cursor.skip_space() || self.skip_padding(cursor) {
             return Ok(());
         }
         Err(if self.root_seen {
@@ -199,6 +216,10 @@ impl<'a, H: Handler> Content<'a, H> {
         let entity = match self.expansion.reference(cursor, dtd)? {
             Expanded::Character(c) => {
                 self.pending.push(c);
+                return Ok(());
+            }
+            Expanded::Text(text) => {
+                self.pending.push_str(text);
                 return Ok(());
             }
             Expanded::Entity(entity) => entity,
@@ -288,13 +309,13 @@ impl<'a, H: Handler> Content<'a, H> {
             let target = self.names.resolve(spelling, false)?;
             let target = &self.names.resolved()[target as usize];
             self.handler.instruction(target, data).map_err(Failure::Handler)?;
-        } else if rest.starts_with(b"<!DOCTYPE") && self.is_in_prolog() {
+        } else if rest.get(..9).is_some_and(|start| start.eq_ignore_ascii_case(b"<!DOCTYPE"))
+            && self.is_in_prolog()
+        {
             return Ok(Some(Pause::Doctype));
         } else {
             let cause = if rest.starts_with(b"<!DOCTYPE") {
                 "a DOCTYPE must come before the root element"
-            } else if rest.starts_with(b"<!doctype") {
-                "XML writes '<!DOCTYPE' in capitals (is this HTML?)"
             } else if self.is_outside_root() {
                 "outside the root element, '<!' must begin a comment or the DOCTYPE"
             } else {

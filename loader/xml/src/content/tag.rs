@@ -7,6 +7,7 @@ use crate::dtd::AttributeKind;
 use crate::dtd::{AttributeList, AttributeType, Dtd};
 use crate::error::{Error, ErrorKind, Failure, Result};
 use crate::expansion::collapse_spaces;
+use crate::faults::{Fault, Note};
 use crate::handler::{AttributeSlot, Attributes, Handler, Name, NamespaceDecl};
 use crate::limits;
 use crate::names::{Role, Spelling};
@@ -24,7 +25,7 @@ pub(super) struct Tag {
     spellings: Vec<Spelling>,
     slots: Vec<AttributeSlot>,
     values: String,
-    declarations: Vec<NamespaceDecl>,
+    pub declarations: Vec<NamespaceDecl>,
     preserves_space: bool,
 }
 
@@ -41,7 +42,7 @@ impl<H: Handler> Content<'_, H> {
         }
         let spelling = self.names.spelling(name).map_err(|error| error.at(start + 1))?;
         if self.open.is_empty() || self.open.len() == limits::DEPTH {
-            self.check_level(name).map_err(|error| error.at(start))?;
+            self.check_level(name, start)?;
         }
         let scope = self.names.scope();
         self.tag.slots.clear();
@@ -53,8 +54,14 @@ impl<H: Handler> Content<'_, H> {
         } else {
             self.attributes(cursor, start, declared, dtd)?
         };
-        let id = self.names.resolve(spelling, true).map_err(|error| error.at(start + 1))?;
+        let id = self
+            .names
+            .resolve(spelling, true)
+            .or_else(|error| self.declare_missing(spelling, error.at(start + 1), dtd))?;
         let names = self.names.resolved();
+        if names[id as usize].is_inclusion && !self.externals.options().xinclude {
+            self.expansion.note(Note::one(Fault::Inclusion, start, ""));
+        }
         let attributes =
             Attributes { slots: self.tag.slots.iter(), names, values: &self.tag.values };
         self.handler
@@ -69,17 +76,13 @@ impl<H: Handler> Content<'_, H> {
     }
 
     #[cold]
-    fn check_level(&mut self, name: &str) -> Result<()> {
+    fn check_level(&mut self, name: &str, start: usize) -> Step<(), H> {
         if !self.open.is_empty() {
             let cause = format!("elements nest deeper than the limit of {}", limits::DEPTH);
-            return Err(Error::new(ErrorKind::Limit, cause));
+            return Err(Error::new(ErrorKind::Limit, cause).at(start).into());
         }
         if std::mem::replace(&mut self.root_seen, true) && !self.fragment {
-            let cause = format!(
-                "<{name}> is a second root element; wrap the elements in one, or begin each \
-                 document with its own XML declaration"
-            );
-            return Err(Error::malformed(0, cause));
+            return self.second_root(name, start);
         }
         Ok(())
     }
@@ -110,7 +113,7 @@ impl<H: Handler> Content<'_, H> {
         if let Some(declared) = declared {
             self.add_defaults(declared).map_err(|error| error.at(start))?;
         }
-        self.resolve_attributes().map_err(|error| error.at(start))?;
+        self.resolve_attributes(start, dtd).map_err(|error| error.at(start))?;
         Ok(empty)
     }
 
@@ -124,8 +127,10 @@ impl<H: Handler> Content<'_, H> {
         let start = cursor.at;
         let name = cursor.word();
         let spelling = self.names.spelling(name).map_err(|error| error.at(start))?;
-        if !self.names.claim_attribute(spelling) {
-            return Err(Error::malformed(start, format!("the attribute '{name}' is given twice")));
+        let is_repeated = !self.names.claim_attribute(spelling);
+        if is_repeated {
+            let refusal = Error::malformed(start, format!("the attribute '{name}' is given twice"));
+            self.expansion.tolerate(Fault::RepeatedAttribute, &format!("'{name}'"), refusal)?;
         }
         cursor.skip_space();
         if !cursor.eat("=") {
@@ -138,6 +143,9 @@ impl<H: Handler> Content<'_, H> {
         cursor.at += 1;
         let value_start = self.tag.values.len();
         self.expansion.attribute_value(cursor, quote, dtd, &mut self.tag.values)?;
+        if is_repeated {
+            return Ok(());
+        }
         let declared = declared.map_or(AttributeType::Text, |list| list.type_of(name));
         self.add_attribute(spelling, value_start, declared).map_err(|error| error.at(start))
     }
@@ -190,11 +198,16 @@ impl<H: Handler> Content<'_, H> {
         Ok(())
     }
 
-    fn resolve_attributes(&mut self) -> Result<()> {
+    fn resolve_attributes(&mut self, start: usize, dtd: &Dtd) -> Result<()> {
         let mut prefixed = 0;
-        for (slot, &spelling) in self.tag.slots.iter_mut().zip(&self.tag.spellings) {
-            slot.name = self.names.resolve(spelling, false)?;
-            prefixed += usize::from(self.names.resolved()[slot.name as usize].local_start > 0);
+        for at in 0..self.tag.slots.len() {
+            let spelling = self.tag.spellings[at];
+            let name = self
+                .names
+                .resolve(spelling, false)
+                .or_else(|error| self.declare_missing(spelling, error.at(start), dtd))?;
+            self.tag.slots[at].name = name;
+            prefixed += usize::from(self.names.resolved()[name as usize].local_start > 0);
         }
         if prefixed < 2 {
             return Ok(());
@@ -240,7 +253,6 @@ impl<H: Handler> Content<'_, H> {
         cursor.at = start + "</".len();
         let found = cursor.word();
         let cause = match self.open[self.floor..].last() {
-            _ if cursor.peek().is_none() => "the document is cut short in an end tag".to_owned(),
             Some(element) => {
                 format!("expected </{}>, found </{found:.200}>", self.names.text(element.spelling))
             }

@@ -235,8 +235,8 @@ impl Reader<'_> {
                 Some(b'&') => {
                     match cursor.reference()? {
                         Reference::Character(c) => value.push(c),
-                        Reference::Forbidden(written) => {
-                            value.push(self.expansion.forbidden(written, start)?);
+                        Reference::Forbidden(code) => {
+                            value.push(self.expansion.forbidden(code, &mut cursor, start)?);
                         }
                         Reference::Entity(name) => {
                             check_name(name).map_err(|error| error.at(start))?;
@@ -276,9 +276,20 @@ impl Reader<'_> {
 
     /// Reads an external identifier. Its public part is checked, but names no file.
     pub fn system_id(&mut self) -> Result<SystemId> {
-        self.public_id()?;
+        const WITH_HTML_ENTITIES: [&str; 6] = [
+            "-//W3C//DTD XHTML",
+            "-//W3C//DTD MathML",
+            "-//W3C//ENTITIES",
+            "-//WAPFORUM//DTD XHTML",
+            "-//Netscape Communications//DTD RSS",
+            "+//ISBN 0-9673008-1-9//DTD OEB",
+        ];
+        let public = self.public_id()?.unwrap_or_default();
+        self.dtd.names_html_entities |=
+            WITH_HTML_ENTITIES.iter().any(|start| public.starts_with(start));
         self.require_space()?;
-        Ok(SystemId { literal: self.system_literal()?, base: Arc::clone(&self.frame.base) })
+        let (base, trusted) = (Arc::clone(&self.frame.base), self.frame.trusted);
+        Ok(SystemId { literal: self.system_literal()?, base, trusted })
     }
 
     fn system_literal(&mut self) -> Result<String> {

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 
 pub(crate) use self::cache::DtdCache;
 use crate::cursor::check_name;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind};
 
 #[derive(Debug, Default)]
 pub struct Dtd {
@@ -28,6 +28,8 @@ pub struct Dtd {
     shared: Option<Arc<Dtd>>,
     /// Why a part of the DTD was not read.
     unread: Option<String>,
+    /// It has the public identifier of XHTML, or of another DTD with the same entities.
+    names_html_entities: bool,
     standalone: bool,
     /// Bytes read from files.
     pub(crate) input_bytes: u64,
@@ -94,6 +96,8 @@ pub(crate) struct SystemId {
     pub literal: String,
     /// The folder of the file that has the literal.
     pub base: Arc<Path>,
+    /// That file is the DTD that the user named, or one of its modules.
+    pub trusted: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -172,15 +176,21 @@ impl Dtd {
     }
 
     #[inline]
-    pub(crate) fn entity(&self, name: &str) -> Result<&Entity> {
-        match self.layers().find_map(|dtd| dtd.entities.get(name)) {
-            Some(entity) if entity.in_document || !self.standalone => Ok(entity),
-            found => Err(self.unusable_entity(name, found.is_some())),
-        }
+    pub(crate) fn entity(&self, name: &str) -> Option<&Entity> {
+        let entity = self.layers().find_map(|dtd| dtd.entities.get(name));
+        entity.filter(|entity| entity.in_document || !self.standalone)
+    }
+
+    /// Whether a part that was not read is known to declare HTML's entities.
+    pub(crate) fn implies_html_entities(&self) -> bool {
+        !self.standalone
+            && self.unread().is_some()
+            && self.layers().any(|dtd| dtd.names_html_entities)
     }
 
     #[cold]
-    fn unusable_entity(&self, name: &str, declared: bool) -> Error {
+    pub(crate) fn unusable_entity(&self, name: &str) -> Error {
+        let declared = self.layers().any(|dtd| dtd.entities.contains_key(name));
         if let Err(error) = check_name(name) {
             return error;
         }

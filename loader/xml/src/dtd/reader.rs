@@ -11,6 +11,7 @@ use crate::cursor::Cursor;
 use crate::error::{Error, ErrorKind, Position, Result};
 use crate::expansion::Expansion;
 use crate::external::{Context, ExternalFile, Externals, Purpose};
+use crate::faults::Faults;
 
 /// What opening a file counts for against the expansion limit.
 const FILE_COST: usize = 1024;
@@ -24,19 +25,21 @@ pub(super) struct Frame {
     pub base: Arc<Path>,
     /// Outside the internal subset, parameter entities may occur within declarations.
     pub external: bool,
+    /// The text is the DTD that the user named, or one of its modules.
+    pub trusted: bool,
     /// The reference that opened the frame, and its offset in the frame below.
     reference: Option<(Arc<str>, usize)>,
 }
 
 impl Frame {
     pub fn internal(text: Arc<str>, base: Arc<Path>) -> Self {
-        Self { text, at: 0, file: None, base, external: false, reference: None }
+        Self { text, at: 0, file: None, base, external: false, trusted: false, reference: None }
     }
 
     pub fn file(file: ExternalFile) -> Self {
         let base = file.path.with_file_name("").into();
-        let ExternalFile { path, text, start } = file;
-        Self { text, at: start, file: Some(path), base, external: true, reference: None }
+        let ExternalFile { path, text, start, trusted } = file;
+        Self { text, at: start, file: Some(path), base, external: true, trusted, reference: None }
     }
 }
 
@@ -57,7 +60,7 @@ pub(super) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(externals: &'a mut Externals, context: &'a Context) -> Self {
         Self {
-            expansion: Expansion::new(externals.options().repair),
+            expansion: Expansion::new(externals.options().tolerance(), context.later_version),
             externals,
             context,
             dtd: Dtd::default(),
@@ -71,12 +74,12 @@ impl<'a> Reader<'a> {
     }
 
     pub fn finish(mut self) -> Dtd {
-        let repaired = self.expansion.repaired.len();
-        if repaired > 0 {
-            self.externals.report.repaired_characters += repaired as u64;
-            let message =
-                format!("replaced {repaired} forbidden characters in the DTD with U+FFFD");
-            self.externals.report.warn("", None, message);
+        let mut faults = Faults::default();
+        self.expansion.notes.drain(..).for_each(|note| faults.add(note, || Position::START));
+        let report = &mut self.externals.report;
+        report.repaired_characters += faults.replaced_characters();
+        for message in faults.into_counts() {
+            report.warn("", None, format!("in the DTD, {message}"));
         }
         self.dtd.standalone = self.context.standalone;
         self.dtd

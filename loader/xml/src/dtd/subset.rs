@@ -27,7 +27,9 @@ impl Reader<'_> {
     }
 
     fn doctype_parts(&mut self) -> Result<Option<SystemId>> {
-        self.expect("<!DOCTYPE")?;
+        if !self.eat("<!DOCTYPE") {
+            return Err(Error::malformed(0, "XML writes '<!DOCTYPE' in capitals (is this HTML?)"));
+        }
         self.require_space()?;
         self.dtd.root = Some(self.name("the name of the root element")?);
         let named = self.skip_space()? && !matches!(self.peek(), Some(b'[' | b'>'));

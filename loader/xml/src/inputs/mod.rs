@@ -1,5 +1,7 @@
 //! Finds the XML in files, folders, archives and standard input.
 
+mod archives;
+mod formats;
 mod selection;
 mod unpack;
 
@@ -11,9 +13,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use foldhash::HashMap;
 
 pub(crate) use self::selection::is_dtd_file;
-use self::selection::{Selection, is_hidden};
-use self::unpack::{Entry, Unpacker};
-use crate::error::{Error, ErrorKind, Result};
+use self::selection::{Selection, is_archive_name, is_clutter, is_hidden};
+use self::unpack::{Entry, Omission, Unpacker};
+use crate::chars::printable;
+use crate::error::{Error, Result};
 use crate::limits;
 
 const STANDARD_INPUT: &str = "stdin";
@@ -23,6 +26,7 @@ const STANDARD_INPUT: &str = "stdin";
 pub struct Inputs {
     paths: Vec<PathBuf>,
     include: Vec<String>,
+    names_from: Option<PathBuf>,
     progress: Arc<Progress>,
 }
 
@@ -72,18 +76,37 @@ pub(crate) trait Visitor {
     fn failed(&mut self, error: Error) -> Result<(), Self::Error>;
 
     fn warn(&mut self, file: &str, message: String);
+
+    /// There are, or may be, more documents than one.
+    fn expect_several(&mut self) {}
+
+    /// Whether what precedes a cut is wanted.
+    fn recovers(&self) -> bool {
+        false
+    }
+
+    /// How many it has taken.
+    fn documents(&self) -> u64 {
+        0
+    }
+
+    /// Forgets the last `count` of them.
+    fn retract(&mut self, _count: u64) -> Result<(), Self::Error> {
+        Ok(())
+    }
 }
 
 /// A file that one of the user's paths leads to.
 struct Listed {
     path: PathBuf,
     size: u64,
+    omitted: Option<Omission>,
 }
 
 impl Inputs {
     pub fn new(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         let paths = paths.into_iter().map(Into::into).collect();
-        Self { paths, include: Vec::new(), progress: Arc::default() }
+        Self { paths, include: Vec::new(), names_from: None, progress: Arc::default() }
     }
 
     /// From folders and archives, takes the files that match a glob, not those that look like XML.
@@ -92,12 +115,33 @@ impl Inputs {
         self
     }
 
+    /// Names the documents as if the folder above the inputs had been loaded.
+    pub fn names_from(self, folder: Option<PathBuf>) -> Self {
+        Self { names_from: folder, ..self }
+    }
+
+    fn prefix(&self, given: &Path) -> Result<String> {
+        let Some(folder) = &self.names_from else { return Ok(String::new()) };
+        let below = given
+            .strip_prefix(folder)
+            .map_err(|_| unreadable(given, format_args!("it is not below {}", shown(folder))))?;
+        let holds_files = given.is_dir() || is_archive_name(&shown(given));
+        let prefix = path_below(
+            Path::new(""),
+            if holds_files { below } else { below.parent().unwrap_or(below) },
+        );
+        Ok(if prefix.is_empty() { prefix } else { prefix + "/" })
+    }
+
     pub fn progress(&self) -> Arc<Progress> {
         Arc::clone(&self.progress)
     }
 
     pub(crate) fn walk<V: Visitor>(&self, visitor: &mut V) -> Result<(), V::Error> {
         let selection = Selection::from_globs(&self.include)?;
+        if self.paths.len() > 1 || self.paths.iter().any(|path| path.is_dir()) {
+            visitor.expect_several();
+        }
         // Listing everything first finds a mistyped path before any work is done.
         let listings = self.paths.iter().map(|path| list(path, &selection, visitor));
         let listings = listings.collect::<Result<Vec<_>, _>>()?;
@@ -111,14 +155,21 @@ impl Inputs {
                 unpacker.stream(&stream_entry(STANDARD_INPUT), &mut input)?;
             } else {
                 let absolute = absolute(given).map_err(|error| unreadable(given, error))?;
+                let prefix = self.prefix(given)?.into();
                 for file in files {
-                    let entry = file_entry(given, &absolute, &file.path);
-                    unpacker.file(&entry, &file.path, &self.progress)?;
+                    let entry = Entry {
+                        prefix: std::rc::Rc::clone(&prefix),
+                        ..file_entry(given, &absolute, &file.path)
+                    };
+                    match file.omitted {
+                        Some(why) => unpacker.omit(why, &entry.display),
+                        None => unpacker.file(&entry, &file.path, &self.progress)?,
+                    }
                     done += file.size;
                     self.progress.read.store(done, Ordering::Relaxed);
                 }
             }
-            conclude(unpacker, &given.to_string_lossy())?;
+            unpacker.conclude(&shown(given))?;
         }
         Ok(())
     }
@@ -131,27 +182,7 @@ pub(crate) fn walk_stream<V: Visitor>(
 ) -> Result<(), V::Error> {
     let mut unpacker = Unpacker::new(&Selection::LooksLikeXml, visitor);
     unpacker.stream(&stream_entry(name), reader)?;
-    conclude(unpacker, name)
-}
-
-/// Tells the user of a folder or archive that gave less than they may think.
-fn conclude<V: Visitor>(unpacker: Unpacker<'_, V>, given: &str) -> Result<(), V::Error> {
-    let (count, first) = unpacker.passed_over;
-    if unpacker.taken == 0 {
-        let cause = match unpacker.selection {
-            Selection::Matching(_) => "holds no file that matches --include",
-            _ => "holds no file that looks like XML; --include GLOB chooses files by name",
-        };
-        return unpacker.visitor.failed(Error::new(ErrorKind::Io, cause).in_file(given));
-    }
-    if count > 0 {
-        let message = match count {
-            1 => format!("left out {first}, which does not look like XML"),
-            _ => format!("left out {count} files that do not look like XML, such as {first}"),
-        };
-        unpacker.visitor.warn(given, message);
-    }
-    Ok(())
+    unpacker.conclude(name)
 }
 
 /// The file itself, or the files below a folder in order of name.
@@ -165,23 +196,39 @@ fn list<V: Visitor>(
     }
     let metadata = given.metadata().map_err(|error| unreadable(given, error))?;
     if !metadata.is_dir() {
-        return Ok(vec![Listed { path: given.to_owned(), size: metadata.len() }]);
+        return Ok(vec![Listed { path: given.to_owned(), size: metadata.len(), omitted: None }]);
     }
     let enters_hidden = matches!(selection, Selection::Matching(_));
-    let walk = walkdir::WalkDir::new(given).min_depth(1).follow_links(true).sort_by_file_name();
-    let walk = walk
-        .into_iter()
-        .filter_entry(|entry| enters_hidden || !is_hidden(&entry.file_name().to_string_lossy()));
+    let mut walk = walkdir::WalkDir::new(given)
+        .min_depth(1)
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter();
     let mut files = Vec::new();
-    for entry in walk {
+    while let Some(entry) = walk.next() {
         match entry {
-            Ok(entry) if entry.file_type().is_file() => {
-                if selection.may_take(&path_below(given, entry.path())) {
-                    let size = entry.metadata().map_or(0, |metadata| metadata.len());
-                    files.push(Listed { path: entry.into_path(), size });
-                }
+            Ok(entry) => {
+                let (below, kind) = (path_below(given, entry.path()), entry.file_type());
+                let omitted = if !enters_hidden && is_hidden(&below) {
+                    if kind.is_dir() {
+                        walk.skip_current_dir();
+                    }
+                    if is_clutter(&below) {
+                        continue;
+                    }
+                    Some(Omission::Hidden)
+                } else if kind.is_dir() || !selection.may_take(&below) {
+                    continue;
+                } else {
+                    (!kind.is_file()).then_some(Omission::NotXml)
+                };
+                let size = entry
+                    .metadata()
+                    .ok()
+                    .filter(|_| omitted.is_none())
+                    .map_or(0, |metadata| metadata.len());
+                files.push(Listed { path: entry.into_path(), size, omitted });
             }
-            Ok(_) => {}
             // The files behind a link to an enclosing folder are listed anyway.
             Err(error) if error.loop_ancestor().is_some() => {}
             Err(error) => {
@@ -198,12 +245,16 @@ fn list<V: Visitor>(
 }
 
 fn unreadable(path: &Path, error: impl std::fmt::Display) -> Error {
-    Error::io(error).in_file(&path.to_string_lossy())
+    Error::io(error).in_file(&shown(path))
+}
+
+pub(crate) fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
 }
 
 /// With `/` between its parts on every system.
 fn path_below(folder: &Path, path: &Path) -> String {
-    let below = path.strip_prefix(folder).unwrap_or(path).to_string_lossy();
+    let below = shown(path.strip_prefix(folder).unwrap_or(path));
     below.replace(std::path::MAIN_SEPARATOR, "/")
 }
 
@@ -221,24 +272,32 @@ fn file_entry(given: &Path, absolute: &Path, path: &Path) -> Entry {
     let named = path == given;
     let (root, below) = if named {
         let name = absolute.file_name().unwrap_or_default();
-        (absolute.with_file_name(""), name.to_string_lossy().into_owned())
+        (absolute.with_file_name(""), Path::new(name))
     } else {
-        (absolute.to_owned(), path_below(given, path))
+        (absolute.to_owned(), path.strip_prefix(given).unwrap_or(path))
     };
-    let file = root.join(&below);
+    let (file, below) = (root.join(below), path_below(Path::new(""), below));
     let location = Location { folder: file.with_file_name(""), root: Some(root), archive: None };
-    let display = path.to_string_lossy().into_owned();
-    Entry { display, path: below, named, location, file: Some(file), layers: 0 }
+    let display = shown(path);
+    Entry { display, path: below, named, prefix: "".into(), location, file: Some(file), layers: 0 }
 }
 
 fn stream_entry(name: &str) -> Entry {
     let (display, path) = (name.to_owned(), name.to_owned());
-    Entry { display, path, named: true, location: Location::default(), file: None, layers: 0 }
+    Entry {
+        display,
+        path,
+        named: true,
+        prefix: "".into(),
+        location: Location::default(),
+        file: None,
+        layers: 0,
+    }
 }
 
-/// Reads an archive again for the DTD files in it, which may come after the documents that need
-/// them. Damage is left for the walk over the documents to report.
-pub(crate) fn dtd_files_in_archive(archive: &Path) -> HashMap<PathBuf, Vec<u8>> {
+/// Reads an archive again for one `member`, or else for its DTD files, which may come after the
+/// documents that need them. Damage is left for the walk over the documents to report.
+pub(crate) fn files_in_archive(archive: &Path, member: Option<&Path>) -> HashMap<PathBuf, Vec<u8>> {
     #[derive(Default)]
     struct Collector {
         files: HashMap<PathBuf, Vec<u8>>,
@@ -270,7 +329,11 @@ pub(crate) fn dtd_files_in_archive(archive: &Path) -> HashMap<PathBuf, Vec<u8>> 
     // Opening a pipe again would take bytes from the walk that is under way.
     if archive.is_file() {
         let entry = stream_entry("");
-        let mut unpacker = Unpacker::new(&Selection::DtdFiles, &mut collector);
+        let pattern = member
+            .and_then(|member| glob::Pattern::new(&glob::Pattern::escape(&shown(member))).ok());
+        let selection =
+            pattern.map_or(Selection::DtdFiles, |pattern| Selection::Matching(vec![pattern]));
+        let mut unpacker = Unpacker::new(&selection, &mut collector);
         unpacker.file(&entry, archive, &Progress::default()).ok();
     }
     collector.files

@@ -61,12 +61,19 @@ pub(crate) fn is_dtd_file(path: &Path) -> bool {
 }
 
 pub(super) fn is_archive_name(path: &str) -> bool {
-    has_suffix(Path::new(without_compression_suffix(path)), &["zip", "tar", "tgz", "tbz2", "txz"])
+    has_suffix(
+        Path::new(without_compression_suffix(path)),
+        &["zip", "tar", "7z", "tgz", "tbz2", "txz"],
+    )
 }
 
 pub(super) fn without_compression_suffix(path: &str) -> &str {
     match path.rsplit_once('.') {
-        Some((stem, _)) if has_suffix(Path::new(path), &["gz", "bz2", "xz", "zst", "zstd"]) => stem,
+        Some((stem, _))
+            if has_suffix(Path::new(path), &["gz", "bz2", "xz", "lzma", "zst", "zstd"]) =>
+        {
+            stem
+        }
         _ => path,
     }
 }
@@ -75,6 +82,13 @@ pub(super) fn without_compression_suffix(path: &str) -> &str {
 pub(super) fn is_hidden(path: &str) -> bool {
     path.split('/')
         .any(|part| part.starts_with('.') && !matches!(part, ".." | ".rels") || part == "__MACOSX")
+}
+
+/// What systems and version control leave in folders, and nobody would miss.
+pub(super) fn is_clutter(path: &str) -> bool {
+    path.split('/').any(|part| {
+        part.starts_with("._") || matches!(part, ".DS_Store" | "__MACOSX" | ".git" | ".svn" | ".hg")
+    })
 }
 
 fn looks_like_xml(path: &str, head: &[u8]) -> bool {

@@ -1,10 +1,15 @@
 //! Opens compression and archives, which are known by their first bytes and not by their names.
 
+use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek};
+use std::io::{self, Read, Seek};
 
-use super::selection::{Selection, is_archive_name, without_compression_suffix};
+use super::formats::{Format, decompress};
+use super::selection::{
+    Selection, is_archive_name, is_clutter, is_hidden, without_compression_suffix,
+};
 use super::{Counted, Location, Origin, Progress, Visitor};
+use crate::chars::printable;
 use crate::error::{Error, ErrorKind};
 use crate::limits;
 
@@ -20,6 +25,8 @@ pub(super) struct Entry {
     pub path: String,
     /// The user named it, so no selection applies and its members' names leave it out.
     pub named: bool,
+    /// What goes before the name of each document in it.
+    pub prefix: std::rc::Rc<str>,
     pub location: Location,
     /// Where the entry is, or would be if its archive were a folder.
     pub file: Option<std::path::PathBuf>,
@@ -27,8 +34,13 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    fn member(&self, member: &str) -> Self {
-        let member = member.trim_start_matches("./").trim_start_matches('/');
+    pub fn member(&self, name: &[u8]) -> Self {
+        let name = printable(name);
+        let member = &name
+            .split('/')
+            .filter(|part| !matches!(*part, "" | "."))
+            .collect::<Vec<_>>()
+            .join("/");
         let file = self.file.as_ref().map(|archive| archive.join(member));
         let location = Location {
             folder: file.as_ref().map(|file| file.with_file_name("")).unwrap_or_default(),
@@ -37,51 +49,84 @@ impl Entry {
         };
         let path = if self.named { member.to_owned() } else { format!("{}/{member}", self.path) };
         let display = format!("{}/{member}", self.display);
-        Self { display, path, named: false, location, file, layers: self.layers + 1 }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Format {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-    Zip,
-    Tar,
-    Plain,
-}
-
-impl Format {
-    fn of(head: &[u8]) -> Self {
-        match head {
-            [0x1F, 0x8B, ..] => Self::Gzip,
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Self::Bzip2,
-            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Self::Xz,
-            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Self::Zstd,
-            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Self::Zip,
-            _ if matches!(head.get(257..264), Some(b"ustar\x000" | b"ustar  "))
-                && head[..257].contains(&0) =>
-            {
-                Self::Tar
-            }
-            _ => Self::Plain,
+        Self {
+            display,
+            path,
+            named: false,
+            prefix: self.prefix.clone(),
+            location,
+            file,
+            layers: self.layers + 1,
         }
     }
+}
+
+/// Why a file of a folder or archive is left out.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Omission {
+    NotXml,
+    Empty,
+    Hidden,
 }
 
 pub(super) struct Unpacker<'a, V> {
     pub selection: &'a Selection,
     pub visitor: &'a mut V,
     /// Streams handed to the visitor, and files that failed before that.
-    pub taken: u64,
-    /// Files that were opened and found not to be XML, and the first of them.
-    pub passed_over: (u64, String),
+    taken: u64,
+    /// How many files, and the first of them.
+    omitted: BTreeMap<Omission, (u64, String)>,
 }
 
 impl<'a, V: Visitor> Unpacker<'a, V> {
     pub fn new(selection: &'a Selection, visitor: &'a mut V) -> Self {
-        Self { selection, visitor, taken: 0, passed_over: Default::default() }
+        Self { selection, visitor, taken: 0, omitted: BTreeMap::new() }
+    }
+
+    /// Tells the user of a folder or archive that gave less than they may think.
+    pub fn conclude(self, given: &str) -> Result<(), V::Error> {
+        if self.taken == 0 {
+            let cause = match self.selection {
+                Selection::Matching(_) => "holds no file that matches --include",
+                _ => "holds no file that looks like XML; --include GLOB chooses files by name",
+            };
+            return self.visitor.failed(Error::new(ErrorKind::Io, cause).in_file(given));
+        }
+        for (omission, (count, first)) in self.omitted {
+            let (one, several) = match omission {
+                Omission::NotXml => ("does not look like XML", "do not look like XML"),
+                Omission::Empty => ("is empty", "are empty"),
+                Omission::Hidden => (
+                    "is hidden; --include GLOB reaches it",
+                    "are hidden, which --include GLOB reaches",
+                ),
+            };
+            let message = match count {
+                1 => format!("left out {first}, which {one}"),
+                _ => format!("left out {count} files that {several}, such as {first}"),
+            };
+            self.visitor.warn(given, message);
+        }
+        Ok(())
+    }
+
+    /// Whether to read a member of an archive. If not, the user will hear of it.
+    pub fn wants(&mut self, member: &Entry, is_link: bool, size: u64) -> bool {
+        if !self.selection.may_take(&member.path) {
+            if matches!(self.selection, Selection::LooksLikeXml)
+                && is_hidden(&member.path)
+                && !is_clutter(&member.path)
+            {
+                self.omit(Omission::Hidden, &member.display);
+            }
+        } else if is_link {
+            self.visitor.warn(&member.display, "is a link, and is left out".to_owned());
+        } else if size == 0 {
+            self.omit(Omission::Empty, &member.display);
+        } else {
+            return true;
+        }
+        false
     }
 
     pub fn file(
@@ -95,9 +140,9 @@ impl<'a, V: Visitor> Unpacker<'a, V> {
             Err(error) => return self.failed(entry, error),
         };
         match read_head(&mut file) {
-            // A zip file's directory is at its end, and a pipe cannot seek.
-            Ok(head) if Format::of(&head) == Format::Zip && file.rewind().is_ok() => {
-                self.zip(entry, file)
+            // A pipe cannot seek.
+            Ok(head) if self.needs_seeking(entry, &head) && file.rewind().is_ok() => {
+                self.seekable(entry, &head, file)
             }
             Ok(head) => self.contents(entry, &head, &mut file),
             Err(error) => self.failed(entry, error),
@@ -128,104 +173,88 @@ impl<'a, V: Visitor> Unpacker<'a, V> {
         rest: &mut dyn Read,
     ) -> Result<(), V::Error> {
         let mut whole = head.chain(rest);
-        let format = Format::of(head);
-        let mut decompressed: Box<dyn Read + '_> = match format {
-            Format::Gzip => Box::new(flate2::read::MultiGzDecoder::new(whole)),
-            Format::Bzip2 => Box::new(bzip2::read::MultiBzDecoder::new(whole)),
-            Format::Xz => Box::new(lzma_rust2::XzReader::new(BufReader::new(whole), true)),
-            Format::Zstd => match zstd_decoder(whole) {
-                Ok(decoder) => Box::new(decoder),
-                Err(error) => return self.failed(entry, error),
-            },
-            // Spreadsheets and Java libraries are zip files too, but not ones that a folder of
-            // documents means to include.
-            Format::Zip if !entry.named && !is_archive_name(&entry.path) => {
-                return self.pass_over(entry);
-            }
-            Format::Zip => {
-                let spooled = tempfile::tempfile()
-                    .and_then(|mut file| io::copy(&mut whole, &mut file).map(|_| file));
-                return match spooled {
-                    Ok(file) => self.zip(entry, file),
+        match Format::of(head) {
+            _ if self.needs_seeking(entry, head) => {
+                let spooled = tempfile::tempfile().and_then(|mut file| {
+                    io::copy(&mut whole, &mut file).and(file.rewind()).map(|()| file)
+                });
+                match spooled {
+                    Ok(file) => self.seekable(entry, head, file),
                     Err(error) => self.failed(entry, error),
-                };
+                }
             }
-            Format::Tar => return self.tar(entry, &mut whole),
+            Format::Compressed(how) => match decompress(how, whole) {
+                Ok(mut inner) => {
+                    self.checked(&Entry { layers: entry.layers + 1, ..entry.clone() }, &mut inner)
+                }
+                Err(error) => self.failed(entry, error),
+            },
+            Format::Tar => self.tar(entry, &mut whole),
+            Format::Unread(what) if entry.named || self.selection.takes(&entry.path, head) => {
+                self.failed(entry, format_args!("it is {what}"))
+            }
             Format::Plain if entry.named || self.selection.takes(&entry.path, head) => {
                 self.taken += 1;
                 let origin = Origin {
                     display: entry.display.clone(),
-                    name: without_compression_suffix(&entry.path).to_owned(),
+                    name: format!("{}{}", entry.prefix, without_compression_suffix(&entry.path)),
                     location: entry.location.clone(),
                 };
-                return self.visitor.stream(&origin, &mut whole);
+                self.visitor.stream(&origin, &mut whole)
             }
-            Format::Plain => return self.pass_over(entry),
-        };
-        self.stream(&Entry { layers: entry.layers + 1, ..entry.clone() }, &mut decompressed)
+            _ => {
+                self.omit(Omission::NotXml, &entry.display);
+                Ok(())
+            }
+        }
     }
 
-    fn zip(&mut self, entry: &Entry, file: impl Read + Seek) -> Result<(), V::Error> {
-        let mut archive = match zip::ZipArchive::new(BufReader::new(file)) {
-            Ok(archive) => archive,
-            Err(error) => return self.failed(entry, error),
-        };
-        for index in 0..archive.len() {
-            let name = match archive.name_for_index(index) {
-                Some(Ok(name)) => name.replace('\\', "/"),
-                _ => return self.failed(entry, "a member's name is damaged"),
-            };
-            let member = entry.member(&name);
-            if name.ends_with('/') || !self.selection.may_take(&member.path) {
-                continue;
-            }
-            match archive.by_index(index) {
-                Ok(contents) if contents.is_symlink() => {}
-                Ok(mut contents) => self.stream(&member, &mut contents)?,
-                Err(error) => self.failed(&member, error)?,
-            }
+    /// Whether it is an archive to open whose directory is at its end. Spreadsheets and Java libraries
+    /// are zip files too, but not ones that a folder of documents means to include.
+    fn needs_seeking(&self, entry: &Entry, head: &[u8]) -> bool {
+        let is_meant = entry.named
+            || is_archive_name(&entry.path)
+            || matches!(self.selection, Selection::Matching(_));
+        is_meant && matches!(Format::of(head), Format::Zip | Format::SevenZip)
+    }
+
+    fn seekable(
+        &mut self,
+        entry: &Entry,
+        head: &[u8],
+        file: impl Read + Seek,
+    ) -> Result<(), V::Error> {
+        if Format::of(head) == Format::Zip {
+            self.zip(entry, file)
+        } else {
+            self.seven_zip(entry, file)
+        }
+    }
+
+    /// Reads a stream whose checksum comes at its end, and takes its documents back if that is wrong.
+    pub fn checked(&mut self, entry: &Entry, reader: &mut dyn Read) -> Result<(), V::Error> {
+        let (before, mut reader) = (self.visitor.documents(), Checked { reader, failure: None });
+        self.stream(entry, &mut reader)?;
+        let count = self.visitor.documents() - before;
+        if count > 0
+            && reader.failure.is_none()
+            && let Err(error) = io::copy(&mut reader, &mut io::sink())
+        {
+            self.failed(entry, error)?;
+        }
+        if count > 0 && reader.failure.is_some_and(|(kind, _)| kind != io::ErrorKind::UnexpectedEof)
+        {
+            self.visitor.retract(count)?;
+            self.visitor.warn(&entry.display, format!("is damaged, so all that was read from it is left out: {count} more of its documents"));
         }
         Ok(())
     }
 
-    fn tar(&mut self, entry: &Entry, reader: &mut dyn Read) -> Result<(), V::Error> {
-        let mut archive = tar::Archive::new(NoEarlyEnd(reader));
-        let members = match archive.entries() {
-            Ok(members) => members,
-            Err(error) => return self.failed(entry, error),
-        };
-        for contents in members {
-            let mut contents = match contents {
-                Ok(contents) => contents,
-                Err(error) => return self.failed(entry, error),
-            };
-            let member = entry.member(&String::from_utf8_lossy(&contents.path_bytes()));
-            let kind = contents.header().entry_type();
-            if !self.selection.may_take(&member.path) {
-                continue;
-            } else if kind.is_file() || kind.is_gnu_sparse() || kind.is_contiguous() {
-                self.stream(&member, &mut contents)?;
-            } else if kind.is_hard_link() || kind.is_symlink() {
-                self.visitor.warn(&member.display, "is a link, and is left out".to_owned());
-            }
-        }
-        // A compressed stream checks its checksum only at its very end.
-        match io::copy(archive.into_inner().0, &mut io::sink()) {
-            Ok(_) => Ok(()),
-            Err(error) => self.failed(entry, error),
-        }
+    pub fn omit(&mut self, why: Omission, file: &str) {
+        self.omitted.entry(why).or_insert_with(|| (0, file.to_owned())).0 += 1;
     }
 
-    fn pass_over(&mut self, entry: &Entry) -> Result<(), V::Error> {
-        let (count, first) = &mut self.passed_over;
-        if *count == 0 {
-            first.clone_from(&entry.display);
-        }
-        *count += 1;
-        Ok(())
-    }
-
-    fn failed(&mut self, entry: &Entry, error: impl std::fmt::Display) -> Result<(), V::Error> {
+    pub fn failed(&mut self, entry: &Entry, error: impl std::fmt::Display) -> Result<(), V::Error> {
         self.taken += 1;
         self.visitor.failed(Error::io(error).in_file(&entry.display))
     }
@@ -233,25 +262,27 @@ impl<'a, V: Visitor> Unpacker<'a, V> {
 
 fn read_head(reader: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut head = Vec::with_capacity(HEAD);
-    reader.take(HEAD as u64).read_to_end(&mut head)?;
-    Ok(head)
+    match reader.take(HEAD as u64).read_to_end(&mut head) {
+        // Whoever reads on meets the same end, and may be able to recover.
+        Err(error) if error.kind() != io::ErrorKind::UnexpectedEof || head.is_empty() => Err(error),
+        _ => Ok(head),
+    }
 }
 
-fn zstd_decoder(reader: impl Read) -> io::Result<impl Read> {
-    let mut decoder = zstd::Decoder::new(reader)?;
-    // Large dumps are often made with `zstd --long=31`.
-    decoder.window_log_max(if usize::BITS > 32 { 31 } else { 30 })?;
-    Ok(decoder)
+/// Keeps giving its first error, after which a decoder may pretend to have ended well.
+struct Checked<'a> {
+    reader: &'a mut dyn Read,
+    failure: Option<(io::ErrorKind, String)>,
 }
 
-/// A tar archive ends in blocks of zeros, but the tar crate also accepts one that just stops.
-struct NoEarlyEnd<'a>(&'a mut dyn Read);
-
-impl Read for NoEarlyEnd<'_> {
+impl Read for Checked<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(buffer)? {
-            0 if !buffer.is_empty() => Err(io::Error::other("the archive is cut short")),
-            read => Ok(read),
+        if let Some((kind, message)) = &self.failure {
+            return Err(io::Error::new(*kind, message.clone()));
         }
+        self.reader.read(buffer).inspect_err(|error| {
+            self.failure = (error.kind() != io::ErrorKind::Interrupted)
+                .then(|| (error.kind(), error.to_string()));
+        })
     }
 }

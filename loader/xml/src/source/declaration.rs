@@ -11,8 +11,12 @@ pub(crate) struct Declaration {
     pub standalone: bool,
 }
 
-/// The cursor is at `<?xml`.
-pub(super) fn parse(cursor: &mut Cursor<'_>, of_entity: bool) -> Result<Declaration> {
+/// The cursor is at `<?xml`. An encoding that the user overrides may have any name.
+pub(super) fn parse(
+    cursor: &mut Cursor<'_>,
+    of_entity: bool,
+    overridden: bool,
+) -> Result<Declaration> {
     let start = cursor.at;
     cursor.expect("<?xml")?;
     let version = field(cursor, "version", "1.0", |value| {
@@ -23,8 +27,16 @@ pub(super) fn parse(cursor: &mut Cursor<'_>, of_entity: bool) -> Result<Declarat
         return Err(Error::malformed(start, "the XML declaration must begin with version=\"1.0\""));
     }
     let encoding = field(cursor, "encoding", "a name such as UTF-8", |value| {
-        value.starts_with(|c: char| c.is_ascii_alphabetic())
-            && value.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
+        overridden
+            || value.starts_with(|c: char| c.is_ascii_alphabetic())
+                && value.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
+    })
+    .map_err(|error| {
+        if error.cause().starts_with("encoding") && !of_entity {
+            error.advise("--encoding NAME overrides it")
+        } else {
+            error
+        }
     })?;
     if encoding.is_none() && of_entity {
         return Err(Error::malformed(start, "an entity's text declaration must name its encoding"));

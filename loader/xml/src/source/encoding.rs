@@ -2,6 +2,8 @@
 
 use encoding_rs::{Decoder, DecoderResult, Encoding};
 
+use super::labels::{code_page, likely_encoding, squeezed, standard};
+use crate::chars::printable;
 use crate::error::{Error, ErrorKind, Result};
 
 /// How an encoding stores ASCII, which is all that an XML declaration is made of.
@@ -63,18 +65,24 @@ impl Layout {
         }
     }
 
-    /// Says why a file that starts in this layout cannot be in the encoding that it declares.
+    /// The layout that an encoding's name implies.
+    pub fn of_label(label: &str) -> Self {
+        let label = squeezed(label);
+        let is_any = |names: &[&str]| names.iter().any(|name| label.starts_with(name));
+        let width = match () {
+            () if is_any(&["utf16", "ucs2", "iso10646ucs2", "unicode"]) => 2,
+            () if is_any(&["utf32", "ucs4", "iso10646ucs4"]) => 4,
+            () => 1,
+        };
+        Self { width, big_endian: width > 1 && label.ends_with("be") }
+    }
+
+    /// Says why a file that starts in this layout cannot be in the encoding `label`.
     pub fn contradicts(self, marked: bool, label: &str) -> Option<String> {
-        let lower = label.to_ascii_lowercase().replace(['-', '_'], "");
-        let width =
-            if ["utf16", "ucs2", "iso10646ucs2", "unicode"].iter().any(|p| lower.starts_with(p)) {
-                2
-            } else if ["utf32", "ucs4", "iso10646ucs4"].iter().any(|p| lower.starts_with(p)) {
-                4
-            } else {
-                1
-            };
-        if width == self.width && !(marked && width == 1 && lower != "utf8") {
+        let width = Self::of_label(label).width;
+        if width == self.width
+            && !(marked && width == 1 && standard(label).replace('-', "") != "utf8")
+        {
             return None;
         }
         let actual = match (marked, self.width) {
@@ -82,7 +90,7 @@ impl Layout {
             (false, 1) => "is stored in 8-bit units, like UTF-8".to_owned(),
             (false, _) => format!("is stored as {}", self.unicode_name()),
         };
-        Some(format!("the file declares the encoding {label} but {actual}"))
+        Some(format!("the encoding {label} but {actual}"))
     }
 }
 
@@ -102,8 +110,8 @@ enum Scheme {
 pub(super) struct Decoded<'a> {
     pub text: &'a str,
     pub read: usize,
-    /// The bytes after `text` do not fit the encoding.
-    pub malformed: bool,
+    /// What follows `text` does not fit the encoding. Decoding can go on this many bytes later.
+    pub malformed: Option<usize>,
 }
 
 impl Codec {
@@ -119,25 +127,24 @@ impl Codec {
 
     /// The codec for a declared encoding that stores ASCII as single bytes.
     pub fn for_label(label: &str) -> Result<Self> {
-        let lower = label.to_ascii_lowercase();
-        let known = match lower.as_str() {
-            "latin-1" | "latin_1" => "latin1",
-            "cp932" => "shift_jis",
-            "cp936" => "gbk",
-            "cp949" => "euc-kr",
-            "cp950" => "big5",
-            "cp874" => "windows-874",
-            "macroman" | "mac-roman" => "macintosh",
-            other => other,
-        };
+        let known = &standard(label);
         let encoding = Encoding::for_label_no_replacement(known.as_bytes())
             .filter(|found| found.is_ascii_compatible() || *found == encoding_rs::ISO_2022_JP)
             .filter(|found| *found != encoding_rs::X_USER_DEFINED);
         let scheme = match encoding {
             None => {
-                let cause =
-                    format!("the encoding {label} is not supported; convert the file to UTF-8");
-                return Err(Error::new(ErrorKind::Encoding, cause));
+                let table = code_page(label)
+                    .and_then(|page| oem_cp::code_table::DECODING_TABLE_CP_MAP.get(&page));
+                let unknown = || {
+                    Error::new(
+                        ErrorKind::Encoding,
+                        format!("the encoding {label} is not supported"),
+                    )
+                };
+                let table = table.ok_or_else(unknown)?;
+                Scheme::SingleByte(Box::new(std::array::from_fn(|at| {
+                    table.decode_char_checked(0x80 + at as u8)
+                })))
             }
             Some(encoding) if encoding == encoding_rs::UTF_8 => Scheme::Utf8,
             Some(encoding) if encoding.is_single_byte() => {
@@ -150,6 +157,15 @@ impl Codec {
 
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub fn is_utf8(&self) -> bool {
+        matches!(self.scheme, Scheme::Utf8)
+    }
+
+    /// Whether the bytes 80 to 9F are control characters, as in the ISO encodings.
+    pub fn has_upper_controls(&self) -> bool {
+        matches!(&self.scheme, Scheme::SingleByte(upper) if upper[0x12] == Some('\u{92}'))
     }
 
     pub fn is_single_byte(&self) -> bool {
@@ -169,7 +185,8 @@ impl Codec {
             Scheme::Utf32(layout) => {
                 scratch.extend(layout.units(bytes).map_while(char::from_u32));
                 let read = scratch.chars().count() * 4;
-                (read, bytes.len() - read >= if last { 1 } else { 4 })
+                let rest = bytes.len() - read;
+                (read, if last || rest >= 4 { rest.min(4) } else { 0 })
             }
             Scheme::SingleByte(upper) => {
                 let mut read = 0;
@@ -179,7 +196,7 @@ impl Codec {
                     read += ascii;
                     match bytes.get(read).and_then(|&byte| upper[usize::from(byte - 0x80)]) {
                         Some(c) => scratch.push(c),
-                        None => break (read, read < bytes.len()),
+                        None => break (read, usize::from(read < bytes.len())),
                     }
                     read += 1;
                 }
@@ -189,26 +206,38 @@ impl Codec {
                 scratch.reserve(room.unwrap_or(bytes.len()));
                 match decoder.decode_to_string_without_replacement(bytes, scratch, last) {
                     (DecoderResult::Malformed(bad, after), read) => {
-                        (read.saturating_sub(usize::from(bad) + usize::from(after)), true)
+                        // The decoder keeps the bytes `after` for its next call.
+                        let good = read.saturating_sub(usize::from(bad) + usize::from(after));
+                        return Decoded { text: scratch, read: good, malformed: Some(read - good) };
                     }
-                    (_, read) => (read, false),
+                    (_, read) => (read, 0),
                 }
             }
         };
-        Decoded { text: scratch, read, malformed }
+        Decoded { text: scratch, read, malformed: (malformed > 0).then_some(malformed) }
     }
 
     /// The error for a chunk that [`Codec::decode`] could read only up to `at`.
     pub fn misfit(&self, chunk: &[u8], at: usize) -> Error {
         let shown: Vec<_> = chunk[at..].iter().take(4).map(|byte| format!("{byte:02X}")).collect();
         let advice = match (likely_encoding(chunk), &self.scheme) {
-            ("UTF-8", Scheme::Utf8) => {
+            (likely, Scheme::Utf8) if likely == encoding_rs::UTF_8 => {
                 "other text nearby is, so the file is damaged or mixes encodings".to_owned()
             }
-            (likely, _) if !likely.eq_ignore_ascii_case(&self.name) && !self.is_wide() => format!(
-                "the file looks like {likely}: if it is, begin it with \
-                 <?xml version=\"1.0\" encoding=\"{likely}\"?>"
-            ),
+            (likely, _) if !likely.name().eq_ignore_ascii_case(&self.name) && !self.is_wide() => {
+                let is_edge = |byte: &u8| b"<>\"\n\r".contains(byte);
+                let before = chunk[..at]
+                    .iter()
+                    .rev()
+                    .take(12)
+                    .take_while(|byte| byte.is_ascii() && !is_edge(byte))
+                    .count();
+                let after = chunk[at..].iter().take(16).take_while(|byte| !is_edge(byte)).count();
+                let sample = likely.decode_without_bom_handling(&chunk[at - before..at + after]).0;
+                let (likely, sample) =
+                    (likely.name(), printable(sample.trim_end_matches('\u{FFFD}').as_bytes()));
+                format!("the file looks like {likely}: --encoding {likely} reads \"{sample}\" here")
+            }
             _ => "the file is damaged, cut short or in another encoding".to_owned(),
         };
         let cause = format!("the bytes {} are not valid {}; {advice}", shown.join(" "), self.name);
@@ -225,10 +254,12 @@ fn decode_utf8(bytes: &[u8], last: bool) -> Decoded<'_> {
     let tail = bytes.iter().rev().take(3).position(|&byte| byte >= 0xC0);
     let whole = bytes.len() - tail.filter(|_| !last).map_or(0, |at| at + 1);
     match simdutf8::basic::from_utf8(&bytes[..whole]) {
-        Ok(text) => Decoded { text, read: whole, malformed: false },
+        Ok(text) => Decoded { text, read: whole, malformed: None },
         Err(_) => {
-            let text = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-            Decoded { text, read: text.len(), malformed: true }
+            let first = bytes.utf8_chunks().next();
+            let (text, invalid) =
+                first.map_or(("", 0), |chunk| (chunk.valid(), chunk.invalid().len()));
+            Decoded { text, read: text.len(), malformed: Some(invalid) }
         }
     }
 }
@@ -257,19 +288,16 @@ fn upper_half(encoding: &'static Encoding, label: &str) -> Box<[Option<char>; 12
 /// Whether bytes beyond ASCII are there and all form UTF-8, which other text seldom does.
 pub(super) fn looks_like_utf8(bytes: &[u8]) -> bool {
     let decoded = decode_utf8(bytes, false);
-    !decoded.malformed && !decoded.text.is_ascii()
+    decoded.malformed.is_none() && !decoded.text.is_ascii()
 }
 
-fn likely_encoding(bytes: &[u8]) -> &'static str {
-    let (mut fitting, mut stray) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
-        fitting += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        stray += usize::from(!chunk.invalid().is_empty());
-    }
-    if fitting >= stray {
-        return "UTF-8";
-    }
-    let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
-    detector.feed(bytes, false);
-    detector.guess(None, chardetng::Utf8Detection::Deny).name()
+/// The character whose two UTF-16 halves start `bytes`, each encoded as if it were a character.
+pub(super) fn surrogate_pair(bytes: &[u8]) -> Option<char> {
+    let &[0xED, a @ 0xA0..=0xAF, b @ 0x80..=0xBF, 0xED, c @ 0xB0..=0xBF, d @ 0x80..=0xBF, ..] =
+        bytes
+    else {
+        return None;
+    };
+    let unit = |high: u8, low: u8| 0xD000 | u16::from(high & 0x3F) << 6 | u16::from(low & 0x3F);
+    char::decode_utf16([unit(a, b), unit(c, d)]).next()?.ok()
 }

@@ -6,18 +6,21 @@
 
 mod declaration;
 mod encoding;
+mod labels;
 mod window;
 
 use std::io::{self, Read};
+use std::ops::Range;
 
 use memchr::memmem::Finder;
 
 pub(crate) use self::declaration::Declaration;
-use self::encoding::{Codec, Layout, looks_like_utf8};
+use self::encoding::{Codec, Layout, looks_like_utf8, surrogate_pair};
 use self::window::Window;
 use crate::chars::is_space;
 use crate::cursor::Cursor;
 use crate::error::{Error, ErrorKind, Position, Result};
+use crate::faults::{Fault, Note, Tolerance};
 use crate::limits;
 
 const CHUNK: usize = 64 << 10;
@@ -51,9 +54,14 @@ pub(crate) struct TextStream<'r> {
     declaration_start: Finder<'static>,
     codec: Codec,
     scratch: String,
-    repair: bool,
+    /// The user's, in place of what each document declares.
+    pub encoding: Option<String>,
+    /// The codec reads the bytes 80 to 9F as control characters, and none has been seen.
+    watches_controls: bool,
     /// Only ASCII has been seen in a document that declares a single-byte encoding.
     encoding_unconfirmed: bool,
+    /// The current document has an XML declaration.
+    pub is_declared: bool,
     pub window: Window,
     pub end: Option<End>,
     /// Bytes of the current document that have been decoded.
@@ -64,7 +72,7 @@ pub(crate) struct TextStream<'r> {
 }
 
 impl<'r> TextStream<'r> {
-    pub fn new(reader: &'r mut dyn Read, repair: bool) -> Self {
+    pub fn new(reader: &'r mut dyn Read, tolerance: Tolerance) -> Self {
         Self {
             reader,
             raw: Vec::with_capacity(CHUNK + HEAD),
@@ -74,9 +82,11 @@ impl<'r> TextStream<'r> {
             declaration_start: Finder::new("<?xml"),
             codec: Codec::unicode(Layout::BYTES),
             scratch: String::new(),
-            repair,
+            encoding: None,
+            is_declared: false,
+            watches_controls: false,
             encoding_unconfirmed: false,
-            window: Window::new(repair),
+            window: Window::new(tolerance),
             end: None,
             bytes_read: 0,
             declarations_passed: 0,
@@ -88,7 +98,7 @@ impl<'r> TextStream<'r> {
     /// The declaration, and nothing else, is left in the window.
     pub fn begin(&mut self, expect: Expect) -> Result<Declaration> {
         (self.end, self.bytes_read, self.declarations_passed) = (None, 0, 0);
-        self.encoding_unconfirmed = false;
+        (self.encoding_unconfirmed, self.watches_controls) = (false, false);
         self.read_raw()?;
         let head = &self.raw[self.next..];
         if head.starts_with(b"\x4C\x6F\xA7\x94") {
@@ -97,6 +107,7 @@ impl<'r> TextStream<'r> {
         }
         let (layout, mark) = match Layout::detect(head) {
             (layout, _) if expect.decoded && layout != Layout::BYTES => (Layout::BYTES, 0),
+            (Layout::BYTES, 0) if let Some(label) = &self.encoding => (Layout::of_label(label), 0),
             detected => detected,
         };
         if layout != self.layout {
@@ -104,11 +115,20 @@ impl<'r> TextStream<'r> {
         }
         (self.layout, self.codec) = (layout, Codec::unicode(layout));
         self.next += mark;
-        let Some(declaration) = self.read_declaration(expect.entity)? else {
-            return Ok(Declaration::default());
-        };
-        if let Some(label) = declaration.encoding.as_deref().filter(|_| !expect.decoded) {
-            self.use_encoding(label, mark > 0)?;
+        let declaration = self.read_declaration(expect.entity)?;
+        self.is_declared = declaration.is_some();
+        let declaration = declaration.unwrap_or_default();
+        match (self.encoding.clone(), &declaration.encoding) {
+            (Some(label), _) => match layout.contradicts(mark > 0, &label) {
+                Some(cause) => self.warn(format!(
+                    "the file was to be read in {cause}; it was read as {}",
+                    self.codec.name()
+                )),
+                None if layout == Layout::BYTES => self.codec = Codec::for_label(&label)?,
+                None => {}
+            },
+            (None, Some(label)) if !expect.decoded => self.use_encoding(label, mark > 0)?,
+            _ => {}
         }
         Ok(declaration)
     }
@@ -136,29 +156,67 @@ impl<'r> TextStream<'r> {
         let mut cursor = Cursor::new(self.window.text(), 0);
         if cursor.skip_space() {
             let cause = "blank space comes before the XML declaration, which must be first";
-            if !self.repair {
+            if self.window.tolerance < Tolerance::Repair {
                 return Err(Error::malformed(cursor.at, format!("{cause}; --repair accepts it")));
             }
             self.warnings.push((self.window.start(), cause.to_owned()));
         }
-        declaration::parse(&mut cursor, of_entity).map(Some)
+        declaration::parse(&mut cursor, of_entity, self.encoding.is_some()).map(Some)
     }
 
     fn use_encoding(&mut self, label: &str, marked: bool) -> Result<()> {
         match self.layout.contradicts(marked, label) {
-            Some(cause) if self.repair => {
-                let message = format!("{cause}; it was read as {}", self.codec.name());
-                self.warnings.push((self.window.start(), message));
+            Some(cause) if self.window.tolerance >= Tolerance::Repair => {
+                self.warn(format!(
+                    "the file declares {cause}; it was read as {}",
+                    self.codec.name()
+                ));
             }
             Some(cause) => {
-                let cause = format!("{cause}; --repair reads it as {}", self.codec.name());
+                let cause = format!(
+                    "the file declares {cause}; --repair reads it as {}",
+                    self.codec.name()
+                );
                 return Err(Error::new(ErrorKind::Encoding, cause));
             }
-            None if self.layout == Layout::BYTES => self.codec = Codec::for_label(label)?,
+            None if self.layout == Layout::BYTES => {
+                let advice = "name the true one with --encoding NAME, or convert the file to UTF-8";
+                self.codec = Codec::for_label(label).map_err(|error| error.advise(advice))?;
+            }
             None => {}
         }
         self.encoding_unconfirmed = self.codec.is_single_byte();
+        self.watches_controls = self.codec.has_upper_controls();
         Ok(())
+    }
+
+    fn warn(&mut self, message: String) {
+        self.warnings.push((self.window.start(), message));
+    }
+
+    /// Warns if the next `length` bytes belie the single-byte encoding that the document declares.
+    fn doubt_encoding(&mut self, length: usize) {
+        let bytes = &self.raw[self.next..][..length];
+        if bytes.is_ascii() {
+            return;
+        }
+        let likely = if std::mem::take(&mut self.encoding_unconfirmed) && looks_like_utf8(bytes) {
+            "UTF-8"
+        } else if self.watches_controls
+            && bytes.iter().fold(false, |any, byte| any | (byte & 0xE0 == 0x80))
+        {
+            "windows-1252"
+        } else {
+            return;
+        };
+        self.watches_controls = false;
+        let why = if likely == "UTF-8" {
+            ""
+        } else {
+            ", since its bytes 80 to 9F became invisible controls"
+        };
+        let name = self.codec.name();
+        self.warn(format!("read as {name}, as it declares, but it looks like {likely}{why}; --encoding {likely} reads it so"));
     }
 
     /// Adds text, unless there is no more. The window at least doubles, so that scanning a long
@@ -214,22 +272,17 @@ impl<'r> TextStream<'r> {
         }
         self.read_raw().map_err(|error| error.at(self.window.text().len()))?;
         let (length, end) = self.next_chunk(passing);
-        let bytes = &self.raw[self.next..][..length];
-        if self.encoding_unconfirmed && !bytes.is_ascii() {
-            self.encoding_unconfirmed = false;
-            if looks_like_utf8(bytes) {
-                let name = self.codec.name();
-                let message = format!("read as {name}, as it declares, but it looks like UTF-8");
-                self.warnings.push((self.window.start(), message));
-            }
+        if self.encoding_unconfirmed || self.watches_controls {
+            self.doubt_encoding(length);
         }
+        let bytes = &self.raw[self.next..][..length];
         // A decoder that has been told of the end cannot go on, and a declaration may be passed.
         let last = end == Some(End::Input);
         let decoded = self.codec.decode(bytes, last, &mut self.scratch);
         let mut read = decoded.read;
         let mut malformed = decoded.malformed;
         let mut appended = self.window.append(decoded.text);
-        if end.is_some() && read < length && !malformed {
+        if end.is_some() && read < length && malformed.is_none() {
             let tail = self.codec.decode(&bytes[read..], true, &mut self.scratch);
             appended = appended.and(self.window.append(tail.text));
             (read, malformed) = (read + tail.read, tail.malformed);
@@ -237,11 +290,41 @@ impl<'r> TextStream<'r> {
         self.next += read;
         self.bytes_read += read as u64;
         appended?;
-        if malformed {
-            return Err(self.codec.misfit(bytes, read).at(self.window.text().len()));
+        match malformed {
+            Some(misfits) => {
+                return self.mend(self.next - read..self.next - read + length, misfits);
+            }
+            None => self.end = end,
         }
-        self.end = end;
         Ok(())
+    }
+
+    /// Deals with the next `misfits` bytes, at which the decoding of `chunk` stopped.
+    #[cold]
+    fn mend(&mut self, chunk: Range<usize>, misfits: usize) -> Result<()> {
+        let (offset, tolerance) = (self.window.text().len(), self.window.tolerance);
+        let pair = surrogate_pair(&self.raw[self.next..]).filter(|_| self.codec.is_utf8());
+        let (c, note) = if let Some(c) = pair {
+            let cause = "these bytes are the two UTF-16 halves of a character, which UTF-8 forbids";
+            tolerance.allow(Fault::SurrogatePair, || {
+                Error::new(ErrorKind::Encoding, cause).at(offset)
+            })?;
+            self.next += 6;
+            (c, Note::one(Fault::SurrogatePair, offset, ""))
+        } else {
+            let misfit =
+                || self.codec.misfit(&self.raw[chunk.clone()], self.next - chunk.start).at(offset);
+            tolerance.allow(Fault::StrayBytes, misfit)?;
+            let is_first = !self.window.faults.has(Fault::StrayBytes);
+            let detail = if is_first { misfit().cause().to_owned() } else { String::new() };
+            self.next += misfits;
+            (
+                char::REPLACEMENT_CHARACTER,
+                Note { fault: Fault::StrayBytes, offset, count: misfits.max(1) as u64, detail },
+            )
+        };
+        self.window.note(note);
+        self.window.append(c.encode_utf8(&mut [0; 4]))
     }
 
     /// How many bytes can be decoded now, and whether the text ends after them.
@@ -276,16 +359,49 @@ impl<'r> TextStream<'r> {
         self.raw.drain(..self.next);
         self.next = 0;
         let read = self.reader.take(CHUNK as u64).read_to_end(&mut self.raw);
-        self.exhausted = read.map_err(unreadable)? < CHUNK;
+        self.exhausted = match read {
+            Ok(read) => read < CHUNK,
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                self.window
+                    .tolerance
+                    .allow(Fault::CutShort, || Error::io(error).note("the file is cut short"))?;
+                self.warn("the file is cut short, so no checksum vouches for it".into());
+                true
+            }
+            Err(error) => return Err(Error::io(error)),
+        };
         Ok(())
     }
 }
 
-fn unreadable(error: io::Error) -> Error {
-    match error.kind() {
-        io::ErrorKind::UnexpectedEof => Error::io(error).note("the file is cut short"),
-        _ => Error::io(error),
+/// Fails unless `label` names an encoding that can be read.
+pub(crate) fn check_encoding(label: &str) -> Result<()> {
+    if Layout::of_label(label) == Layout::BYTES {
+        Codec::for_label(label).map(drop)
+    } else {
+        Ok(())
     }
+}
+
+/// The whole of a file that is text and not XML.
+pub(crate) fn decode_text(bytes: &[u8], label: Option<&str>) -> Result<String> {
+    let (mut codec, bytes) = match (Layout::detect(bytes), label) {
+        ((_, 0), Some(label)) if Layout::of_label(label) == Layout::BYTES => {
+            (Codec::for_label(label)?, bytes)
+        }
+        ((_, 0), label) => (Codec::unicode(label.map_or(Layout::BYTES, Layout::of_label)), bytes),
+        ((layout, mark), _) => (Codec::unicode(layout), &bytes[mark..]),
+    };
+    let (mut scratch, mut window) = (String::new(), Window::new(Tolerance::Fixed));
+    let decoded = codec.decode(bytes, true, &mut scratch);
+    if decoded.malformed.is_some() {
+        let cause = format!(
+            "it is not valid {}; the include's attribute 'encoding' can name another",
+            codec.name()
+        );
+        return Err(Error::new(ErrorKind::Encoding, cause));
+    }
+    window.append(decoded.text).map(|()| window.into_text())
 }
 
 fn is_space_unit(unit: u32) -> bool {

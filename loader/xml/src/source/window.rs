@@ -2,7 +2,7 @@
 
 use crate::chars::describe;
 use crate::error::{Error, Position, Result};
-use crate::report::Repairs;
+use crate::faults::{Fault, Faults, Note, Tolerance};
 
 const IDLE_CAPACITY: usize = 4 << 20;
 
@@ -11,14 +11,14 @@ pub(crate) struct Window {
     text: String,
     start: Position,
     after_return: bool,
-    repair: bool,
-    pub repairs: Repairs,
+    pub tolerance: Tolerance,
+    pub faults: Faults,
 }
 
 impl Window {
-    pub(super) fn new(repair: bool) -> Self {
-        let (text, repairs) = Default::default();
-        Self { text, start: Position::START, after_return: false, repair, repairs }
+    pub(super) fn new(tolerance: Tolerance) -> Self {
+        let (text, faults) = Default::default();
+        Self { text, start: Position::START, after_return: false, tolerance, faults }
     }
 
     #[inline]
@@ -38,8 +38,9 @@ impl Window {
         error.locate(self.start, &self.text)
     }
 
-    pub fn note_repair(&mut self, offset: usize) {
-        self.repairs.add(|| self.start.after(&self.text[..offset]));
+    pub fn note(&mut self, note: Note) {
+        let before = &self.text[..note.offset];
+        self.faults.add(note, || self.start.after(before));
     }
 
     pub fn consume(&mut self, length: usize) {
@@ -77,10 +78,10 @@ impl Window {
                 Some('\r') if rest.as_str().starts_with('\n') => {}
                 Some('\r') => self.text.push('\n'),
                 Some(c @ (..' ' | '\u{FFFE}' | '\u{FFFF}')) => {
-                    if self.repair {
-                        self.note_repair(self.text.len());
-                    } else if outcome.is_ok() {
-                        outcome = Err(self.locate(forbidden(c).at(self.text.len())));
+                    let end = self.text.len();
+                    match self.tolerance.allow(Fault::Forbidden, || forbidden(c).at(end)) {
+                        Ok(()) => self.note(Note::one(Fault::Forbidden, end, "")),
+                        Err(error) => outcome = outcome.and_then(|()| Err(self.locate(error))),
                     }
                     self.text.push(char::REPLACEMENT_CHARACTER);
                 }
@@ -94,7 +95,7 @@ impl Window {
 }
 
 fn forbidden(c: char) -> Error {
-    let cause = format!("XML forbids the character {}; --repair replaces it", describe(c));
+    let cause = format!("XML forbids the character {}", describe(c));
     Error::malformed(0, cause)
 }
 

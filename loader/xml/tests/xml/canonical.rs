@@ -129,6 +129,11 @@ impl Handler for Canonical {
         Ok(())
     }
 
+    fn retract_documents(&mut self, count: u64) -> Result<(), Error> {
+        self.documents.truncate(self.documents.len() - count as usize);
+        Ok(())
+    }
+
     fn abandon_document(&mut self) -> Result<(), Error> {
         self.text.clear();
         self.open.clear();

@@ -146,3 +146,61 @@ fn progress_reaches_the_total() {
     load_inputs(&inputs, Options::default()).unwrap();
     assert_eq!((inputs.progress().bytes_read(), inputs.progress().total_bytes()), (11, 11));
 }
+
+#[test]
+fn every_compression_may_be_padded_with_zeros() {
+    for compress in COMPRESSORS {
+        assert_eq!(
+            canonical([compress(b"<a>"), vec![0; 8], compress(b"</a>"), vec![0; 70_001]].concat()),
+            "<a></a>"
+        );
+    }
+}
+
+fn seven_zip(members: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut writer = sevenz_rust2::ArchiveWriter::new(Cursor::new(Vec::new())).unwrap();
+    let entries =
+        members.iter().map(|(name, _)| sevenz_rust2::ArchiveEntry::new_file(name)).collect();
+    writer
+        .push_archive_entries(entries, members.iter().map(|(_, bytes)| (*bytes).into()).collect())
+        .unwrap();
+    writer.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_7z_archive_is_read_from_a_file_or_a_pipe() {
+    let archive =
+        seven_zip(&[("Posts.xml", b"<a/>"), ("readme.txt", b"words"), ("d/Users.xml", b"<b/>")]);
+    assert_eq!(
+        load_bytes(&archive, Options::default()).unwrap().names(),
+        ["Posts.xml", "d/Users.xml"]
+    );
+    let loaded = load_path(folder(&[("dump.7z", &archive)]).path(), Options::default()).unwrap();
+    assert_eq!(loaded.names(), ["dump.7z/Posts.xml", "dump.7z/d/Users.xml"]);
+    assert_mentions(&loaded.warnings()[0], &["readme.txt"]);
+}
+
+#[test]
+fn whatever_byte_is_damaged_no_altered_document_is_kept() {
+    let week: String = (0..3)
+        .map(|n| format!("<?xml version='1.0'?><a>{n}00{}</a>", " ".repeat(40_000)))
+        .collect();
+    let members = [("a.xml", week.as_bytes()), ("b.xml", b"<b>12345</b>")];
+    let packed = COMPRESSORS.map(|compress| compress(&tar(&members)));
+    for archive in packed.into_iter().chain([zip(&members), seven_zip(&members)]) {
+        let good = load_bytes(&archive, Options::default()).unwrap();
+        for at in (8..archive.len()).step_by(archive.len() / 40) {
+            let mut damaged = archive.clone();
+            damaged[at] ^= 4;
+            let loaded =
+                load_bytes(damaged, Options { skip_bad: true, ..Options::default() }).unwrap();
+            assert!(loaded.texts().iter().all(|text| good.texts().contains(text)), "at {at}");
+            assert_eq!(loaded.report.documents, loaded.documents.len() as u64);
+            assert!(
+                loaded.documents.len() == 4
+                    || loaded.report.skipped.len() + loaded.report.warnings.len() > 0,
+                "at {at}"
+            );
+        }
+    }
+}

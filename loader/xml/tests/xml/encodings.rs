@@ -96,3 +96,43 @@ fn concatenated_documents_each_have_their_own_encoding() {
     let wide = utf16(&"\u{FEFF}<?xml version='1.0'?><a>é</a>\r\n".repeat(2), u16::to_be_bytes);
     assert_eq!(load_bytes(wide, Options::default()).unwrap().texts(), ["<a>é</a>"; 2]);
 }
+
+#[test]
+fn labels_are_matched_however_they_are_punctuated() {
+    for (label, byte, meant) in [
+        ("ISO8859_1", 0xA4, '¤'),
+        ("latin9", 0xA4, '€'),
+        ("windows1252", 0x80, '€'),
+        ("Cp_1251", 0xC0, 'А'),
+        ("IBM850", 0x82, 'é'),
+        ("MacCyrillic", 0x80, 'А'),
+        ("KOI8_R", 0xC1, 'а'),
+        ("euc_jp", b'a', 'a'),
+        ("Shift-JIS", b'a', 'a'),
+    ] {
+        let bytes =
+            [format!("<?xml version='1.0' encoding='{label}'?><a>").as_bytes(), &[byte], b"</a>"]
+                .concat();
+        assert_eq!(canonical(bytes), format!("<a>{meant}</a>"));
+    }
+}
+
+#[test]
+fn the_users_encoding_overrides_the_declared_one_but_no_byte_order_mark() {
+    let read = |bytes: &[u8], label: &str| {
+        crate::load_bytes(
+            bytes,
+            twigdb_xml::Options { encoding: Some(label.into()), ..Default::default() },
+        )
+    };
+    for declared in ["UTF-8", "utf-16", "no such one"] {
+        let bytes =
+            [format!("<?xml version='1.0' encoding='{declared}'?>").as_bytes(), b"<a>\xA3</a>"]
+                .concat();
+        assert_eq!(read(&bytes, "cp1250").unwrap().texts(), ["<a>Ł</a>"]);
+    }
+    assert_eq!(read(b" \0<\0a\0/\0>\0", "UTF-16LE").unwrap().texts(), ["<a></a>"]);
+    let marked = read("\u{FEFF}<a>£</a>".as_bytes(), "latin1").unwrap();
+    assert_eq!((marked.texts(), marked.warnings().len()), (vec!["<a>£</a>"], 1));
+    assert_mentions(read(b"<a/>", "klingon").unwrap_err(), &["klingon", "not supported"]);
+}

@@ -5,6 +5,7 @@ mod content;
 mod differential;
 mod encodings;
 mod entities;
+mod inclusions;
 mod limits;
 mod peer;
 mod recovery;

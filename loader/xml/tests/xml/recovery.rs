@@ -1,12 +1,16 @@
-//! `repair` and `skip_bad`.
+//! `repair`, `recover` and `skip_bad`.
 
 use twigdb_xml::Options;
 
 use crate::containers::gzip;
-use crate::{assert_mentions, folder, load_bytes, load_path, refusal};
+use crate::{assert_mentions, canonical, folder, load_bytes, load_path, refusal};
 
 fn repair() -> Options {
     Options { repair: true, ..Options::default() }
+}
+
+fn recover() -> Options {
+    Options { recover: true, ..Options::default() }
 }
 
 fn skip_bad() -> Options {
@@ -73,4 +77,117 @@ fn a_bad_document_does_not_take_its_neighbours_in_the_file_with_it() {
     assert_eq!(loaded.texts(), ["<good></good>"; 7]);
     assert_eq!(loaded.report.skipped.len(), 8);
     assert_mentions(&loaded.report.skipped[7], &["in.xml:30:4", "document 15"]);
+}
+
+#[test]
+fn each_fault_is_refused_with_the_option_that_reads_past_it_and_reports_it() {
+    let cases: [(&[u8], &str, &str, &str); 19] = [
+        (b"<a>&#xD83D;&#xDC4D;</a>", "--repair", "<a>\u{1F44D}</a>", "1:4: joined 1 pair"),
+        (b"<a>\xED\xA0\xBD\xED\xB1\x8D</a>", "--repair", "<a>\u{1F44D}</a>", "1:4: joined 1 pair"),
+        (
+            b"<a>&#xD83D;&#xD83D;&#xDC4D;</a>",
+            "--repair",
+            "<a>\u{FFFD}\u{1F44D}</a>",
+            "replaced 1 character",
+        ),
+        (b"<a/>\r\n\x1A\r\n\0\0", "--repair", "<a/>", "2:1: left out 3 characters"),
+        (
+            b"<a b='x&y'>R&D &#; &copy=1</a>",
+            "--recover",
+            "<a b='x&amp;y'>R&amp;D &amp;#; &amp;copy=1</a>",
+            "1:8: read 4 bare",
+        ),
+        (b"<a>]]></a>", "--recover", "<a>]]&gt;</a>", "read 1 bare"),
+        (
+            b"<a b='&euro;'>&nvlt;</a>",
+            "--recover",
+            "<a b='€'>&lt;\u{20D2}</a>",
+            "2 references to HTML",
+        ),
+        (b"<a>x&what;y</a>", "--recover", "<a>x&amp;what;y</a>", "&what;"),
+        (
+            b"<!DOCTYPE a [<!ENTITY copy 'own'>]><a>&copy;&reg;</a>",
+            "--recover",
+            "<a>own®</a>",
+            "1 reference",
+        ),
+        (b"<a b='1' b='2' c='3'/>", "--recover", "<a b='1' c='3'/>", "1 repeated attribute"),
+        (b"<a>\xFFx\xE2\x82</a>", "--recover", "<a>\u{FFFD}x\u{FFFD}</a>", "3 stray bytes"),
+        (
+            b"<?xml version='1.0' encoding='sjis'?><a>\x82 \x82\xA0</a>",
+            "--recover",
+            "<a>\u{FFFD} あ</a>",
+            "1 stray byte",
+        ),
+        (b"<!doctype html><a/>", "--recover", "<a/>", "malformed DOCTYPE"),
+        (b"<!DOCTYPE a PUBLIC 'x>\n<a b='1'/>", "--recover", "<a b='1'/>", "malformed DOCTYPE"),
+        (
+            b"<!DOCTYPE a [<!ENTITY e 'x> ] >\n<a b='1'/>",
+            "--recover",
+            "<a b='1'/>",
+            "malformed DOCTYPE",
+        ),
+        (b"<a><b>x</b><c d='>", "--recover", "<a><b>x</b></a>", "unfinished tag"),
+        (b"<a><b><![CDATA[x<y", "--recover", "<a><b>x&lt;y</b></a>", "2 elements were closed"),
+        (b"<a>x<!-- <b/>", "--recover", "<a>x</a>", "unfinished comment"),
+        (
+            b"<p:a q:b='1'/>",
+            "--recover",
+            "<p:a xmlns:q='urn:undeclared:q' xmlns:p='urn:undeclared:p' q:b='1'/>",
+            "2 declarations",
+        ),
+    ];
+    for (broken, option, meant, report) in cases {
+        assert_mentions(refusal(broken), &[option]);
+        assert_eq!(load_bytes(broken, repair()).is_ok(), option == "--repair", "{meant}");
+        let loaded = load_bytes(broken, recover()).unwrap();
+        assert_eq!(loaded.texts(), [canonical(meant)]);
+        assert_mentions(&loaded.warnings()[0], &[report]);
+    }
+}
+
+#[test]
+fn a_file_cut_anywhere_after_its_first_tag_is_recovered_as_far_as_it_goes() {
+    let whole = "<r><a b='é>'>x&amp;€</a><!-- <c> --><?p q?><![CDATA[<]]><d/></r>".as_bytes();
+    for (length, padding) in
+        ("<r>".len()..whole.len()).flat_map(|length| [(length, 0), (length, 9)])
+    {
+        let cut = [&whole[..length], &vec![0; padding]].concat();
+        let loaded = load_bytes(&cut, recover()).unwrap();
+        assert_mentions(loaded.warnings().concat(), &["cut short"]);
+        assert_eq!(canonical(loaded.texts()[0]), loaded.texts()[0]);
+        assert_eq!(loaded.texts()[0].contains("<d>"), length >= whole.len() - "</r>".len());
+    }
+}
+
+#[test]
+fn a_compressed_file_that_is_cut_short_is_recovered() {
+    let packed = gzip(
+        format!("<r>{}</r>", String::from_iter((0..9000).map(|n| format!("<a>{n}</a>"))))
+            .as_bytes(),
+    );
+    for length in [300, packed.len() / 2, packed.len() - 3] {
+        assert_mentions(refusal(&packed[..length]), &["cut short", "--recover"]);
+        let loaded = load_bytes(&packed[..length], recover()).unwrap();
+        assert!(
+            loaded.texts()[0].starts_with("<r><a>0</a><a>1</a>") && !loaded.warnings().is_empty()
+        );
+    }
+}
+
+#[test]
+fn elements_without_a_root_become_documents() {
+    let loaded = load_bytes("<a/> <b>&</b><c/><?xml version='1.0'?><d/>", recover()).unwrap();
+    assert_eq!(loaded.names(), ["in.xml/1", "in.xml/2", "in.xml/3", "in.xml/4"]);
+    assert_eq!((loaded.report.documents, loaded.texts()[1]), (4, "<b>&amp;</b>"));
+}
+
+#[test]
+fn what_has_no_evident_meaning_is_refused_without_advice_to_recover() {
+    for broken in ["<a><b></a>", "<a b=c/>", "<a/>text", "<a", "<a>1 < 2</a>"] {
+        assert!(
+            load_bytes(broken, recover()).is_err() && !refusal(broken).contains("--recover"),
+            "{broken}"
+        );
+    }
 }

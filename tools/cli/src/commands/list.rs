@@ -18,7 +18,8 @@ impl List {
     pub fn run(self) -> Result {
         let mut out = BufWriter::new(io::stdout().lock());
         for name in Database::open(&self.db)?.document_names()? {
-            writeln!(out, "{}", name?)?;
+            // A database of an earlier release can hold names with escapes for the terminal.
+            writeln!(out, "{}", name?.replace(char::is_control, "\u{FFFD}"))?;
         }
         Ok(out.flush()?)
     }
