@@ -79,6 +79,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn within(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
     pub(crate) fn with_hint(mut self, hint: Option<String>) -> Self {
         self.0.hint = hint.or(self.0.hint.take());
         self

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use tempfile::{NamedTempFile, TempDir};
@@ -24,12 +24,43 @@ pub(crate) fn directory() -> io::Result<TempDir> {
     TempDir::with_prefix("twigdb-").inspect(|directory| announce(directory.path()))
 }
 
-/// A new file beside `target`, to be renamed to it once complete.
-pub(crate) fn draft_of(target: &Path) -> io::Result<NamedTempFile> {
-    let folder = target.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
-    // `File::create_new`, because a temporary file's usual permissions would keep other users out.
-    let draft = tempfile::Builder::new()
-        .prefix(".twigdb-draft-")
-        .make_in(folder, |path| File::create_new(path));
-    draft.inspect(|draft| announce(draft.path()))
+/// A new file that takes the place of another once it is complete.
+pub(crate) struct Draft {
+    pub file: NamedTempFile,
+    /// With links followed, even to where there is no file yet.
+    pub target: PathBuf,
+}
+
+impl Draft {
+    pub fn of(target: &Path) -> io::Result<Self> {
+        let old = match target.metadata() {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+            found => found.ok(),
+        };
+        let mut target = std::path::absolute(target)?;
+        while let Ok(link) = target.read_link() {
+            target = target.with_file_name("").join(link);
+        }
+        // `File::create_new`, because a temporary file's usual permissions would keep other users out.
+        let file = tempfile::Builder::new()
+            .prefix(".twigdb-draft-")
+            .make_in(target.with_file_name(""), |path| File::create_new(path))?;
+        announce(file.path());
+        if let Some(old) = old {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, fchown};
+                // Only root may give a file away, but a member may keep its group.
+                _ = fchown(&file, Some(old.uid()), Some(old.gid()))
+                    .or_else(|_| fchown(&file, None, Some(old.gid())));
+            }
+            file.as_file().set_permissions(old.permissions())?;
+        }
+        Ok(Self { file, target })
+    }
+
+    pub fn publish(self) -> io::Result<()> {
+        self.file.as_file().sync_all()?;
+        self.file.persist(self.target).map(drop).map_err(|refusal| refusal.error)
+    }
 }

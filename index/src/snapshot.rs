@@ -146,18 +146,18 @@ impl Snapshot {
         &self.segments
     }
 
-    /// The part of this state that is in the segments at `places`, which must exist.
-    pub fn only(&self, places: &[usize]) -> Self {
-        fn pick<T: Clone>(all: &[T], places: &[usize]) -> Vec<T> {
-            places.iter().map(|&place| all[place].clone()).collect()
+    /// The part of this state that is these documents of the segments at these places.
+    pub fn only(&self, parts: &[(usize, RoaringBitmap)]) -> Self {
+        fn pick<T: Clone>(all: &[T], parts: &[(usize, RoaringBitmap)]) -> Vec<T> {
+            parts.iter().map(|(place, _)| all[*place].clone()).collect()
         }
-        let manifest =
-            Manifest { segments: pick(&self.manifest.segments, places), ..self.manifest };
-        Self {
-            manifest,
-            segments: pick(&self.segments, places),
-            stamps: pick(&self.stamps, places),
+        let manifest = Manifest { segments: pick(&self.manifest.segments, parts), ..self.manifest };
+        let mut segments = pick(&self.segments, parts);
+        for (live, (_, documents)) in segments.iter_mut().zip(parts) {
+            live.dead.insert_range(0..live.segment.document_count());
+            live.dead -= documents;
         }
+        Self { manifest, segments, stamps: pick(&self.stamps, parts) }
     }
 
     /// Its entries are in step with [`Snapshot::segments`].

@@ -5,5 +5,6 @@ mod compact;
 mod load;
 mod segment;
 
+pub use compact::first_mergeable;
 pub use load::{Job, LoadInput, Loaded, WriteError, Writer, load_detached};
 pub use segment::{BuildOptions, BuiltSegment, SegmentBuilder};

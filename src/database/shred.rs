@@ -34,18 +34,28 @@ impl Database {
         let (file, snapshot) = (file.as_ref(), self.snapshot()?);
         let cannot_write = format!("cannot write {}", file.display());
         let failed = |cause| Error::io(&cannot_write, &cause);
-        let draft = crate::temporary::draft_of(file).map_err(failed)?;
-        write_tables(snapshot.segments(), draft.path(), cancel).map_err(
-            |failure| match failure {
+        let draft = crate::temporary::Draft::of(file).map_err(failed)?;
+        write_tables(snapshot.segments(), draft.file.path(), cancel).map_err(|failure| {
+            match failure {
                 Failure::Storage(cause) => Error::from_storage(cause),
                 Failure::Sqlite(cause) => {
                     Error::new(ErrorKind::Io, format!("{cannot_write}: {cause}"))
                 }
                 Failure::Cancelled => Error::new(ErrorKind::Cancelled, "shredding was cancelled"),
-            },
-        )?;
-        draft.as_file().sync_all().map_err(failed)?;
-        draft.persist(file).map(drop).map_err(|error| failed(error.error))
+            }
+        })?;
+        // SQLite would replay the old database's log onto the new one.
+        for suffix in ["-wal", "-shm", "-journal"] {
+            let mut log = draft.target.clone().into_os_string();
+            log.push(suffix);
+            match std::fs::remove_file(log) {
+                Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
+                    return Err(failed(cause));
+                }
+                _ => {}
+            }
+        }
+        draft.publish().map_err(failed)
     }
 }
 

@@ -9,7 +9,7 @@ use twigdb_atomic::{QName, Span, Str, names};
 use twigdb_compile::{ModuleResolver, ModuleSource, Program};
 use twigdb_index::Snapshot;
 
-use crate::query::namespaces::RootPrefixes;
+use crate::query::namespaces::DataPrefixes;
 use crate::query::resources::files;
 use crate::{Error, ErrorKind, Execution, Place, Result};
 
@@ -35,7 +35,7 @@ pub struct CompileOptions {
 /// A compiled XQuery 3.1 query, and so an XPath expression. Cloning is cheap.
 ///
 /// A prefix that the query does not declare is looked for, when it runs, among those that the
-/// documents' root elements bind. Only then can it be reported as unknown.
+/// documents bind. Only then can it be reported as unknown.
 #[derive(Clone)]
 pub struct Query(Arc<Shared>);
 
@@ -94,7 +94,7 @@ impl Query {
             Compiled::Deferred(last) => last,
         };
         let is_used = |prefix: &str| self.text().contains(&format!("{prefix}:"));
-        let roots = snapshot.map(|snapshot| RootPrefixes::of(snapshot, is_used)).transpose();
+        let roots = snapshot.map(|snapshot| DataPrefixes::of(snapshot, is_used)).transpose();
         let roots = roots.map_err(Error::from_storage)?.unwrap_or_default();
         let bindings: Bindings =
             roots.agreed().map(|(prefix, uri)| (prefix.into(), uri.into())).collect();

@@ -212,6 +212,16 @@ impl Execution {
         let mut bound = Vec::new();
         for (name, value) in &self.variables {
             let is_named = |held: &QName| held.to_string() == *name || held.expanded() == *name;
+            let mut forbidden = value.iter().filter_map(|item| {
+                item.as_atomic()?.as_str()?.chars().find(|&c| !twigdb_atomic::names::is_xml_char(c))
+            });
+            if let Some(c) = forbidden.next() {
+                let message = format!(
+                    "${name} holds the character U+{:04X}, which XML forbids",
+                    u32::from(c)
+                );
+                return Err(twigdb_atomic::Error::new("FOCH0001", message));
+            }
             let value = match stored {
                 Some(stored) => {
                     value.iter().map(|item| stored.adopt(item)).collect::<Result<_, _>>()?

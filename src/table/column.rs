@@ -14,18 +14,27 @@ use crate::Error;
 pub struct Column {
     /// Its heading.
     pub name: String,
-    /// XQuery, evaluated with the row as its context item. No result is null.
+    /// XQuery, evaluated with the row as its context item. No result is null, as is an empty member of an array.
     pub expression: String,
     /// Values are cast to this type. `None` takes the type of the values.
     pub data_type: Option<ColumnType>,
     /// Whether every cell is a list. `None` leaves it to [`Repeated`] and the data.
     pub is_list: Option<bool>,
+    /// If there are any, each value is a struct of them, and has no `data_type`. Only
+    /// [`TableOptions::nested`](crate::TableOptions::nested) makes fields.
+    pub fields: Vec<Column>,
 }
 
 impl Column {
     /// A column whose type and shape come from its values.
     pub fn new(name: impl Into<String>, expression: impl Into<String>) -> Self {
-        Self { name: name.into(), expression: expression.into(), data_type: None, is_list: None }
+        Self {
+            name: name.into(),
+            expression: expression.into(),
+            data_type: None,
+            is_list: None,
+            fields: Vec::new(),
+        }
     }
 
     pub(super) fn value_type(&self) -> ColumnType {

@@ -21,6 +21,8 @@ pub(super) enum Yield {
 pub(super) struct Composer {
     rows: Query,
     body_start: usize,
+    /// Some column reads `position()` or `last()`, which count the rows.
+    pub is_numbered: bool,
 }
 
 /// Spelled out, since a prolog may change the default function namespace.
@@ -37,14 +39,14 @@ impl Composer {
         };
         let body_start =
             before_body.rmatch_indices(';').map(|(at, _)| at + 1).find(ends_prolog).unwrap_or(0);
-        Ok(Self { rows: rows.clone(), body_start })
+        Ok(Self { rows: rows.clone(), body_start, is_numbered: false })
     }
 
     pub(super) fn rows(&self) -> &Query {
         &self.rows
     }
 
-    fn body(&self) -> &str {
+    pub(super) fn body(&self) -> &str {
         &self.rows.text()[self.body_start..]
     }
 
@@ -57,6 +59,23 @@ impl Composer {
 
     pub(super) fn row_count(&self) -> Result<Query> {
         self.with_body(&format!("{COUNT}(({}))", self.body()))
+    }
+
+    /// The items that `expression` gives for each row.
+    pub(super) fn items(&self, expression: &str) -> Result<Query> {
+        if expression == "." {
+            Ok(self.rows.clone())
+        } else {
+            self.with_body(&self.for_rows(None, expression))
+        }
+    }
+
+    /// `expression` for each row in `range`, with the rows as its focus.
+    pub(super) fn for_rows(&self, range: Option<&Range<u64>>, expression: &str) -> String {
+        let each = range.map_or_else(|| expression.to_owned(), |Range { start, end }| {
+            format!("if (fn:position() gt {start} and fn:position() le {end}) then ({expression}) else ()")
+        });
+        format!("({}) ! ({each})", self.body())
     }
 
     /// A flat sequence: for each row, what each column yields. Every expression must be one that
@@ -77,13 +96,19 @@ impl Composer {
             }
             _ => format!("({})", self.body()),
         };
-        let (mut clauses, mut results) = (format!("for $table.row in {rows}\n"), Vec::new());
+        let (mut clauses, mut results) = (String::new(), Vec::new());
+        let focus = if self.is_numbered { "" } else { "$table.row ! " };
         for (index, (column, wanted)) in columns.enumerate() {
             let cell = format!("$table.column{}", index + 1);
-            clauses += &format!("let {cell} := $table.row ! ({})\n", column.expression);
+            clauses += &format!("let {cell} := {focus}({})\n", column.expression);
             results.push(format!("{COUNT}({cell})"));
             results.extend((wanted == Yield::Values).then_some(cell));
         }
-        self.with_body(&format!("{clauses}return ({})", results.join(", ")))
+        let cells = format!("{clauses}return ({})", results.join(", "));
+        self.with_body(&if self.is_numbered {
+            self.for_rows(range, &cells)
+        } else {
+            format!("for $table.row in {rows}\n{cells}")
+        })
     }
 }

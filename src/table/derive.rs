@@ -1,227 +1,269 @@
-//! Columns for a table that was given none: the attributes and the text-bearing elements of its rows.
+//! Columns from the data, such that every attribute and leaf value below a row reaches it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
-use twigdb_atomic::{Error, QName, Result, names};
-use twigdb_index::{NodeKind, PathId, Segment};
-use twigdb_model::{Item, Node};
-use twigdb_nav::Flow;
+use super::field::{Field, Step, Take};
+use super::record::Place;
+use super::shape::{Cut, DEEPEST, MOST_COLUMNS, ROW, Shape};
+use super::{Column, ColumnType, Repeated, Rows, TableOptions, invalid};
+use crate::Result;
 
-use super::{Column, Rows, invalid};
+/// Columns this near the row, and outside mixed content, have first choice of names.
+const NEAR: usize = 3;
 
-/// An element this far below the row is one column, whatever is in it.
-const DEEPEST: usize = 3;
-const MOST_COLUMNS: usize = 2000;
-
-/// What the nodes at one place in the rows have, taken together.
-#[derive(Default)]
-struct Shape {
-    attributes: Vec<QName>,
-    children: Vec<(QName, Shape)>,
-    /// Some have text of their own other than whitespace, so their children are markup within it.
-    has_text: bool,
-    /// One parent may have several.
-    may_repeat: bool,
-}
-
-impl Shape {
-    fn add_attribute(&mut self, name: QName) -> Result<()> {
-        if !self.attributes.contains(&name) {
-            check_width(self.attributes.len())?;
-            self.attributes.push(name);
-        }
-        Ok(())
-    }
-
-    fn child(&mut self, name: QName) -> Result<&mut Shape> {
-        let index =
-            self.children.iter().position(|(held, _)| *held == name).unwrap_or(self.children.len());
-        if index == self.children.len() {
-            check_width(index)?;
-            self.children.push((name, Shape::default()));
-        }
-        Ok(&mut self.children[index].1)
-    }
-
-    /// Adds every node on a path, from the summary.
-    fn add_path(&mut self, segment: &Segment, path: PathId, depth: usize) -> Result<()> {
-        let summary = segment.summary();
-        // Each prefix that a name is spelled with has its own path.
-        let mut spelled = HashSet::new();
-        for &child in summary.children(path) {
-            let name = summary
-                .name(child)
-                .map(|name| segment.names().get(name))
-                .map(|name| QName::new(name.uri, "", name.local));
-            match (summary.kind(child), name) {
-                (NodeKind::Attribute, Some(name)) => self.add_attribute(name)?,
-                (NodeKind::Element, Some(name)) if depth < DEEPEST => {
-                    let shape = self.child(name.clone())?;
-                    shape.may_repeat |= summary.occurs(child).most > 1 || !spelled.insert(name);
-                    shape.add_path(segment, child, depth + 1)?;
-                }
-                (NodeKind::Element, _) => self.has_text = true,
-                (NodeKind::Text, _) if !self.has_text => {
-                    self.has_text = has_words(segment, child).map_err(Error::storage)?
-                }
-                _ => {}
+/// Gives `options` its columns if it has none, or their fields if they are nested. Returns warnings.
+pub(super) fn columns(tables: &[Rows], options: &mut TableOptions) -> Result<Vec<String>> {
+    let (repeated, nested, mut warnings) = (options.repeated, options.nested, Vec::new());
+    if options.columns.is_empty() {
+        let shape = Shape::of(tables, ".")?;
+        options.columns = match (shape.has_elements, shape.has_maps, shape.has_values) {
+            (true, false, false) => Deriver::new(shape, repeated, nested).finish(&mut warnings),
+            (false, true, false) => {
+                let literal = |key: &str| key.replace('&', "&amp;").replace('"', "\"\"");
+                uniquely_named(
+                    shape
+                        .keys
+                        .iter()
+                        .map(|key| (Column::new(key, format!("?(\"{}\")", literal(key))), false))
+                        .collect(),
+                )
             }
-        }
-        Ok(())
-    }
-
-    /// Adds one constructed element.
-    fn add_node(&mut self, node: &Node, depth: usize) -> Result<()> {
-        for inner in node.attributes().chain(node.children()) {
-            let inner = inner?;
-            match (inner.kind(), inner.name()) {
-                (NodeKind::Attribute, Some(name)) => self.add_attribute(name)?,
-                (NodeKind::Element, Some(name)) if depth < DEEPEST => {
-                    let shape = self.child(name)?;
-                    shape.may_repeat = true;
-                    shape.add_node(&inner, depth + 1)?;
-                }
-                (NodeKind::Element, _) => self.has_text = true,
-                (NodeKind::Text, _) => {
-                    self.has_text |= !names::trim(&inner.string_value()?).is_empty()
-                }
-                _ => {}
+            (false, false, _) => Vec::new(),
+            _ => {
+                return Err(invalid(
+                    "the rows are items of different kinds: name the columns that you want",
+                ));
             }
-        }
-        Ok(())
-    }
-
-    /// `steps` lead from the row to here, and `labels` name them.
-    fn collect(
-        &self,
-        steps: &[String],
-        labels: &[&str],
-        may_repeat: bool,
-        columns: &mut Vec<Column>,
-    ) {
-        let mut add = |label: Option<&str>, step: Option<String>| {
-            let name = labels.iter().copied().chain(label).collect::<Vec<_>>().join("_");
-            let path = steps.iter().cloned().chain(step).collect::<Vec<_>>().join("/");
-            columns.push(Column {
-                is_list: (!may_repeat).then_some(false),
-                ..Column::new(name, path)
-            });
         };
-        let is_row = steps.is_empty();
-        if !is_row && (self.has_text || (self.children.is_empty() && self.attributes.is_empty())) {
-            add(None, None);
+        if options.columns.is_empty() {
+            options.columns.push(Column::new("value", "."));
         }
-        for name in &self.attributes {
-            add(Some(name.local()), Some(format!("@{}", name_test(name))));
-        }
-        if is_row && self.has_text {
-            add(Some("text"), Some(".".into()));
-        }
-        for (name, child) in self.children.iter().filter(|_| is_row || !self.has_text) {
-            let (steps, labels) =
-                ([steps, &[name_test(name)]].concat(), [labels, &[name.local()]].concat());
-            child.collect(&steps, &labels, may_repeat || child.may_repeat, columns);
-        }
-    }
-}
-
-fn check_width(columns: usize) -> Result<()> {
-    if columns < MOST_COLUMNS {
-        return Ok(());
-    }
-    Err(Error::limit(format!("the rows have more than {MOST_COLUMNS} fields"))
-        .with_hint("name the columns that you want"))
-}
-
-/// Whether any text on the path is more than whitespace.
-fn has_words(segment: &Segment, path: PathId) -> twigdb_index::Result<bool> {
-    let (mut list, mut reader) = (segment.path_list(path)?, segment.local_reader());
-    while let Some(pre) = list.current() {
-        if !names::trim(reader.value(pre)?).is_empty() {
-            return Ok(true);
-        }
-        list.consume(1)?;
-    }
-    Ok(false)
-}
-
-/// A test that means the same whatever namespaces the query declares.
-fn name_test(name: &QName) -> String {
-    format!(
-        "Q{{{}}}{}",
-        name.uri().replace('&', "&amp;").replace('{', "&#x7B;").replace('}', "&#x7D;"),
-        name.local()
-    )
-}
-
-pub(super) fn columns(rows: &Rows) -> crate::Result<Vec<Column>> {
-    let run = rows.start(rows.composer.rows())?;
-    let (mut shape, mut seen_paths, mut keys) = (Shape::default(), HashSet::new(), Vec::new());
-    let (mut has_elements, mut has_maps, mut has_values) = (false, false, false);
-    let mut add_row = |row: Item| {
-        match &row {
-            Item::Node(node) if matches!(node.kind(), NodeKind::Element | NodeKind::Document) => {
-                has_elements = true;
-                let Some((tree, pre)) = node.as_stored() else { return shape.add_node(node, 0) };
-                let path = tree.segment.path(pre).map_err(Error::storage)?;
-                if seen_paths.insert((tree.ordinal, path)) {
-                    shape.add_path(&tree.segment, path, 0)?;
-                }
+    } else if nested {
+        for column in options
+            .columns
+            .iter_mut()
+            .filter(|column| column.data_type.is_none() && column.fields.is_empty())
+        {
+            let shape = Shape::of(tables, &column.expression)?;
+            let has_parts = shape.facts.len() > 1;
+            if has_parts && !(shape.has_maps || shape.has_values) {
+                column.fields = Deriver::new(shape, repeated, true).finish(&mut warnings);
             }
-            Item::Map(map) => {
-                has_maps = true;
-                for (key, _) in map.iter() {
-                    let key = key.as_str().ok_or_else(|| {
-                        Error::new(
-                            "XPTY0004",
-                            format!("the key {key} is not a string, so it cannot name a column"),
-                        )
-                    })?;
-                    if !keys.iter().any(|held| held == key) {
-                        check_width(keys.len())?;
-                        keys.push(key.to_owned());
-                    }
-                }
-            }
-            _ => has_values = true,
         }
-        Ok(())
-    };
-    run.for_each(&mut |row| add_row(row).map(Flow::Continue))
-        .map_err(|error| run.public_error(error))?;
+    }
+    Ok(warnings)
+}
 
-    let mut columns = Vec::new();
-    match (has_elements, has_maps, has_values) {
-        (true, false, false) => shape.collect(&[], &[], false, &mut columns),
-        (false, true, false) => {
-            let literal = |key: &str| key.replace('&', "&amp;").replace('"', "\"\"");
-            columns.extend(
-                keys.iter().map(|key| Column::new(key, format!("?(\"{}\")", literal(key)))),
-            );
+/// The way from a row, or from a struct, to a place.
+#[derive(Clone, Default)]
+struct Way {
+    steps: Vec<Step>,
+    labels: Vec<String>,
+    /// How many of the steps lead to the last element that repeats.
+    repeating: usize,
+    /// Another repeats above that one.
+    repeats_twice: bool,
+    is_far: bool,
+}
+
+struct Deriver {
+    shape: Shape,
+    repeated: Repeated,
+    nested: bool,
+    /// The columns that hold XML.
+    cut: BTreeMap<Cut, Vec<String>>,
+    /// Those whose lists run across several parents.
+    run_together: Vec<String>,
+}
+
+impl Deriver {
+    fn new(shape: Shape, repeated: Repeated, nested: bool) -> Self {
+        let mut deriver =
+            Self { shape, repeated, nested, cut: BTreeMap::new(), run_together: Vec::new() };
+        deriver.limit_width();
+        deriver
+    }
+
+    /// Opens the places level by level, while there is room for their columns.
+    fn limit_width(&mut self) {
+        let (mut pending, mut width) = (std::collections::VecDeque::from([ROW]), 2);
+        while let Some(place) = pending.pop_front() {
+            let (children, facts) =
+                (&self.shape.places.children[place], &mut self.shape.facts[place]);
+            let more = (children.len() + usize::from(facts.has_words || !facts.has_elements))
+                .saturating_sub(1);
+            if facts.cut.is_none() && width + more > MOST_COLUMNS {
+                facts.cut = Some(Cut::Width);
+            } else if facts.cut.is_none() {
+                width += more;
+                pending.extend(children.iter().map(|(_, child)| child));
+            }
         }
-        (false, false, _) => {}
-        _ => {
-            return Err(invalid(
-                "the rows are items of different kinds: name the columns that you want",
+    }
+
+    fn finish(mut self, warnings: &mut Vec<String>) -> Vec<Column> {
+        let mut columns = Vec::new();
+        if self.shape.row_names.len() > 1 {
+            columns.push((self.column(&Way::default(), Some("element"), Take::Name), true));
+        }
+        self.collect(ROW, &Way::default(), &mut columns);
+        let listed = |names: &[String]| match names {
+            [only] => format!("the column {only}"),
+            _ => format!("{} columns, such as {},", names.len(), names[..2].join(" and ")),
+        };
+        for (cut, names) in &self.cut {
+            let why = match cut {
+                Cut::Recursion => "an element there nests in itself".to_owned(),
+                Cut::Depth => format!("elements there lie over {DEEPEST} levels below the row"),
+                Cut::Width => format!("there would be over {MOST_COLUMNS} columns"),
+            };
+            warnings.push(format!(
+                "{} will hold XML, since {why}; make those elements the rows, or name the columns",
+                listed(names)
             ));
         }
+        if !self.run_together.is_empty() {
+            warnings.push(format!("{} will list values that repeat within repeated elements, and not say which belongs to which; --nested does", listed(&self.run_together)));
+        }
+        uniquely_named(columns)
     }
-    if columns.is_empty() {
-        columns.push(Column::new("value", "."));
-    }
-    check_width(columns.len() - 1).map_err(crate::Error::from_query)?;
-    make_names_unique(&mut columns);
-    Ok(columns)
-}
 
-/// Ignoring case, as SQL engines do.
-fn make_names_unique(columns: &mut [Column]) {
-    let mut taken = HashSet::new();
-    for column in columns {
-        let (base, mut number) = (column.name.clone(), 1);
-        while !taken.insert(column.name.to_lowercase()) {
-            number += 1;
-            column.name = format!("{base}_{number}");
+    /// The attributes and elements at a place, each with the word for it in names.
+    fn labelled(&self, place: Place) -> Vec<(Step, Place, String)> {
+        let mut children = self.shape.places.children[place].clone();
+        children.retain(|(_, child)| Some(*child) != self.nil(place));
+        children.sort_by_key(|(step, _)| !step.is_attribute);
+        let mut uris = HashMap::<_, HashSet<_>>::new();
+        for (step, _) in &children {
+            uris.entry(step.name.local().to_lowercase()).or_default().insert(step.name.uri());
+        }
+        let label = |step: &Step| match (step.name.prefix(), step.name.local()) {
+            (prefix, local) if !prefix.is_empty() && uris[&local.to_lowercase()].len() > 1 => {
+                format!("{prefix}_{local}")
+            }
+            (_, local) => local.to_owned(),
+        };
+        children.iter().map(|(step, child)| (step.clone(), *child, label(step))).collect()
+    }
+
+    /// The place of the `xsi:nil` that makes this place's value null.
+    fn nil(&self, place: Place) -> Option<Place> {
+        self.shape
+            .places
+            .child(place, &Step::nil())
+            .filter(|nil| !self.shape.facts[*nil].seen.is_false_nil)
+    }
+
+    /// What there is to say of an element apart from its attributes and children.
+    fn own_value(&self, place: Place, way: &Way) -> Option<Take> {
+        let (facts, is_nillable) = (&self.shape.facts[place], self.nil(place).is_some());
+        let has_parts = self.shape.places.children[place].len() > usize::from(is_nillable);
+        Some(match () {
+            () if facts.cut.is_some() => Take::Xml,
+            () if place == ROW && facts.has_words && facts.has_elements && !facts.seen.is_prose => {
+                Take::OwnText
+            }
+            () if facts.has_elements && !facts.has_words => return None,
+            () if is_nillable => Take::TextUnlessNil,
+            () if facts.has_text || way.steps.last().is_some_and(|step| step.is_attribute) => {
+                Take::Text
+            }
+            // A struct, or a place in a padded list, shows by itself that the element is there.
+            () if place == ROW
+                || has_parts && (!facts.seen.is_bare || self.nested || facts.seen.repeats) =>
+            {
+                return None;
+            }
+            () => Take::Presence,
+        })
+    }
+
+    /// Adds the columns of `place`, each with whether it is far from the row.
+    fn collect(&mut self, place: Place, way: &Way, columns: &mut Vec<(Column, bool)>) {
+        let facts = self.shape.facts[place].clone();
+        let parts = if facts.cut.is_some() { Vec::new() } else { self.labelled(place) };
+        let label =
+            way.steps.is_empty().then_some(if facts.cut.is_some() { "xml" } else { "text" });
+        let mut own = self.own_value(place, way).map(|take| {
+            (
+                self.column(way, label, take),
+                way.is_far || take == Take::Presence && !parts.is_empty(),
+            )
+        });
+        if let (Some(cut), Some((column, _))) = (facts.cut, &own) {
+            self.cut.entry(cut).or_default().push(column.name.clone());
+        }
+        if let Some((column, _)) = own.as_ref().filter(|_| way.repeats_twice) {
+            self.run_together.push(column.name.clone());
+        }
+        for (step, child, label) in parts {
+            // A row's text follows its attributes; any other element's leads them.
+            columns.extend(own.take_if(|_| !way.steps.is_empty() || !step.is_attribute));
+            let mut way = way.clone();
+            way.is_far |=
+                !step.is_attribute && (facts.depth >= NEAR || place != ROW && facts.has_words);
+            way.steps.push(step);
+            way.labels.push(label);
+            let inner = &self.shape.facts[child];
+            if inner.seen.repeats && self.repeated != Repeated::First {
+                (way.repeats_twice, way.repeating) = (way.repeating > 0, way.steps.len());
+            }
+            if self.nested && inner.cut.is_none() && !self.labelled(child).is_empty() {
+                let mut fields = Vec::new();
+                self.collect(child, &Way::default(), &mut fields);
+                columns.push((
+                    Column {
+                        data_type: None,
+                        is_list: Some(way.repeating > 0 && self.repeated != Repeated::Error),
+                        fields: uniquely_named(fields),
+                        ..self.column(&way, None, Take::Text)
+                    },
+                    false,
+                ));
+            } else {
+                self.collect(child, &way, columns);
+            }
+        }
+        columns.extend(own);
+    }
+
+    fn column(&self, way: &Way, label: Option<&str>, take: Take) -> Column {
+        let needs_no_padding =
+            way.repeating == way.steps.len() && matches!(take, Take::Text | Take::Xml);
+        let (each, path) = way.steps.split_at(if needs_no_padding { 0 } else { way.repeating });
+        let field = Field {
+            each: each.to_vec(),
+            path: path.to_vec(),
+            firsts: self.repeated == Repeated::First,
+            take,
+        };
+        let is_joined = way.repeating > 0 && self.repeated == Repeated::Join;
+        Column {
+            data_type: Some(if take == Take::Presence && !is_joined {
+                ColumnType::Boolean
+            } else {
+                ColumnType::String
+            }),
+            is_list: Some(way.repeating > 0 && self.repeated == Repeated::List),
+            ..Column::new(
+                label.map_or_else(|| way.labels.join("_"), str::to_owned),
+                field.to_string(),
+            )
         }
     }
+}
+
+/// Ignoring case, as SQL engines do. Those marked choose last.
+fn uniquely_named(mut columns: Vec<(Column, bool)>) -> Vec<Column> {
+    let mut taken = HashSet::new();
+    for turn in [false, true] {
+        for (column, _) in columns.iter_mut().filter(|(_, is_last)| *is_last == turn) {
+            let (base, mut number) = (column.name.clone(), 1);
+            while !taken.insert(column.name.to_lowercase()) {
+                number += 1;
+                column.name = format!("{base}_{number}");
+            }
+        }
+    }
+    columns.into_iter().map(|(column, _)| column).collect()
 }

@@ -3,18 +3,20 @@
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::atomic::Ordering;
 
 use twigdb_serialize::write_failure;
 
 use super::text::{Csv, JsonLines};
 use super::{Table, invalid};
+use crate::temporary::Draft;
 use crate::{Error, Result};
 
 /// A file format for tables.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum TableFormat {
-    /// Comma-separated values with a heading. A list is a JSON array.
+    /// Comma-separated values with a heading. A list or a struct is JSON.
     Csv,
     /// A JSON object a line.
     JsonLines,
@@ -67,10 +69,17 @@ impl Table {
         let failure = |cause: std::io::Error| {
             Error::io(format_args!("cannot write {}", path.display()), &cause)
         };
-        let mut file = crate::temporary::draft_of(path).map_err(failure)?;
-        let rows = self.write_to(file.as_file_mut(), format, options)?;
-        file.as_file().sync_all().map_err(failure)?;
-        file.persist(path).map_err(|refusal| failure(refusal.error))?;
+        // A pipe or a device cannot be replaced.
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            return self.write_to(
+                &mut std::fs::File::create(path).map_err(failure)?,
+                format,
+                options,
+            );
+        }
+        let mut draft = Draft::of(path).map_err(failure)?;
+        let rows = self.write_to(draft.file.as_file_mut(), format, options)?;
+        draft.publish().map_err(failure)?;
         Ok(rows)
     }
 
@@ -87,15 +96,17 @@ impl Table {
         };
         let rows = match format {
             TableFormat::Csv => {
-                let csv = || Csv::new(self.columns(), options.guard_formulas);
+                let csv = || Csv::new(options.guard_formulas);
                 // A query that fails at once writes nothing.
-                let mut heading = csv().heading();
-                let rows = self.scan(&run, csv, |lines| {
+                let (mut heading, mut guarded) = csv().heading(self.columns());
+                let rows = self.scan(&run, csv, |(lines, own)| {
+                    guarded += own;
                     write(std::mem::take(&mut heading)).and_then(|_| write(lines))
                 })?;
+                self.guarded.store(guarded, Ordering::Relaxed);
                 write(heading).map(|_| rows).map_err(Error::from_query)?
             }
-            TableFormat::JsonLines => self.scan(&run, || JsonLines::new(self.columns()), write)?,
+            TableFormat::JsonLines => self.scan(&run, JsonLines::default, write)?,
             #[cfg(feature = "arrow")]
             TableFormat::Arrow => self.write_arrow(&run, out)?,
             #[cfg(not(feature = "arrow"))]

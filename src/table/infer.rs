@@ -92,6 +92,12 @@ pub(super) fn complete(rows: &Rows, options: &mut TableOptions) -> Result<()> {
     let row_type = known(&rows.program(rows.composer.rows())?.main.expr, None).data_type;
     let mut findings = Vec::new();
     for (index, column) in options.columns.iter_mut().enumerate() {
+        if column.is_list.is_some()
+            && (column.data_type.is_some() || !column.fields.is_empty())
+            && column.walked().is_some()
+        {
+            continue;
+        }
         let known = known(
             &rows.program(&rows.composer.with_body(&column.expression)?)?.main.expr,
             row_type,
@@ -99,7 +105,9 @@ pub(super) fn complete(rows: &Rows, options: &mut TableOptions) -> Result<()> {
         column.data_type = column.data_type.or(known.data_type);
         let shape_matters = match options.repeated {
             Repeated::List => true,
-            Repeated::Join => column.data_type != Some(ColumnType::String),
+            Repeated::Join => {
+                column.data_type != Some(ColumnType::String) || !column.fields.is_empty()
+            }
             Repeated::First | Repeated::Error => false,
         };
         if known.at_most_one || !shape_matters {
@@ -115,9 +123,11 @@ pub(super) fn complete(rows: &Rows, options: &mut TableOptions) -> Result<()> {
     }
     for finding in findings {
         let column = &mut options.columns[finding.index];
-        let is_list = *column
-            .is_list
-            .get_or_insert(finding.is_repeated && options.repeated == Repeated::List);
+        let is_list = *column.is_list.get_or_insert(
+            finding.is_repeated
+                && (options.repeated == Repeated::List
+                    || options.repeated == Repeated::Join && !column.fields.is_empty()),
+        );
         let is_joined = finding.is_repeated && options.repeated == Repeated::Join && !is_list;
         column.data_type = column
             .data_type
@@ -125,6 +135,11 @@ pub(super) fn complete(rows: &Rows, options: &mut TableOptions) -> Result<()> {
             .filter(|_| !is_joined)
             .or(Some(ColumnType::String));
     }
+    options
+        .columns
+        .iter_mut()
+        .filter(|column| !column.fields.is_empty())
+        .for_each(|column| column.data_type = None);
     Ok(())
 }
 
@@ -146,6 +161,7 @@ fn survey(rows: &Rows, columns: &[Column], findings: &mut [Finding]) -> Result<(
                 let types = cell
                     .items
                     .iter()
+                    .flatten()
                     .map(|item| item.as_atomic().map_or(ColumnType::String, type_of));
                 *data_type = types.map(Some).fold(*data_type, union);
             }
@@ -160,5 +176,7 @@ fn survey(rows: &Rows, columns: &[Column], findings: &mut [Finding]) -> Result<(
         }
         going_on(findings.iter().all(|finding| is_settled(finding.is_repeated, &finding.wanted)))
     });
-    surveyed.map_err(|error| run.public_error(error))
+    surveyed.map_err(|error| {
+        rows.failure(&run, error, findings.iter().map(|finding| &columns[finding.index]), 0)
+    })
 }

@@ -1,23 +1,32 @@
 //! A query's result as a table: a row for each item, and an expression for each column.
 //!
 //! Rows and columns become one FLWOR expression, so the planner sees one pattern with an optional
-//! edge for each column. A column's type and shape must be known before the first row is written:
+//! edge for each column. Derived columns are instead read by one walk over each row.
+//!
+//! A column's type and shape must be known before the first row is written:
 //! what its expression does not tell, a survey of the same snapshot finds out first.
 
 #[cfg(feature = "arrow")]
 mod arrow;
+mod cells;
 mod column;
 mod compose;
 mod derive;
 mod export;
+mod failure;
+mod field;
 mod infer;
+mod layout;
 mod partition;
+mod record;
 mod scan;
+mod shape;
 mod text;
 
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use twigdb_index::Snapshot;
 
@@ -26,6 +35,7 @@ pub use self::arrow::Batches;
 pub use self::column::{Column, ColumnType, Repeated};
 use self::compose::{Composer, Yield};
 pub use self::export::{ExportOptions, TableFormat};
+use self::layout::Layout;
 pub use self::partition::Partition;
 use crate::query::run::Run;
 use crate::{Database, Error, ErrorKind, Execution, ExplainOptions, Query, Result};
@@ -40,11 +50,28 @@ pub struct TableOptions {
     pub repeated: Repeated,
     /// What [`Repeated::Join`] puts between values: `"; "` by default.
     pub separator: String,
+    /// Makes an element that has attributes or children a struct of them.
+    pub nested: bool,
 }
 
 impl Default for TableOptions {
     fn default() -> Self {
-        Self { columns: Vec::new(), repeated: Repeated::default(), separator: "; ".into() }
+        Self {
+            columns: Vec::new(),
+            repeated: Repeated::default(),
+            separator: "; ".into(),
+            nested: false,
+        }
+    }
+}
+
+impl TableOptions {
+    /// Derives one set of columns for the rows of several databases, and gives any warnings.
+    #[doc(hidden)]
+    pub fn derive_for(&mut self, tables: &[Execution]) -> Result<Vec<String>> {
+        let tables: Result<Vec<_>> =
+            tables.iter().map(|rows| Rows::new(rows, &self.columns)).collect();
+        derive::columns(&tables?, self)
     }
 }
 
@@ -54,6 +81,10 @@ pub struct Table {
     rows: Rows,
     /// Every column has its type and shape.
     options: TableOptions,
+    layout: Arc<Layout>,
+    warnings: Vec<String>,
+    /// The cells that the formula guard changed in the latest CSV.
+    guarded: Arc<AtomicU64>,
 }
 
 /// Where a table's rows come from.
@@ -72,16 +103,12 @@ impl Execution {
     /// Unless each column's type and shape are given or follow from its expression, this passes
     /// over the rows once to find them.
     pub fn table(&self, options: &TableOptions) -> Result<Table> {
-        let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
-        let composer = Composer::new(&self.query, snapshot.as_deref())?;
-        let rows = Rows { execution: self.clone(), composer, snapshot, part: None };
-        let mut options = options.clone();
-        if options.columns.is_empty() {
-            options.columns = derive::columns(&rows)?;
-        }
+        let (rows, mut options) = (Rows::new(self, &options.columns)?, options.clone());
+        let warnings = derive::columns(std::slice::from_ref(&rows), &mut options)?;
         check_names(&options.columns)?;
         infer::complete(&rows, &mut options)?;
-        Ok(Table { rows, options })
+        let layout = Arc::new(Layout::new(&options.columns)?);
+        Ok(Table { rows, options, layout, warnings, guarded: Arc::default() })
     }
 }
 
@@ -90,7 +117,7 @@ fn check_names(columns: &[Column]) -> Result<()> {
     match columns.iter().find(|column| column.name.is_empty() || !seen.insert(&column.name)) {
         Some(column) if column.name.is_empty() => Err(invalid("a column has no name")),
         Some(column) => Err(invalid(format!("two columns are named \"{}\"", column.name))),
-        None => Ok(()),
+        None => columns.iter().try_for_each(|column| check_names(&column.fields)),
     }
 }
 
@@ -119,10 +146,23 @@ impl Table {
     /// As [`Execution::hints`], for the names in the rows and in the columns.
     pub fn hints(&self) -> Vec<String> {
         let find = || {
-            let program = self.rows.program(&self.query().ok()?).ok()?;
+            let cells: Vec<_> =
+                self.layout.cells.iter().map(|column| format!("({})", column.expression)).collect();
+            let program =
+                self.rows.program(&self.rows.composer.items(&cells.join(", ")).ok()?).ok()?;
             Some(crate::query::namespaces::hints(&program, self.rows.snapshot.as_ref()?))
         };
         find().unwrap_or_default()
+    }
+
+    /// What a user should know of the derived columns, and of what the latest CSV export changed.
+    pub fn warnings(&self) -> Vec<String> {
+        let guarded = self.guarded.load(Ordering::Relaxed);
+        let plural = if guarded == 1 { "" } else { "s" };
+        let guard = format!(
+            "put ' before {guarded} cell{plural} that a spreadsheet might run; --no-formula-guard turns that off"
+        );
+        self.warnings.iter().cloned().chain((guarded > 0).then_some(guard)).collect()
     }
 
     fn start(&self) -> Result<Run> {
@@ -130,11 +170,23 @@ impl Table {
     }
 
     fn query(&self) -> Result<Query> {
-        self.rows.cells(self.columns().iter().map(|column| (column, Yield::Values)))
+        self.rows.cells(self.layout.cells.iter().map(|column| (column, Yield::Values)))
     }
 }
 
 impl Rows {
+    fn new(execution: &Execution, columns: &[Column]) -> Result<Self> {
+        let snapshot = execution.database.as_ref().map(Database::snapshot).transpose()?;
+        let composer = Composer::new(&execution.query, snapshot.as_deref())?;
+        let mut rows = Self { execution: execution.clone(), composer, snapshot, part: None };
+        for column in columns.iter().filter(|column| column.walked().is_none()) {
+            let focus =
+                rows.program(&rows.composer.with_body(&column.expression)?)?.main.expr.focus_use();
+            rows.composer.is_numbered |= focus.position || focus.size;
+        }
+        Ok(rows)
+    }
+
     fn cells<'a>(&self, columns: impl Iterator<Item = (&'a Column, Yield)>) -> Result<Query> {
         self.composer.cells(self.part.as_ref().map(|(_, range)| range), columns)
     }

@@ -1,16 +1,19 @@
 //! Splitting a table into parts that other threads or processes can read.
 
 use std::fmt;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
 use std::num::NonZeroU64;
 use std::ops::Range;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use twigdb_atomic::Atomic;
 use twigdb_compile::{Expr, ExprKind, Program, with_stack};
 use twigdb_functions::Flags;
-use twigdb_index::Snapshot;
+use twigdb_index::{LiveSegment, Snapshot};
 use twigdb_nav::Flow;
+use twigdb_storage::manifest::{RoaringBitmap, SegmentEntry};
 
 use super::{Rows, Table, invalid};
 use crate::{Error, ErrorKind, Result};
@@ -18,7 +21,7 @@ use crate::{Error, ErrorKind, Result};
 /// A run of a table's rows. It travels as the text that `Display` writes and `FromStr` reads.
 ///
 /// It names the stored data that it covers, and so gives the same rows after later loads, or an
-/// error if that data has since been removed, replaced or compacted.
+/// error if that data has since been removed or replaced. Compacting may also make it an error.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Partition {
     segments: Vec<SegmentState>,
@@ -27,20 +30,91 @@ pub struct Partition {
 }
 
 /// Documents only ever go from live to dead, so the number of dead ones tells the state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 struct SegmentState {
     id: u64,
     fingerprint: u64,
     dead: u64,
+    /// Finds its documents again, if a later load may merge it away.
+    contents: Option<Contents>,
 }
 
-fn segment_states(snapshot: &Snapshot) -> impl Iterator<Item = SegmentState> {
-    let entries = snapshot.manifest().segments.iter();
-    entries.map(|entry| SegmentState {
-        id: entry.id.0,
-        fingerprint: entry.fingerprint.into(),
-        dead: entry.dead.len(),
-    })
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Contents {
+    first_document: String,
+    documents: u64,
+    digest: u64,
+}
+
+impl SegmentState {
+    fn all_of(snapshot: &Snapshot) -> twigdb_index::Result<Vec<Self>> {
+        let mergeable = twigdb_loader::first_mergeable(snapshot);
+        let state = |(place, (entry, live)): (usize, (&SegmentEntry, &LiveSegment))| {
+            let contents = live.documents().next().filter(|_| place >= mergeable).map(|first| {
+                let first_document = live.segment.document_name(first)?.to_owned();
+                digest(live).map(|digest| Contents {
+                    first_document,
+                    documents: live.document_count(),
+                    digest,
+                })
+            });
+            Ok(Self {
+                id: entry.id.0,
+                fingerprint: entry.fingerprint.into(),
+                dead: entry.dead.len(),
+                contents: contents.transpose()?,
+            })
+        };
+        snapshot
+            .manifest()
+            .segments
+            .iter()
+            .zip(snapshot.segments())
+            .enumerate()
+            .map(state)
+            .collect()
+    }
+
+    /// The place of the segment that now holds its documents, and which they are.
+    fn find(&self, snapshot: &Snapshot) -> twigdb_index::Result<Option<(usize, RoaringBitmap)>> {
+        let is_same = |entry: &SegmentEntry| {
+            (entry.id.0, entry.fingerprint.into(), entry.dead.len())
+                == (self.id, self.fingerprint, self.dead)
+        };
+        if let Some(place) = snapshot.manifest().segments.iter().position(is_same) {
+            return Ok(Some((place, snapshot.segments()[place].documents().collect())));
+        }
+        let Some(contents) = &self.contents else { return Ok(None) };
+        let Some((place, first)) = snapshot.find(&contents.first_document)? else {
+            return Ok(None);
+        };
+        let own = snapshot.segments()[place].documents().skip_while(|&document| document < first);
+        let found = (place, own.take(contents.documents as usize).collect());
+        Ok((digest(&snapshot.only(std::slice::from_ref(&found)).segments()[0])? == contents.digest)
+            .then_some(found))
+    }
+}
+
+/// The same for the same documents, in whatever segment.
+fn digest(live: &LiveSegment) -> twigdb_index::Result<u64> {
+    let (segment, summary, mut hasher) =
+        (&live.segment, live.segment.summary(), DefaultHasher::new());
+    let label = |path| {
+        let name = summary
+            .name(path)
+            .map(|name| (segment.names().uri(name), segment.names().qualified(name)));
+        BuildHasherDefault::<DefaultHasher>::new().hash_one((summary.kind(path) as u8, name))
+    };
+    let (labels, mut reader) = (Vec::from_iter(summary.paths().map(label)), segment.local_reader());
+    for document in live.documents() {
+        let root = segment.document_root(document)?;
+        segment.document_name(document)?.hash(&mut hasher);
+        reader.walk(root..root + segment.size(root)? + 1, |node| {
+            (labels[node.path.index()] ^ node.size, node.value).hash(&mut hasher);
+            twigdb_index::Result::Ok(())
+        })?;
+    }
+    Ok(hasher.finish())
 }
 
 impl Table {
@@ -50,18 +124,17 @@ impl Table {
     /// partition reads one segment. Otherwise each runs the rows query on the whole snapshot.
     pub fn partitions(&self, rows: NonZeroU64) -> Result<Vec<Partition>> {
         let snapshot = self.whole_snapshot()?;
-        let places: Vec<usize> = (0..snapshot.segments().len()).collect();
-        let groups: Vec<&[usize]> =
-            if self.splits_by_segment()? { places.chunks(1).collect() } else { vec![&places] };
+        let states = SegmentState::all_of(snapshot).map_err(Error::from_storage)?;
         let mut partitions = Vec::new();
-        for group in groups {
-            let part = snapshot.only(group);
-            let segments: Vec<_> = segment_states(&part).collect();
-            let count = self.rows.restricted_to(part, 0..u64::MAX).count()?;
+        for segments in states
+            .chunks(if self.splits_by_segment()? { 1 } else { usize::MAX })
+            .chain(states.is_empty().then_some(&[][..]))
+        {
+            let count = self.rows.restricted_to(self.part(segments)?, 0..u64::MAX).count()?;
             for index in 0..count.div_ceil(rows.get()) {
                 let start = index * rows.get();
                 let end = if count - start > rows.get() { start + rows.get() } else { u64::MAX };
-                partitions.push(Partition { segments: segments.clone(), rows: start..end });
+                partitions.push(Partition { segments: segments.to_vec(), rows: start..end });
             }
         }
         Ok(partitions)
@@ -69,19 +142,31 @@ impl Table {
 
     /// The rows of one partition, which came from a table of the same query, columns and database.
     pub fn partition(&self, partition: &Partition) -> Result<Table> {
-        let snapshot = self.whole_snapshot()?;
-        let place = |state: &SegmentState| segment_states(snapshot).position(|held| held == *state);
-        let places: Option<Vec<usize>> = partition.segments.iter().map(place).collect();
+        let rows = self.rows.restricted_to(self.part(&partition.segments)?, partition.rows.clone());
+        Ok(Table { rows, guarded: Arc::default(), ..self.clone() })
+    }
+
+    fn part(&self, segments: &[SegmentState]) -> Result<Snapshot> {
+        let (snapshot, mut parts) = (self.whole_snapshot()?, Vec::<(usize, RoaringBitmap)>::new());
         let changed = || {
             Error::new(
                 ErrorKind::NotFound,
                 "the partition's documents have been removed, replaced or compacted",
             )
         };
-        let rows = self
-            .rows
-            .restricted_to(snapshot.only(&places.ok_or_else(changed)?), partition.rows.clone());
-        Ok(Table { rows, options: self.options.clone() })
+        for state in segments {
+            let (place, documents) =
+                state.find(snapshot).map_err(Error::from_storage)?.ok_or_else(changed)?;
+            match parts.last_mut() {
+                // Documents that were loaded again unchanged have moved to the end.
+                Some((last, held)) if (*last, held.max()) > (place, documents.min()) => {
+                    return Err(changed());
+                }
+                Some((last, held)) if *last == place => *held |= documents,
+                _ => parts.push((place, documents)),
+            }
+        }
+        Ok(snapshot.only(&parts))
     }
 
     fn whole_snapshot(&self) -> Result<&Snapshot> {
@@ -94,6 +179,7 @@ impl Table {
         let is_atomic =
             |value: &twigdb_model::Sequence| value.iter().all(|item| item.as_atomic().is_some());
         Ok(is_path_from_root(&self.rows.program(self.rows.composer.rows())?.main.expr)
+            && !self.rows.composer.is_numbered
             && whole.context_item.is_none()
             && stays_in_document(&whole.main.expr, &whole)
             && self.start()?.context.variables.iter().all(|(_, value)| is_atomic(value)))
@@ -152,9 +238,16 @@ fn stays_in_document(expr: &Expr, program: &Program) -> bool {
 impl fmt::Display for Partition {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}-{}", self.rows.start, self.rows.end)?;
-        self.segments
-            .iter()
-            .try_for_each(|state| write!(f, " {}-{}-{}", state.id, state.fingerprint, state.dead))
+        self.segments.iter().try_for_each(|state| {
+            write!(f, " {}-{}-{}", state.id, state.fingerprint, state.dead)?;
+            state.contents.iter().try_for_each(|Contents { first_document, documents, digest }| {
+                write!(
+                    f,
+                    "/{documents}-{digest}/{}",
+                    utf8_percent_encode(first_document, NON_ALPHANUMERIC)
+                )
+            })
+        })
     }
 }
 
@@ -172,8 +265,22 @@ impl FromStr for Partition {
         let parse = || {
             let mut words = text.split(' ');
             let [start, end] = numbers(words.next()?).filter(|[start, end]| start < end)?;
-            let state = |word| {
-                numbers(word).map(|[id, fingerprint, dead]| SegmentState { id, fingerprint, dead })
+            let state = |word: &str| {
+                let mut parts = word.split('/');
+                let [id, fingerprint, dead] = numbers(parts.next()?)?;
+                let contents = match parts.next() {
+                    Some(counts) => {
+                        let ([documents, digest], name) =
+                            (numbers(counts)?, percent_decode_str(parts.next()?));
+                        Some(Contents {
+                            first_document: name.decode_utf8().ok()?.into(),
+                            documents,
+                            digest,
+                        })
+                    }
+                    None => None,
+                };
+                Some(SegmentState { id, fingerprint, dead, contents })
             };
             Some(Self { segments: words.map(state).collect::<Option<_>>()?, rows: start..end })
         };

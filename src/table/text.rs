@@ -4,37 +4,45 @@ use twigdb_atomic::{Atomic, AtomicType, Result, parse_double};
 use twigdb_serialize::{escape_json_char, find_byte};
 
 use super::Column;
-use super::scan::{Sink, Value};
+use super::cells::{Sink, Value};
+use super::layout::Slot;
 
 const CHUNK: usize = 64 << 10;
 
-pub(super) struct Csv<'a> {
+pub(super) struct Csv {
     text: String,
-    columns: &'a [Column],
     guards_formulas: bool,
-    /// The cell being written, if it is a list.
-    list: String,
+    guarded: u64,
+    /// Where the current row starts.
+    row_start: usize,
+    /// The cell being written, if it is a list or a struct.
+    json: JsonLines,
 }
 
-impl<'a> Csv<'a> {
-    pub(super) fn new(columns: &'a [Column], guards_formulas: bool) -> Self {
-        Self { text: String::new(), columns, guards_formulas, list: String::new() }
+impl Csv {
+    pub(super) fn new(guards_formulas: bool) -> Self {
+        Self {
+            text: String::new(),
+            guards_formulas,
+            guarded: 0,
+            row_start: 0,
+            json: JsonLines::default(),
+        }
     }
 
-    pub(super) fn heading(mut self) -> String {
-        for (index, column) in self.columns.iter().enumerate() {
+    pub(super) fn heading(mut self, columns: &[Column]) -> (String, u64) {
+        for column in columns {
             self.string(&column.name);
-            self.text.push(if index + 1 < self.columns.len() { ',' } else { '\n' });
+            self.text.push(',');
         }
-        self.text
+        self.end_row();
+        (self.text, self.guarded)
     }
 
     fn string(&mut self, text: &str) {
-        write_field(
-            if self.guards_formulas && is_formula(text) { "'" } else { "" },
-            text,
-            &mut self.text,
-        );
+        let is_guarded = self.guards_formulas && is_formula(text);
+        self.guarded += u64::from(is_guarded);
+        write_field(if is_guarded { "'" } else { "" }, text, &mut self.text);
     }
 }
 
@@ -59,109 +67,146 @@ fn write_field(guard: &str, text: &str, out: &mut String) {
     out.push('"');
 }
 
-impl Sink for Csv<'_> {
-    type Part = String;
+fn is_json(slot: &Slot) -> bool {
+    slot.is_field || slot.is_list || !slot.fields.is_empty()
+}
 
-    fn value(&mut self, column: usize, value: Value) -> Result<()> {
+impl Sink for Csv {
+    /// With the number of cells that the formula guard changed.
+    type Part = (String, u64);
+
+    fn null_cell(&mut self, slot: &Slot) {
+        if slot.is_field { self.json.null_cell(slot) } else { self.text.push(',') }
+    }
+
+    fn start_cell(&mut self, slot: &Slot) {
+        if slot.is_field {
+            self.json.start_cell(slot);
+        } else if slot.is_list {
+            self.json.text.push('[');
+        }
+    }
+
+    fn value(&mut self, slot: &Slot, value: Value) -> Result<()> {
         match value {
-            _ if self.columns[column].holds_lists() => {
-                self.list.push(if self.list.is_empty() { '[' } else { ',' });
-                write_json(value, &mut self.list);
-            }
+            _ if is_json(slot) => return self.json.value(slot, value),
             Value::String(text) => self.string(text),
             _ => write_lexical(value, &mut self.text),
         }
         Ok(())
     }
 
-    fn end_cell(&mut self, column: usize, count: usize) -> Result<()> {
-        if !self.list.is_empty() {
-            self.list.push(']');
-            write_field("", &self.list, &mut self.text);
-            self.list.clear();
-        }
-        if column + 1 < self.columns.len() {
+    fn start_struct(&mut self, slot: &Slot) {
+        self.json.start_struct(slot);
+    }
+
+    fn end_struct(&mut self) {
+        self.json.end_struct();
+    }
+
+    fn end_cell(&mut self, slot: &Slot, count: usize) {
+        self.json.end_cell(slot, count);
+        if !slot.is_field {
+            if is_json(slot) {
+                write_field("", &self.json.text, &mut self.text);
+                self.json.text.clear();
+            }
             self.text.push(',');
-        } else if column == 0 && count == 0 {
-            // Readers skip a blank line, which would lose the row.
-            self.text.push_str("\"\"");
         }
-        Ok(())
     }
 
     fn end_row(&mut self) -> bool {
-        self.text.push('\n');
+        self.text.pop();
+        // Readers skip a blank line, which would lose the row.
+        self.text.push_str(if self.text.len() == self.row_start { "\"\"\n" } else { "\n" });
+        self.row_start = self.text.len();
         self.text.len() >= CHUNK
     }
 
-    fn take(&mut self) -> Result<String> {
-        Ok(std::mem::replace(&mut self.text, String::with_capacity(CHUNK + CHUNK / 8)))
+    fn take(&mut self) -> Result<(String, u64)> {
+        self.row_start = 0;
+        Ok((take_chunk(&mut self.text), std::mem::take(&mut self.guarded)))
     }
 }
 
-pub(super) struct JsonLines<'a> {
-    text: String,
-    columns: &'a [Column],
-    /// For each column, all that goes before its value.
-    keys: Vec<String>,
-    is_in_cell: bool,
+fn take_chunk(text: &mut String) -> String {
+    std::mem::replace(text, String::with_capacity(CHUNK + CHUNK / 8))
 }
 
-impl<'a> JsonLines<'a> {
-    pub(super) fn new(columns: &'a [Column]) -> Self {
-        let key = |(index, column): (usize, &Column)| {
-            let mut key = String::from(if index == 0 { '{' } else { ',' });
-            write_json_string(&column.name, &mut key);
-            key + ":"
-        };
-        Self {
-            text: String::new(),
-            columns,
-            keys: columns.iter().enumerate().map(key).collect(),
-            is_in_cell: false,
+/// All that goes before a member's value.
+pub(super) fn json_key(name: &str) -> String {
+    let mut key = String::new();
+    write_json_string(name, &mut key);
+    key + ":"
+}
+
+#[derive(Default)]
+pub(super) struct JsonLines {
+    text: String,
+}
+
+impl JsonLines {
+    fn separate(&mut self) {
+        if !matches!(self.text.as_bytes().last(), None | Some(b'[' | b'{' | b':')) {
+            self.text.push(',');
         }
     }
+
+    fn key(&mut self, slot: &Slot) {
+        if slot.number == 0 {
+            self.text.push('{')
+        } else {
+            self.separate()
+        }
+        self.text.push_str(&slot.key);
+    }
 }
 
-impl Sink for JsonLines<'_> {
+impl Sink for JsonLines {
     type Part = String;
 
-    fn value(&mut self, column: usize, value: Value) -> Result<()> {
-        let text = &mut self.text;
-        if std::mem::replace(&mut self.is_in_cell, true) {
-            text.push(',');
-        } else {
-            text.extend([
-                self.keys[column].as_str(),
-                if self.columns[column].holds_lists() { "[" } else { "" },
-            ]);
-        }
-        write_json(value, text);
+    fn null_cell(&mut self, slot: &Slot) {
+        self.key(slot);
+        self.text.push_str("null");
+    }
+
+    fn start_cell(&mut self, slot: &Slot) {
+        self.key(slot);
+        self.text.extend(slot.is_list.then_some('['));
+    }
+
+    fn value(&mut self, _: &Slot, value: Value) -> Result<()> {
+        self.separate();
+        write_json(value, &mut self.text);
         Ok(())
     }
 
-    fn end_cell(&mut self, column: usize, _: usize) -> Result<()> {
-        if !std::mem::take(&mut self.is_in_cell) {
-            self.text.extend([self.keys[column].as_str(), "null"]);
-        } else if self.columns[column].holds_lists() {
-            self.text.push(']');
-        }
-        Ok(())
+    fn start_struct(&mut self, _: &Slot) {
+        self.separate();
+        self.text.push('{');
+    }
+
+    fn end_struct(&mut self) {
+        self.text.push('}');
+    }
+
+    fn end_cell(&mut self, slot: &Slot, _: usize) {
+        self.text.extend(slot.is_list.then_some(']'));
     }
 
     fn end_row(&mut self) -> bool {
-        self.text.push('}');
-        self.text.push('\n');
+        self.text.push_str("}\n");
         self.text.len() >= CHUNK
     }
 
     fn take(&mut self) -> Result<String> {
-        Ok(std::mem::replace(&mut self.text, String::with_capacity(CHUNK + CHUNK / 8)))
+        Ok(take_chunk(&mut self.text))
     }
 }
 
 fn write_lexical(value: Value, out: &mut String) {
     let atomic = match value {
+        Value::Null => return out.push_str("null"),
         Value::String(text) => return out.push_str(text),
         Value::Boolean(value) => value.into(),
         Value::Integer(value) => value.into(),
@@ -170,7 +215,12 @@ fn write_lexical(value: Value, out: &mut String) {
         Value::Date(value) => Atomic::DateTime(value, AtomicType::Date),
         Value::Timestamp(value) => Atomic::DateTime(value, AtomicType::DateTime),
     };
+    let start = out.len();
     atomic.write_to(out);
+    // Readers that guess a column's type from its first rows would take it for one of integers.
+    if matches!(value, Value::Double(number) if number.is_finite()) && !out[start..].contains('.') {
+        out.push_str(".0");
+    }
 }
 
 /// JSON has no dates, NaN or infinities, so those are strings.
@@ -179,7 +229,7 @@ fn write_json(value: Value, out: &mut String) {
         Value::String(text) => return write_json_string(text, out),
         Value::Double(number) => !number.is_finite(),
         Value::Date(_) | Value::Timestamp(_) => true,
-        Value::Boolean(_) | Value::Integer(_) | Value::Decimal(_) => false,
+        Value::Null | Value::Boolean(_) | Value::Integer(_) | Value::Decimal(_) => false,
     };
     out.extend(is_quoted.then_some('"'));
     write_lexical(value, out);

@@ -1,5 +1,7 @@
 //! Tests that use twigdb from outside, a module a topic.
 
+#[cfg(target_os = "linux")]
+mod cases;
 mod command_line;
 mod compatibility;
 #[cfg(unix)]

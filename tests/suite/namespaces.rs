@@ -9,12 +9,13 @@ fn hints(database: &Database, query: &str) -> Vec<String> {
 }
 
 #[test]
-fn a_prefix_of_a_root_element_needs_no_declaration() {
+fn a_prefix_of_the_documents_needs_no_declaration() {
     let database =
         database_of(&[("a", "<r xmlns:p='urn:p'><p:v>1</p:v><q:v xmlns:q='urn:q'/></r>")]);
     assert_eq!(answer(&database, "//p:v/text()"), "1");
     assert_eq!(answer(&database, "declare namespace p = 'urn:q'; name(//p:v)"), "q:v");
-    assert_eq!(try_answer(&database, "//q:v").unwrap_err().code(), Some("XPST0081"));
+    assert_eq!(answer(&database, "name(//q:v)"), "q:v");
+    assert_eq!(try_answer(&database, "//z:v").unwrap_err().code(), Some("XPST0081"));
     let query = Query::compile("//p:v").unwrap();
     assert_eq!(printed(query.eval()).unwrap_err().code(), Some("XPST0081"));
 }
@@ -61,7 +62,7 @@ fn there_is_a_hint_only_where_another_namespace_would_match() {
         "a",
         "<r xmlns:x='urn:x' xmlns:math='urn:m'><v x:href=''/><x:v/><x:w/><math:mi/><id xmlns='urn:i'/></r>",
     )]);
-    for quiet in ["//v", "//nosuch", "//*:w", "//x:w", "//@id", "//href", "<w/>"] {
+    for quiet in ["//v", "//nosuch", "//*:w", "//x:w", "<w/>"] {
         assert_eq!(hints(&database, quiet), Vec::<String>::new(), "{quiet}");
     }
     assert!(hints(&database, "//@href")[0].contains("@x:href"));

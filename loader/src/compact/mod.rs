@@ -5,8 +5,21 @@ mod policy;
 use std::ops::Range;
 use std::sync::Arc;
 
+use twigdb_index::Snapshot;
+
 use crate::load::{Result, Writer};
 use policy::Weight;
+
+/// The place from which on later loads may merge the segments. A run without a new segment is
+/// merged already, and one with it is of bounded size.
+pub fn first_mergeable(snapshot: &Snapshot) -> usize {
+    let counts: Vec<u64> = snapshot.node_counts().collect();
+    let totals = counts.iter().rev().scan(0, |total, nodes| {
+        *total += nodes;
+        Some(*total)
+    });
+    counts.len() - totals.take_while(|&total| total <= policy::MOST_NODES).count()
+}
 
 impl Writer<'_> {
     /// Leaves one segment that holds no removed document.

@@ -9,7 +9,7 @@ use twigdb_compile::{Expr, ExprKind, Program};
 use twigdb_index::{NodeKind, Snapshot};
 use twigdb_model::{NodeTest, StaticContext};
 
-use super::RootPrefixes;
+use super::{DataPrefixes, near_misses};
 
 pub(crate) fn hints(program: &Program, snapshot: &Snapshot) -> Vec<String> {
     let (mut hints, mut given) = (Vec::new(), HashSet::new());
@@ -20,6 +20,9 @@ pub(crate) fn hints(program: &Program, snapshot: &Snapshot) -> Vec<String> {
             continue;
         };
         let namespaces = namespaces_of(snapshot, kind, local);
+        if namespaces.is_empty() && given.insert((kind, local, "")) {
+            hints.extend(near_misses::of_name(snapshot, kind, local));
+        }
         if namespaces.contains(asked) {
             continue;
         }
@@ -31,6 +34,7 @@ pub(crate) fn hints(program: &Program, snapshot: &Snapshot) -> Vec<String> {
             }
         }
     }
+    hints.extend(near_misses::of_paths(program, snapshot));
     hints
 }
 
@@ -52,7 +56,11 @@ fn name_tests(program: &Program) -> Vec<(&NodeTest, &Expr)> {
     tests
 }
 
-fn namespaces_of<'a>(snapshot: &'a Snapshot, kind: NodeKind, local: &str) -> BTreeSet<&'a str> {
+pub(super) fn namespaces_of<'a>(
+    snapshot: &'a Snapshot,
+    kind: NodeKind,
+    local: &str,
+) -> BTreeSet<&'a str> {
     let mut uris = BTreeSet::new();
     for live in snapshot.segments() {
         let names = live.segment.names();
@@ -101,7 +109,7 @@ impl Miss<'_> {
         let declared = prefix_for(statics, self.found, false);
         declared.or((self.found == ns::XML).then_some("xml")).map(str::to_owned).or_else(|| {
             let roots =
-                RootPrefixes::of(snapshot, |prefix| statics.namespace(prefix).is_none()).ok()?;
+                DataPrefixes::of(snapshot, |prefix| statics.namespace(prefix).is_none()).ok()?;
             roots.agreed().find(|(_, uri)| *uri == self.found).map(|(prefix, _)| prefix.to_owned())
         })
     }

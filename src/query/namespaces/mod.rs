@@ -1,7 +1,8 @@
-//! Prefixes taken from the data, and hints for a name that would match in another namespace.
+//! Prefixes taken from the data, and hints for a name that matches nothing but nearly does.
 
 mod hints;
-mod roots;
+mod near_misses;
+mod prefixes;
 
 pub(crate) use hints::hints;
-pub(crate) use roots::RootPrefixes;
+pub(crate) use prefixes::DataPrefixes;

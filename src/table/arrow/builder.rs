@@ -6,13 +6,14 @@ use arrow_array::builder::{
     BooleanBuilder, Date32Builder, Decimal128Builder, Float64Builder, Int64Builder, StringBuilder,
     TimestampMicrosecondBuilder,
 };
-use arrow_array::{ArrayRef, ListArray, RecordBatch};
+use arrow_array::{ArrayRef, ListArray, RecordBatch, StructArray};
 use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
-use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{ArrowError, DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
 use twigdb_atomic::{DateTime, Decimal, Error, Result};
 
 use super::arrow_failure;
-use crate::table::scan::{Sink, Value, out_of_range};
+use crate::table::cells::{Sink, Value, out_of_range};
+use crate::table::layout::Slot;
 use crate::{Column, ColumnType};
 
 /// A batch ends at whichever of these it reaches first.
@@ -24,19 +25,28 @@ const PRECISION: u8 = 38;
 const SCALE: u32 = 18;
 
 pub(super) fn schema(columns: &[Column]) -> SchemaRef {
+    Arc::new(Schema::new(fields(columns)))
+}
+
+fn fields(columns: &[Column]) -> Fields {
     let field = |column: &Column| {
-        let ty = if column.holds_lists() {
-            DataType::List(list_member(column))
-        } else {
-            data_type(column.value_type())
-        };
-        Field::new(&column.name, ty, true)
+        let member = list_member(column);
+        Field::new(
+            &column.name,
+            if column.holds_lists() { DataType::List(member) } else { member.data_type().clone() },
+            true,
+        )
     };
-    Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+    columns.iter().map(field).collect()
 }
 
 fn list_member(column: &Column) -> FieldRef {
-    Arc::new(Field::new_list_field(data_type(column.value_type()), true))
+    let ty = if column.fields.is_empty() {
+        data_type(column.value_type())
+    } else {
+        DataType::Struct(fields(&column.fields))
+    };
+    Arc::new(Field::new_list_field(ty, true))
 }
 
 fn data_type(ty: ColumnType) -> DataType {
@@ -141,29 +151,81 @@ fn since_epoch<T: TryFrom<i128>>(
 }
 
 struct Lists {
-    member: FieldRef,
     offsets: OffsetBufferBuilder<i32>,
     nulls: NullBufferBuilder,
 }
 
+struct Builder {
+    /// Unused in a struct.
+    values: Values,
+    structs: NullBufferBuilder,
+    lists: Lists,
+}
+
 pub(super) struct Batcher {
     schema: SchemaRef,
-    columns: Vec<(Values, Option<Lists>)>,
+    /// By the number of their slot.
+    builders: Vec<Builder>,
     rows: usize,
     bytes: usize,
 }
 
 impl Batcher {
-    pub(super) fn new(columns: &[Column]) -> Self {
-        let lists = |column| Lists {
-            member: list_member(column),
-            offsets: OffsetBufferBuilder::new(0),
-            nulls: NullBufferBuilder::new(0),
+    pub(super) fn new(schema: SchemaRef, slots: &[Slot]) -> Self {
+        let mut batcher = Self { schema, builders: Vec::new(), rows: 0, bytes: 0 };
+        batcher.add_builders(slots);
+        batcher
+    }
+
+    fn add_builders(&mut self, slots: &[Slot]) {
+        for slot in slots {
+            let lists =
+                Lists { offsets: OffsetBufferBuilder::new(0), nulls: NullBufferBuilder::new(0) };
+            self.builders.push(Builder {
+                values: Values::new(slot.data_type),
+                structs: NullBufferBuilder::new(0),
+                lists,
+            });
+            self.add_builders(&slot.fields);
+        }
+    }
+
+    fn null_value(&mut self, slot: &Slot) {
+        let own = &mut self.builders[slot.number];
+        if slot.fields.is_empty() {
+            return with_builder!(&mut own.values, builder => builder.append_null());
+        }
+        own.structs.append_null();
+        slot.fields.iter().for_each(|field| self.null_cell(field));
+    }
+
+    /// `next` is the number of the first slot that `fields` describe.
+    fn finish(&mut self, fields: &Fields, next: &mut usize) -> Result<Vec<ArrayRef>, ArrowError> {
+        let finish = |field: &FieldRef| {
+            let (own, member) = (
+                *next,
+                if let DataType::List(member) = field.data_type() { Some(member) } else { None },
+            );
+            *next += 1;
+            let values = match member.unwrap_or(field).data_type() {
+                DataType::Struct(inner) => Arc::new(StructArray::try_new(
+                    inner.clone(),
+                    self.finish(inner, next)?,
+                    self.builders[own].structs.finish(),
+                )?),
+                _ => {
+                    with_builder!(&mut self.builders[own].values, builder => Arc::new(builder.finish()) as ArrayRef)
+                }
+            };
+            let (Some(member), lists) = (member, &mut self.builders[own].lists) else {
+                return Ok(values);
+            };
+            let offsets =
+                std::mem::replace(&mut lists.offsets, OffsetBufferBuilder::new(0)).finish();
+            Ok(Arc::new(ListArray::try_new(member.clone(), offsets, values, lists.nulls.finish())?)
+                as ArrayRef)
         };
-        let builders = columns.iter().map(|column| {
-            (Values::new(column.value_type()), column.holds_lists().then(|| lists(column)))
-        });
-        Self { schema: schema(columns), columns: builders.collect(), rows: 0, bytes: 0 }
+        fields.iter().map(finish).collect()
     }
 }
 
@@ -172,36 +234,42 @@ impl Sink for Batcher {
 
     fn take(&mut self) -> Result<RecordBatch> {
         (self.rows, self.bytes) = (0, 0);
-        let finish = |(values, lists): &mut (Values, Option<Lists>)| {
-            let values = with_builder!(values, builder => Arc::new(builder.finish()) as ArrayRef);
-            let Some(lists) = lists else { return Ok(values) };
-            let offsets =
-                std::mem::replace(&mut lists.offsets, OffsetBufferBuilder::new(0)).finish();
-            ListArray::try_new(lists.member.clone(), offsets, values, lists.nulls.finish())
-                .map(|lists| Arc::new(lists) as ArrayRef)
-        };
-        let arrays =
-            self.columns.iter_mut().map(finish).collect::<Result<_, _>>().map_err(arrow_failure)?;
-        RecordBatch::try_new(self.schema.clone(), arrays).map_err(arrow_failure)
+        let schema = self.schema.clone();
+        self.finish(schema.fields(), &mut 0)
+            .and_then(|arrays| RecordBatch::try_new(schema, arrays))
+            .map_err(arrow_failure)
     }
 
-    fn value(&mut self, column: usize, value: Value) -> Result<()> {
+    fn null_cell(&mut self, slot: &Slot) {
+        if !slot.is_list {
+            self.null_value(slot);
+        }
+        self.end_cell(slot, 0);
+    }
+
+    fn start_cell(&mut self, _: &Slot) {}
+
+    fn value(&mut self, slot: &Slot, value: Value) -> Result<()> {
         self.bytes +=
             if let Value::String(text) = value { text.len() } else { 0 } + size_of::<u64>();
-        self.columns[column].0.push(value)
+        if matches!(value, Value::Null) {
+            self.null_value(slot);
+            return Ok(());
+        }
+        self.builders[slot.number].values.push(value)
     }
 
-    fn end_cell(&mut self, column: usize, count: usize) -> Result<()> {
-        match &mut self.columns[column] {
-            (_, Some(lists)) => {
-                lists.offsets.push_length(count);
-                lists.nulls.append(count > 0);
-            }
-            (values, None) if count == 0 => with_builder!(values, builder => builder.append_null()),
-            _ => {}
+    fn start_struct(&mut self, slot: &Slot) {
+        self.builders[slot.number].structs.append_non_null();
+    }
+
+    fn end_cell(&mut self, slot: &Slot, count: usize) {
+        if slot.is_list {
+            let lists = &mut self.builders[slot.number].lists;
+            lists.offsets.push_length(count);
+            lists.nulls.append(count > 0);
         }
         self.bytes += size_of::<i32>();
-        Ok(())
     }
 
     fn end_row(&mut self) -> bool {

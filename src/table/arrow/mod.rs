@@ -53,7 +53,7 @@ impl Table {
         };
         let rows = self.scan(
             run,
-            || Batcher::new(self.columns()),
+            || Batcher::new(schema.clone(), &self.layout.slots),
             |part| {
                 let (own, mut flow) =
                     ((part.num_rows(), part.get_array_memory_size()), Flow::Continue(()));

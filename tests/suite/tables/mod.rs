@@ -3,6 +3,7 @@
 #[cfg(feature = "parquet")]
 mod arrow;
 mod command;
+mod derived;
 mod partitions;
 
 use twigdb::{
@@ -201,7 +202,7 @@ fn columns_are_derived_from_stored_elements() {
     let table = table(&database, "//p", &[]);
     assert_eq!(
         shapes(&table),
-        "id:string text:string ID_2:string home_city:string note:string note_lang:string tag:string* seen_at:string* flag:string"
+        "id:string text:string ID_2:string home_city:string note:string note_lang:string note_b:string tag:string* seen_at:string* flag:boolean"
     );
     let first: serde_json::Value =
         serde_json::from_str(jsonl(&table).lines().next().unwrap()).unwrap();

@@ -36,6 +36,7 @@ fn the_partitions_in_order_are_the_table() {
         ("//n[. > count(doc('a.xml')//n)]", "."),
         ("declare variable $all := count(//n); //n", "$all"),
         ("//nothing", "."),
+        ("//n", "position() || '/' || last()"),
     ];
     for (rows, column) in queries {
         let table = table(&database, rows, &[("c", column)]);
@@ -64,12 +65,25 @@ fn a_partition_survives_a_load_and_notices_a_replacement() {
         let mut settled = options(&[], Repeated::List);
         settled.columns = planned.columns().to_vec();
 
-        put(&database, "d.xml", "<n>6</n>");
+        // So many loads merge the segments.
+        (0..7).for_each(|n| put(&database, &format!("{n}.xml"), "<n>6</n>"));
+        assert!(database.info().unwrap().segments < 8);
         assert_eq!(read(&try_table(&database, rows, &settled).unwrap(), &parts), jsonl(&planned));
         put(&database, "a.xml", "<n>7</n>");
         let error = try_table(&database, rows, &settled).unwrap().partition(&parts[0]).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::NotFound);
     }
+}
+
+#[test]
+fn a_merged_partition_notices_a_replacement_of_the_same_size() {
+    let database = database_of(&[("a.xml", "<n>1</n>")]);
+    let parts = partitions(&table(&database, "//n", &[]), 1);
+    put(&database, "a.xml", "<n>2</n>");
+    assert_eq!(
+        table(&database, "//n", &[]).partition(&parts[0]).unwrap_err().kind(),
+        ErrorKind::NotFound
+    );
 }
 
 #[test]

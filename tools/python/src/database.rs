@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use twigdb::{CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query};
 
 use crate::exception;
-use crate::table::{ColumnTuple, Table};
+use crate::table::{ColumnTuple, Shaping, Table};
 use crate::values::{Results, from_python};
 use crate::waiting::{Interruptible, interruptible};
 
@@ -29,6 +29,10 @@ struct Loading {
     external_entities: bool,
     skip_bad: bool,
     repair: bool,
+    recover: bool,
+    encoding: Option<String>,
+    xinclude: bool,
+    names_from: Option<PathBuf>,
 }
 
 /// Documents, nodes, replaced documents, the errors of skipped documents, and warnings.
@@ -53,6 +57,10 @@ impl Database {
         options.external_entities = given.external_entities;
         options.skip_bad = given.skip_bad;
         options.repair = given.repair;
+        options.recover = given.recover;
+        options.encoding = given.encoding;
+        options.xinclude = given.xinclude;
+        options.names_from = given.names_from;
         let report = interruptible(py, move |token| {
             options.cancel = Some(token.clone());
             database.load(inputs, &options)
@@ -111,13 +119,24 @@ impl Execution {
         interruptible(py, move |token| execution.cancel_with(token).explain(&options))
     }
 
-    fn table(
-        &self,
+    fn table(&self, py: Python<'_>, shaping: Shaping) -> PyResult<Table> {
+        let (rows, options) = (self.0.clone(), shaping.options()?);
+        interruptible(py, move |token| rows.cancel_with(token).table(&options)).map(Table)
+    }
+
+    /// One set of columns for the rows of them all, and any warnings.
+    #[staticmethod]
+    fn derive(
         py: Python<'_>,
-        columns: Vec<ColumnTuple>,
-        repeated: &str,
-        separator: String,
-    ) -> PyResult<Table> {
-        Table::of(py, self.0.clone(), columns, repeated, separator)
+        all: Vec<PyRef<'_, Self>>,
+        shaping: Shaping,
+    ) -> PyResult<(Vec<ColumnTuple>, Vec<String>)> {
+        let (all, mut options) =
+            (Vec::from_iter(all.iter().map(|rows| rows.0.clone())), shaping.options()?);
+        interruptible(py, move |token| {
+            let warnings = options
+                .derive_for(&Vec::from_iter(all.into_iter().map(|rows| rows.cancel_with(token))))?;
+            Ok((ColumnTuple::all(&options.columns), warnings))
+        })
     }
 }

@@ -10,76 +10,65 @@ use arrow_schema::{ArrowError, SchemaRef};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use twigdb::{CancelToken, Column, ColumnType, Repeated, TableOptions};
+use twigdb::{CancelToken, Column, TableOptions};
 
 use crate::exception;
-use crate::waiting::{Interruptible, interruptible};
+use crate::waiting::{INHERITED, Interruptible, interruptible};
 
-/// Name, expression, and the type and whether it is a list where those are settled.
-pub type ColumnTuple = (String, String, Option<String>, Option<bool>);
+/// Name, expression, the type and whether it is a list where those are settled, and fields.
+#[derive(FromPyObject, IntoPyObject)]
+pub struct ColumnTuple(String, String, Option<String>, Option<bool>, Vec<ColumnTuple>);
 
-const TYPES: [(&str, ColumnType); 7] = [
-    ("string", ColumnType::String),
-    ("boolean", ColumnType::Boolean),
-    ("integer", ColumnType::Integer),
-    ("decimal", ColumnType::Decimal),
-    ("double", ColumnType::Double),
-    ("date", ColumnType::Date),
-    ("timestamp", ColumnType::Timestamp),
-];
+impl ColumnTuple {
+    pub fn all(columns: &[Column]) -> Vec<Self> {
+        let tuple = |own: &Column| {
+            Self(
+                own.name.clone(),
+                own.expression.clone(),
+                own.data_type.map(|ty| ty.to_string()),
+                own.is_list,
+                Self::all(&own.fields),
+            )
+        };
+        columns.iter().map(tuple).collect()
+    }
 
-const POLICIES: [(&str, Repeated); 4] = [
-    ("list", Repeated::List),
-    ("first", Repeated::First),
-    ("join", Repeated::Join),
-    ("error", Repeated::Error),
-];
+    fn column(self) -> PyResult<Column> {
+        let mut column = Column::new(self.0, self.1);
+        (column.data_type, column.is_list) = (self.2.as_deref().map(named).transpose()?, self.3);
+        column.fields = self.4.into_iter().map(Self::column).collect::<PyResult<_>>()?;
+        Ok(column)
+    }
+}
 
-fn named<T: Copy>(choices: &[(&str, T)], name: &str) -> PyResult<T> {
-    choices.iter().find(|(own, _)| *own == name).map(|(_, value)| *value).ok_or_else(|| {
-        let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-        PyValueError::new_err(format!("{name:?} is not one of {}", names.join(", ")))
-    })
+fn named<T: std::str::FromStr<Err = twigdb::Error>>(name: &str) -> PyResult<T> {
+    name.parse().map_err(|error: twigdb::Error| PyValueError::new_err(error.to_string()))
+}
+
+/// The columns, what to do with repeated values, their separator, and whether to nest.
+#[derive(FromPyObject)]
+pub struct Shaping(Vec<ColumnTuple>, String, String, bool);
+
+impl Shaping {
+    pub fn options(self) -> PyResult<TableOptions> {
+        let mut options = TableOptions::default();
+        options.columns = self.0.into_iter().map(ColumnTuple::column).collect::<PyResult<_>>()?;
+        (options.repeated, options.separator, options.nested) = (named(&self.1)?, self.2, self.3);
+        Ok(options)
+    }
 }
 
 #[pyclass(module = "twigdb._native", frozen)]
-pub struct Table(twigdb::Table);
-
-impl Table {
-    pub fn of(
-        py: Python<'_>,
-        rows: twigdb::Execution,
-        columns: Vec<ColumnTuple>,
-        repeated: &str,
-        separator: String,
-    ) -> PyResult<Self> {
-        let mut options = TableOptions::default();
-        (options.repeated, options.separator) = (named(&POLICIES, repeated)?, separator);
-        for (name, expression, ty, is_list) in columns {
-            let mut column = Column::new(name, expression);
-            (column.data_type, column.is_list) =
-                (ty.map(|ty| named(&TYPES, &ty)).transpose()?, is_list);
-            options.columns.push(column);
-        }
-        interruptible(py, move |token| rows.cancel_with(token).table(&options)).map(Self)
-    }
-}
+pub struct Table(pub twigdb::Table);
 
 #[pymethods]
 impl Table {
     fn columns(&self) -> Vec<ColumnTuple> {
-        let type_name = |column: &Column| {
-            TYPES
-                .iter()
-                .find(|(_, ty)| Some(*ty) == column.data_type)
-                .map(|(name, _)| name.to_string())
-        };
-        let columns = self.0.columns().iter();
-        columns
-            .map(|column| {
-                (column.name.clone(), column.expression.clone(), type_name(column), column.is_list)
-            })
-            .collect()
+        ColumnTuple::all(self.0.columns())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        [self.0.warnings(), self.0.hints()].concat()
     }
 
     fn partitions(&self, py: Python<'_>, rows: NonZeroU64) -> PyResult<Vec<String>> {
@@ -88,10 +77,10 @@ impl Table {
         Ok(partitions.iter().map(ToString::to_string).collect())
     }
 
-    fn partition(&self, partition: &str) -> PyResult<Self> {
+    fn partition(&self, py: Python<'_>, partition: &str) -> PyResult<Self> {
         partition
             .parse()
-            .and_then(|partition| self.0.partition(&partition))
+            .and_then(|partition| py.detach(|| self.0.partition(&partition)))
             .map(Self)
             .map_err(exception)
     }
@@ -153,9 +142,19 @@ impl Iterator for Stream {
     type Item = Result<RecordBatch, ArrowError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.batch().unwrap_or_else(|_| {
-            Some(Err(ArrowError::ExternalError("the query was interrupted".into())))
-        })
+        // The message becomes a C string, and a NUL in it would abort the process.
+        let failure =
+            |message: String| ArrowError::ExternalError(message.replace('\0', "\u{FFFD}").into());
+        match self.batch() {
+            Ok(Some(Err(error))) if error.to_string().contains('\0') => {
+                Some(Err(failure(error.to_string())))
+            }
+            Ok(batch) => batch,
+            Err(_) if self.batches.as_ref().is_some_and(Interruptible::is_inherited) => {
+                Some(Err(failure(INHERITED.into())))
+            }
+            Err(_) => Some(Err(failure("the query was interrupted".into()))),
+        }
     }
 }
 

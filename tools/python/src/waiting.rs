@@ -10,8 +10,21 @@ use twigdb::{CancelToken, Pump};
 
 const BETWEEN_SIGNAL_CHECKS: Duration = Duration::from_millis(50);
 
+pub const INHERITED: &str =
+    "this result was started before the process forked; run the query again";
+
 /// The items of an iterator, waited for in a way that a signal can interrupt.
-pub struct Interruptible<T>(Pump<T, Infallible>);
+pub struct Interruptible<T> {
+    pump: Pump<T, Infallible>,
+    process: u32,
+}
+
+impl<T> Interruptible<T> {
+    /// Whether this is a copy made by `fork`, which has no thread behind it.
+    pub fn is_inherited(&self) -> bool {
+        self.process != std::process::id()
+    }
+}
 
 impl<T: Send + 'static> Interruptible<T> {
     /// The iterator runs at most `ahead` items ahead of the reader, and `token` must stop it.
@@ -28,7 +41,7 @@ impl<T: Send + 'static> Interruptible<T> {
                 Ok(())
             },
         );
-        pump.map(Self).map_err(crate::exception)
+        pump.map(|pump| Self { pump, process: std::process::id() }).map_err(crate::exception)
     }
 
     /// Waits for the next item, and calls `check` now and then. If that fails, the work is cancelled.
@@ -49,12 +62,15 @@ impl<T: Send + 'static> Interruptible<T> {
     }
 
     pub fn cancel(&self) {
-        self.0.cancel();
+        self.pump.cancel();
     }
 
     /// A panic becomes an exception, since it could not unwind through Arrow's C interface.
     fn poll(&self, patience: Duration) -> Poll<PyResult<Option<T>>> {
-        self.0.poll(patience).map(|outcome| match outcome {
+        if self.is_inherited() {
+            return Poll::Ready(Err(PyRuntimeError::new_err(INHERITED)));
+        }
+        self.pump.poll(patience).map(|outcome| match outcome {
             Ok(Ok(item)) => Ok(item),
             Err(_) => Err(PyRuntimeError::new_err("twigdb's worker thread failed")),
         })
@@ -70,7 +86,7 @@ pub fn interruptible<T: Send + 'static>(
     let own = token.clone();
     let running = Interruptible::start(std::iter::once_with(move || work(&own)), 1, token)?;
     // A load holds the writer's lock until it has stopped.
-    let outcome = running.next(py).inspect_err(|_| _ = py.detach(|| running.0.join()))?;
+    let outcome = running.next(py).inspect_err(|_| _ = py.detach(|| running.pump.join()))?;
     outcome
         .ok_or_else(|| PyRuntimeError::new_err("twigdb's worker thread gave no result"))?
         .map_err(crate::exception)

@@ -1,12 +1,14 @@
 import datetime
 import itertools
 import os
+import pickle
 import signal
 import threading
 import time
 from decimal import Decimal
 
 import duckdb
+import numpy
 import pandas
 import polars
 import pyarrow
@@ -113,3 +115,70 @@ def test_every_table_library_reads_the_same_rows(tmp_path):
 def test_an_error_in_a_table_reaches_its_reader(db):
     with pytest.raises((pyarrow.ArrowException, twigdb.QueryError), match="FORG0001"):
         pyarrow.table(db.table("//book", {"n": "xs:integer(title)"}))
+
+
+ORDERS = """<r><o id="1"><l n="a"><q u="kg">1</q><t>x</t><t>y</t></l><l n="b"><gift/></l></o><o id="2"/></r>"""
+
+
+def test_nested_tables_read_back_alike_everywhere(tmp_path):
+    (tmp_path / "o.xml").write_text(ORDERS)
+    db = twigdb.open(tmp_path / "o.db")
+    db.load(tmp_path / "o.xml")
+    orders = db.table("//o", nested=True)
+    lines = [
+        {"n": "a", "q": {"u": "kg", "text": "1"}, "t": ["x", "y"], "gift": False},
+        {"n": "b", "q": None, "t": None, "gift": True},
+    ]
+    expected = [{"id": "1", "l": lines}, {"id": "2", "l": None}]
+    assert pyarrow.table(orders).to_pylist() == expected
+    assert polars.DataFrame(orders).to_dicts() == expected
+    assert duckdb.sql("select id, l from orders").fetchall() == [("1", lines), ("2", None)]
+    with pytest.warns(UserWarning, match="l_t"):
+        assert pyarrow.table(db.table("//o"))["l_q"].to_pylist() == [["1", None], None]
+    assert pyarrow.table(db.table("$nested", nested="x")).to_pylist() == [{"value": "x"}]
+
+
+def test_loading_takes_the_options_for_broken_files(db, tmp_path):
+    (tmp_path / "cut.xml").write_bytes(b"<a>\xa3")
+    assert "cut short" in db.load(tmp_path / "cut.xml", recover=True, encoding="cp1252", xinclude=True).warnings[0]
+    assert next(db.query("string(/a)")) == "£"
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_results_inherited_through_fork_fail_and_new_ones_work(db):
+    results = db.query("1 to 100000000")
+    next(results)
+    if (child := os.fork()) == 0:
+        signal.alarm(60)
+        try:
+            list(results)
+        except RuntimeError as error:
+            os._exit(int("forked" not in str(error) or next(db.query("count(//book)")) != 5))
+        finally:
+            os._exit(2)
+    assert os.waitpid(child, 0)[1] == 0
+    assert next(results) == 2
+
+
+@pytest.mark.parametrize("text", ["a\0b", "\x1b"])
+def test_a_variable_holds_no_character_that_xml_forbids(db, text):
+    with pytest.raises(twigdb.QueryError, match="FOCH0001"):
+        list(db.query("<a>{$v}</a>", v=text))
+    with pytest.raises(Exception, match="FOCH0001"):
+        pyarrow.table(db.table("//book", {"n": "xs:integer($v)"}, v=text))
+
+
+def test_a_nul_in_an_error_does_not_abort(db):
+    with pytest.raises(Exception, match="FORG0001|(?i:nul)"):
+        pyarrow.table(db.table("//book", {"a\0": "xs:integer(title)"}))
+
+
+def test_a_database_pickles(db):
+    assert pickle.loads(pickle.dumps(db)).documents() == ["library.xml"]
+
+
+def test_numpy_values_are_variables(db):
+    moment = datetime.datetime.fromisoformat("2020-01-02T03:04:05")
+    given = [numpy.int8(1), numpy.float32(0.5), numpy.bool_(True), numpy.str_("a"), numpy.datetime64(moment, "ns")]
+    assert list(db.query("$v, $w", v=given, w=numpy.arange(2))) == [1, 0.5, True, "a", moment, 0, 1]
+    assert next(db.query("$v instance of xs:boolean", v=numpy.bool_(False)))

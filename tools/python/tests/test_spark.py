@@ -108,3 +108,63 @@ def test_an_unfinished_load_is_not_read_and_can_be_finished(spark, files, tmp_pa
     ]
     with pytest.raises(ValueError, match="something other"):
         twigdb.spark.load_shards(spark, files[:1], shards)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+def names(shards):
+    return [name for shard in shards for name in twigdb.open(shard).documents()]
+
+
+def test_documents_of_one_name_are_all_kept(spark, tmp_path):
+    files = [write(tmp_path / f"{year}/data.xml", "<r/>") for year in range(2021, 2025)]
+    expected = [f"{year}/data.xml" for year in range(2021, 2025)]
+    assert names(twigdb.spark.load_shards(spark, files, tmp_path / "files", shards=2)) == expected
+    assert names(twigdb.spark.load_shards(spark, [f.parent for f in files], tmp_path / "folders", shards=2)) == expected
+
+
+def test_skipped_files_are_reported_even_if_they_are_a_whole_shard(spark, tmp_path):
+    files = [write(tmp_path / f"{n}.xml", text) for n, text in enumerate(["<r/>", "<r>", "<", "<"])]
+    with pytest.warns(UserWarning) as caught:
+        assert names(twigdb.spark.load_shards(spark, files, tmp_path / "s", shards=2, skip_bad=True)) == ["0.xml"]
+    assert [n for n in range(4) if any(f"{n}.xml" in str(warning.message) for warning in caught)] == [1, 2, 3]
+    assert read(spark, tmp_path / "s").count() == 1
+    with pytest.raises(ValueError, match="every document failed"):
+        twigdb.spark.load_shards(spark, files[2:], tmp_path / "none", skip_bad=True)
+
+
+def test_one_linked_file_is_loaded_with_the_dtd_beside_the_link(spark, tmp_path):
+    write(tmp_path / "in/r.dtd", "<!ENTITY e '7'>")
+    (tmp_path / "in/a.xml").symlink_to(write(tmp_path / "blob", "<!DOCTYPE r SYSTEM 'r.dtd'><r><n>&e;</n></r>"))
+    twigdb.spark.load_shards(spark, str(tmp_path / "in/a.xml"), (tmp_path / "my shards").as_uri())
+    assert read(spark, f"file:{tmp_path}/my shards").first().n == 7
+
+
+def test_a_frame_outlasts_loads_that_merge_its_segments(spark, files, tmp_path):
+    db = twigdb.open(tmp_path / "db")
+    db.load(files[0])
+    frame = read(spark, tmp_path / "db")
+    before = frame.collect()
+    for n in range(8):
+        db.load(write(tmp_path / f"more{n}.xml", "<other/>"))
+    assert len(list((tmp_path / "db").iterdir())) < 8
+    assert frame.collect() == before
+
+
+def test_columns_are_derived_over_all_shards(spark, tmp_path):
+    files = [
+        write(tmp_path / "a.xml", "<r><m k='1'><x/></m></r>"),
+        write(tmp_path / "b.xml", "<r><m/><m><x>2</x></m></r>"),
+    ]
+    twigdb.spark.load_shards(spark, files, tmp_path / "s", shards=2)
+
+    def rows(**options):
+        frame = spark.read.format("twigdb").options(rows="/r", **options).load(str(tmp_path / "s"))
+        return [row.asDict(recursive=True) for row in frame.collect()]
+
+    assert rows() == [{"m_k": ["1"], "m_x": [""]}, {"m_k": [None, None], "m_x": [None, "2"]}]
+    assert rows(nested=True) == [{"m": [{"k": "1", "x": ""}]}, {"m": [{"k": None, "x": None}, {"k": None, "x": "2"}]}]

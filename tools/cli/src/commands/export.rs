@@ -19,6 +19,7 @@ use crate::{report, units};
 #[command(after_help = "\
 Examples:
   twigdb export library.db --rows //book -o books.csv
+  twigdb export library.db --rows //book --nested -o books.jsonl
   twigdb export library.db --rows //book --column id=@id --column 'year=xs:integer(year)' -o books.parquet
   twigdb export library.db --rows //book --column authors=author --repeated join -o -")]
 pub struct Export {
@@ -41,6 +42,10 @@ pub struct Export {
     #[arg(long, value_name = "TEXT", help_heading = "Table")]
     separator: Option<String>,
 
+    /// Make elements with attributes or children structs, and lists of structs
+    #[arg(long, help_heading = "Table")]
+    nested: bool,
+
     /// The file to write, ending in .csv, .jsonl, .parquet or .arrow; - is CSV on standard output
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, value_parser = parse_output, help_heading = "Table")]
     output: PathBuf,
@@ -62,6 +67,7 @@ impl Export {
         let mut options = TableOptions::default();
         options.columns = self.columns;
         options.repeated = self.repeated;
+        options.nested = self.nested;
         options.separator = self.separator.unwrap_or(options.separator);
         let table = execution.table(&options)?;
         table.hints().iter().for_each(report::hint);
@@ -73,6 +79,7 @@ impl Export {
         } else {
             table.export(&self.output, &options)?
         };
+        table.warnings().iter().for_each(report::warning);
         report::status(format_args!("exported {}", units::counted(count, "row")));
         Ok(())
     }

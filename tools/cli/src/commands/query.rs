@@ -9,8 +9,8 @@ use crate::{report, units};
 
 /// Run XPath or XQuery on a database or a file
 ///
-/// `/` and `//` start from every document, in load order. Prefixes that the documents' root
-/// elements bind need no declaration.
+/// `/` and `//` start from every document, in load order. Prefixes that have one meaning
+/// in the documents need no declaration.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

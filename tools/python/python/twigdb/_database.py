@@ -1,8 +1,11 @@
 """Databases and tables."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any, Literal
 
 from twigdb import _native
@@ -43,10 +46,25 @@ class Table:
         return f"<twigdb.Table {', '.join(self.column_names)}>"
 
 
-def _as_sequence(value: object) -> list[object]:
-    if value is None:
-        return []
-    return list(value) if isinstance(value, list | tuple | set | frozenset | range) else [value]
+def _is_numpy(value: object) -> bool:
+    return type(value).__module__ == "numpy"
+
+
+def _as_python(value: Any) -> object:
+    if not _is_numpy(value):
+        return value
+    # Finer units than Python's would become integers.
+    is_too_fine = value.dtype.kind == "M" and str(value.dtype).endswith(("[ns]", "[ps]", "[fs]", "[as]"))
+    if value.dtype.kind == "m":
+        raise TypeError("a variable cannot hold a value of type timedelta64")
+    return (value.astype("datetime64[us]") if is_too_fine else value).item()
+
+
+def _as_sequence(value: Any) -> list[object]:
+    if isinstance(value, list | tuple | set | frozenset | range) or (_is_numpy(value) and value.ndim == 1):
+        return [_as_python(item) for item in value]
+    value = _as_python(value)
+    return [] if value is None else [value]
 
 
 class Database:
@@ -55,6 +73,14 @@ class Database:
     def __init__(self, path: StrPath, *, create: bool = True, memory: int | None = None) -> None:
         self.path = fspath(path)
         self._native = _native.Database(path, create, memory)
+        self._reopening = (str(Path(path).absolute()), memory)
+
+    def __getstate__(self) -> tuple[str, int | None]:
+        """It pickles as its path, and is opened again where it arrives."""
+        return self._reopening
+
+    def __setstate__(self, state: tuple[str, int | None]) -> None:
+        Database.__init__(self, state[0], create=False, memory=state[1])
 
     def load(
         self,
@@ -67,6 +93,10 @@ class Database:
         external_entities: bool = False,
         skip_bad: bool = False,
         repair: bool = False,
+        recover: bool = False,
+        encoding: str | None = None,
+        xinclude: bool = False,
+        names_from: StrPath | None = None,
     ) -> LoadReport:
         """Adds files, folders and archives as one commit. A document of the same name is replaced."""
         paths = [path for given in inputs for path in ([given] if isinstance(given, str | PathLike) else given)]
@@ -79,6 +109,10 @@ class Database:
             "external_entities": external_entities,
             "skip_bad": skip_bad,
             "repair": repair,
+            "recover": recover,
+            "encoding": encoding,
+            "xinclude": xinclude,
+            "names_from": names_from,
         }
         return LoadReport(*self._native.load(paths, options))
 
@@ -123,15 +157,23 @@ class Database:
         *,
         repeated: Repeated = "list",
         separator: str = "; ",
+        nested: bool = False,
         variables: Mapping[str, object] | None = None,
         namespaces: Mapping[str, str] | None = None,
         timeout: float | None = None,
         **more_variables: object,
     ) -> Table:
         """A row for each item of `rows`, and for each column an expression from it. No columns means all there are."""
+        # As with any other keyword, a query may read it as a variable.
+        reads_nested = re.search(r"\$nested(?![\w.-])", " ".join([rows, *(columns or {}).values()]))
+        if reads_nested and "nested" not in (variables or {}):
+            more_variables, nested = {**more_variables, "nested": nested}, False
         execution = self._prepare(rows, {**(variables or {}), **more_variables}, namespaces, timeout)
-        untyped = [(name, expression, None, None) for name, expression in (columns or {}).items()]
-        return Table(execution.table(untyped, repeated, separator))
+        untyped = [(name, expression, None, None, ()) for name, expression in (columns or {}).items()]
+        table = execution.table((untyped, repeated, separator, bool(nested)))
+        for message in table.warnings():
+            warnings.warn(message, stacklevel=2)
+        return Table(table)
 
     def _prepare(
         self, query: str, variables: Mapping[str, object], namespaces: Mapping[str, str] | None, timeout: float | None

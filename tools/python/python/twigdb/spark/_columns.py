@@ -1,7 +1,8 @@
 """One list of columns for several databases, and its Spark schema."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 from pyspark.sql import types
 
@@ -22,6 +23,7 @@ class Column(NamedTuple):
     expression: str
     type: str | None = None
     is_list: bool | None = None
+    fields: Sequence[Any] = ()
 
 
 def _wider(first: str | None, second: str | None) -> str | None:
@@ -31,26 +33,22 @@ def _wider(first: str | None, second: str | None) -> str | None:
 
 
 def merged(tables: Iterable[list[Column]]) -> list[Column]:
-    """Every column that any table has, with a type and shape that hold the values of all."""
-    columns: dict[tuple[str, str], Column] = {}
-    for column in (column for table in tables for column in table):
-        key = (column.name, column.expression)
-        if known := columns.get(key):
-            columns[key] = known._replace(type=_wider(known.type, column.type), is_list=known.is_list or column.is_list)
-            continue
-        # Derived columns of different databases can clash, and Spark ignores case.
-        taken, name, number = {other.name.lower() for other in columns.values()}, column.name, 1
-        while name.lower() in taken:
-            number += 1
-            name = f"{column.name}_{number}"
-        columns[key] = column._replace(name=name)
-    return list(columns.values())
+    """The same columns of several tables, with types and shapes that hold the values of all."""
+
+    def widen(first: Column, second: Column) -> Column:
+        return first._replace(type=_wider(first.type, second.type), is_list=first.is_list or second.is_list)
+
+    return [reduce(widen, versions) for versions in zip(*tables, strict=True)]
+
+
+def _fields(column: Column) -> list[Column]:
+    return [Column(*field) for field in column.fields]
 
 
 def schema_of(columns: list[Column]) -> types.StructType:
     def field(column: Column) -> types.StructField:
-        scalar = _SPARK_TYPES[column.type]
-        return types.StructField(column.name, types.ArrayType(scalar) if column.is_list else scalar)
+        single = schema_of(_fields(column)) if column.fields else _SPARK_TYPES[column.type]
+        return types.StructField(column.name, types.ArrayType(single) if column.is_list else single)
 
     return types.StructType([field(column) for column in columns])
 
@@ -61,12 +59,15 @@ def fitted(columns: list[Column], schema: types.StructType) -> list[Column]:
     type_names = {spark_type: name for name, spark_type in _SPARK_TYPES.items()}
 
     def fit(field: types.StructField) -> Column:
-        scalar = field.dataType.elementType if isinstance(field.dataType, types.ArrayType) else field.dataType
+        single = field.dataType.elementType if isinstance(field.dataType, types.ArrayType) else field.dataType
         if field.name not in by_name:
             raise ValueError(f"the schema names {field.name!r}, which is not among the columns {list(by_name)}")
-        if scalar not in type_names:
+        column = by_name[field.name]._replace(is_list=single is not field.dataType)
+        if isinstance(single, types.StructType):
+            return column._replace(fields=fitted(_fields(column), single))
+        if single not in type_names:
             known = ", ".join(spark_type.simpleString() for spark_type in type_names)
-            raise ValueError(f"column {field.name!r} cannot be {scalar.simpleString()}; the types are {known}")
-        return by_name[field.name]._replace(type=type_names[scalar], is_list=scalar is not field.dataType)
+            raise ValueError(f"column {field.name!r} cannot be {single.simpleString()}; the types are {known}")
+        return column._replace(type=type_names[single], fields=())
 
     return [fit(field) for field in schema.fields]

@@ -1,6 +1,8 @@
 """The data source. Spark plans on one machine and reads on others, so only plain values travel."""
 
+import inspect
 import json
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +17,7 @@ import twigdb
 from twigdb import _native
 from twigdb.spark._columns import Column, fitted, merged, schema_of
 from twigdb.spark._filters import push
+from twigdb.spark._paths import local_path
 
 _PARTITION_ROWS = 250_000
 
@@ -22,7 +25,7 @@ _PARTITION_ROWS = 250_000
 def databases(paths: Iterable[str]) -> list[str]:
     """Each path that is a database, and the databases in each that is a folder of shards."""
     found: list[Path] = []
-    for path in (Path(given.removeprefix("file://")).resolve() for given in paths):
+    for path in (local_path(given).resolve() for given in paths):
         if (path / "_INCOMPLETE").exists():
             raise ValueError(f"the load of {path} has not finished; run load_shards again")
         inside = [] if (path / "twigdb.manifest").exists() else sorted(path.glob("[!._]*/twigdb.manifest"))
@@ -39,9 +42,11 @@ class Request:
     namespaces: Mapping[str, str]
     variables: Mapping[str, object]
 
+    def execution(self, database: str) -> _native.Execution:
+        return twigdb.open(database, create=False)._prepare(self.rows, self.variables, self.namespaces, None)
+
     def table(self, database: str) -> _native.Table:
-        execution = twigdb.open(database, create=False)._prepare(self.rows, self.variables, self.namespaces, None)
-        return execution.table(self.columns, self.repeated, self.separator)
+        return self.execution(database).table((self.columns, self.repeated, self.separator, False))
 
 
 @dataclass
@@ -58,6 +63,7 @@ class TwigDataSource(DataSource):
         if "rows" not in options or not ("path" in options or "paths" in options):
             raise ValueError('twigdb needs .option("rows", EXPRESSION) and .load(DATABASE)')
         self._databases = databases(json.loads(options["paths"]) if "paths" in options else [options["path"]])
+        self._nested = options.get("nested", "").lower() == "true"
         self._request = Request(
             rows=options["rows"],
             columns=[Column(*column) for column in json.loads(options.get("columns", "{}")).items()],
@@ -71,7 +77,17 @@ class TwigDataSource(DataSource):
     def name(cls) -> str:
         return "twigdb"
 
+    def _derive(self) -> None:
+        """Done once over all the databases, since what repeats in one decides the columns of all."""
+        request = self._request
+        shaping = (request.columns, request.repeated, request.separator, self._nested)
+        columns, messages = _native.Execution.derive([request.execution(path) for path in self._databases], shaping)
+        for message in messages:
+            warnings.warn(message, stacklevel=1)
+        self._request, self._nested = replace(request, columns=[Column(*column) for column in columns]), False
+
     def _survey(self) -> None:
+        self._derive()
         tables = [self._request.table(database) for database in self._databases]
         # A database without rows knows nothing of the columns' types.
         surveyed = [table for table in tables if len(tables) == 1 or table.partitions(1 << 62)] or tables[:1]
@@ -83,8 +99,8 @@ class TwigDataSource(DataSource):
         return schema_of(self._request.columns)
 
     def reader(self, schema: StructType) -> DataSourceReader:
-        if not self._request.columns:
-            self._survey()
+        if not self._request.columns or self._nested:
+            self._derive()
         request = replace(self._request, columns=fitted(self._request.columns, schema))
         reader = FilteringReader if self.options.get("pushFilters", "").lower() == "true" else Reader
         return reader(self._databases, request, schema, int(self.options.get("partitionRows", _PARTITION_ROWS)))
@@ -107,7 +123,9 @@ class Reader(DataSourceReader):
         if isinstance(partition, Part):
             table = twigdb.Table(self.request.table(partition.database).partition(partition.rows))
             # Spark compares the whole Arrow schema, down to the names of list items and timezones.
-            schema = to_arrow_schema(self._schema, timezone="UTC")
+            # Before 4.2 it takes UTC unasked, and has no such parameter.
+            takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters
+            schema = to_arrow_schema(self._schema, timezone="UTC") if takes_zone else to_arrow_schema(self._schema)
             for batch in pyarrow.RecordBatchReader.from_stream(table):
                 yield batch.cast(schema)
 

@@ -1,14 +1,14 @@
-//! The prefixes that the live documents' root elements bind.
+//! The prefixes that the live documents' root elements bind, or else that their names use.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use twigdb_index::{LiveSegment, NodeKind, Result, Snapshot};
+use twigdb_index::{LiveSegment, NameId, NodeKind, Result, Snapshot};
 
 /// For each prefix, its URIs: one, or several that conflict.
 #[derive(Default)]
-pub(crate) struct RootPrefixes(BTreeMap<String, BTreeSet<String>>);
+pub(crate) struct DataPrefixes(BTreeMap<String, BTreeSet<String>>);
 
-impl RootPrefixes {
+impl DataPrefixes {
     /// Those of the prefixes that `is_wanted` picks.
     pub fn of(snapshot: &Snapshot, is_wanted: impl Fn(&str) -> bool) -> Result<Self> {
         let mut found = Self::default();
@@ -28,10 +28,29 @@ impl RootPrefixes {
             }
         }
         found.0.retain(|_, uris| !uris.is_empty());
+        let at_roots: BTreeSet<String> = found.0.keys().cloned().collect();
+        for live in snapshot.segments() {
+            let names = live.segment.names();
+            for name in names.ids() {
+                let prefix = names.prefix(name);
+                if !prefix.is_empty()
+                    && prefix != "xml"
+                    && !at_roots.contains(prefix)
+                    && is_wanted(prefix)
+                    && is_in_use(live, name)?
+                {
+                    found
+                        .0
+                        .entry(prefix.to_owned())
+                        .or_default()
+                        .insert(names.uri(name).to_owned());
+                }
+            }
+        }
         Ok(found)
     }
 
-    /// The (prefix, URI) pairs on which all roots agree.
+    /// The (prefix, URI) pairs on which the documents agree.
     pub fn agreed(&self) -> impl Iterator<Item = (&str, &str)> {
         let agreed = self.0.iter().filter(|(_, uris)| uris.len() == 1);
         agreed.filter_map(|(prefix, uris)| Some((prefix.as_str(), uris.first()?.as_str())))
@@ -69,4 +88,16 @@ fn live_uris(live: &LiveSegment, prefix: &str, most: usize) -> Result<Vec<String
         }
     }
     Ok(uris)
+}
+
+/// Whether a live document spells a name with this very prefix.
+fn is_in_use(live: &LiveSegment, name: NameId) -> Result<bool> {
+    for &path in live.segment.summary().paths_named(name) {
+        if live.segment.summary().name(path) == Some(name)
+            && live.next_live(&mut live.segment.path_list(path)?)?.is_some()
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
