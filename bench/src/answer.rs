@@ -18,6 +18,16 @@ pub fn fingerprint(output: &[u8]) -> u64 {
     hasher.finish()
 }
 
+/// For the answer to `query`. If that asks for indentation, whose width is each engine's choice, that is ignored too.
+pub fn fingerprint_for(query: &str, output: &[u8]) -> u64 {
+    if !query.contains("output:indent") {
+        return fingerprint(output);
+    }
+    fingerprint(&Vec::from_iter(
+        output.split(|&byte| byte == b'\n').flat_map(<[u8]>::trim_ascii_start).copied(),
+    ))
+}
+
 fn hash_markup(output: &str, hasher: &mut DefaultHasher) -> Option<()> {
     let mut reader = Reader::from_str(output);
     reader.config_mut().expand_empty_elements = true;

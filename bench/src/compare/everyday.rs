@@ -6,7 +6,7 @@ use std::fs;
 use anyhow::{Result, ensure};
 
 use super::Options;
-use crate::answer::fingerprint;
+use crate::answer::fingerprint_for;
 use crate::everyday::{cases, input};
 use crate::measure::{Failure, geometric_mean};
 use crate::peers::{Peer, Worker};
@@ -37,7 +37,7 @@ fn measure(data: &str, cases: &[Case], options: &Options) -> Result<Vec<Row>> {
         let (time, answer) = subject.warm(&case.text, effort);
         Row {
             name: case.name.clone(),
-            own: time.map(|time| (time, fingerprint(&answer))),
+            own: time.map(|time| (time, fingerprint_for(&case.text, &answer))),
             peers: BTreeMap::new(),
         }
     };

@@ -13,7 +13,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use self::report::{Cell, Engine, Report};
-use crate::answer::fingerprint;
+use crate::answer::fingerprint_for;
 use crate::measure::{Effort, Timing};
 use crate::peers::{Peer, Worker, xmllint};
 use crate::process;
@@ -110,7 +110,7 @@ impl Comparison<'_> {
         let cells = self.cases.iter().map(|case| {
             let (warm, answer) = subject.warm(&case.text, effort);
             Cell {
-                answer: warm.is_ok().then(|| fingerprint(&answer)),
+                answer: warm.is_ok().then(|| fingerprint_for(&case.text, &answer)),
                 warm: Some(warm),
                 new_process: program
                     .map(|program| subject.new_process(program, &case.file(self.scratch), effort)),

@@ -82,8 +82,8 @@ pub fn targets(report: &Report) -> Vec<Target> {
     [
         (
             "XMark less Q9, Q11 and Q12, against the better of BaseX and Saxon",
-            "20x in geometric mean",
-            mean_of(&xmark, 20.0),
+            "50x in geometric mean",
+            mean_of(&xmark, 50.0),
         ),
         ("Each of those queries", "3x, or under 0.1 ms", worst),
         ("All twenty, warm", "250 ms", all_twenty(|cell| cell.warm.clone(), 0.25)),

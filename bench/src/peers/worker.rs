@@ -11,7 +11,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use crate::answer::fingerprint;
+use crate::answer::fingerprint_for;
 use crate::measure::{Effort, Failure, Timing};
 use crate::workload::Case;
 
@@ -98,7 +98,7 @@ impl Worker {
             self.request(case, runs, std::mem::replace(&mut limit, START_LIMIT))
         })?;
         let answer = self.scratch.join(format!("{}.out", case.name));
-        let fingerprint = fingerprint(&fs::read(&answer)?);
+        let fingerprint = fingerprint_for(&case.text, &fs::read(&answer)?);
         fs::remove_file(answer)?;
         Ok((best, fingerprint))
     }
