@@ -100,9 +100,12 @@ impl<'a, S: Sink> CellWriter<'a, S> {
             ),
             // Most cells of a wide table end here.
             Source::Walk { take, each, .. }
-                if each.is_empty()
-                    && *take != Take::Presence
-                    && record.at(slot.place).is_empty() => {}
+                if *take != Take::Presence && record.at(slot.place).is_empty() =>
+            {
+                if !each.is_empty() {
+                    self.entries.extend(record.below(index, each, false).map(|_| Entry::Null));
+                }
+            }
             Source::Walk { each, path, firsts, .. } => {
                 for parent in record.below(index, each, false) {
                     let before = self.entries.len();
@@ -122,6 +125,7 @@ impl<'a, S: Sink> CellWriter<'a, S> {
         written
     }
 
+    #[inline]
     fn gather(
         &mut self,
         slot: &Slot,
@@ -129,7 +133,10 @@ impl<'a, S: Sink> CellWriter<'a, S> {
         found: std::ops::Range<usize>,
     ) -> Result<()> {
         let Source::Walk { take, nil, .. } = slot.source else { return Ok(()) };
-        if take == Take::Presence {
+        if take == Take::Text {
+            self.entries.extend(found.map(Entry::Found));
+            return Ok(());
+        } else if take == Take::Presence {
             self.entries.push(Entry::Item(Atomic::from(!found.is_empty()).into()));
             return Ok(());
         }

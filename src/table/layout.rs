@@ -2,7 +2,6 @@
 
 use super::field::{Field, Step, Take};
 use super::record::{Place, Places};
-use super::text::json_key;
 use super::{Column, ColumnType, invalid};
 use crate::Result;
 
@@ -11,7 +10,7 @@ pub(super) struct Slot {
     /// Slots are numbered depth first.
     pub number: usize,
     pub is_field: bool,
-    pub key: String,
+    pub name: String,
     pub data_type: ColumnType,
     pub is_list: bool,
     pub source: Source,
@@ -104,7 +103,7 @@ impl Layout {
         Ok(Slot {
             number,
             is_field,
-            key: json_key(&column.name),
+            name: column.name.clone(),
             data_type: column.value_type(),
             is_list: column.holds_lists(),
             source,

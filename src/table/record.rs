@@ -14,7 +14,7 @@ use super::field::Step;
 pub(super) type Place = usize;
 
 /// Trees of paths, each from a root that stands for a row.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Places {
     pub children: Vec<Vec<(Step, Place)>>,
     by_step: HashMap<(Place, Step), Place>,
@@ -33,6 +33,14 @@ impl Places {
             self.by_step.insert((parent, step), place);
             place
         })
+    }
+
+    /// The same places, with no step to those that are not `kept`.
+    pub fn only(&self, kept: &[bool]) -> Self {
+        let mut only = self.clone();
+        only.children.iter_mut().for_each(|children| children.retain(|(_, child)| kept[*child]));
+        only.by_step.retain(|_, child| kept[*child]);
+        only
     }
 
     pub fn child(&self, parent: Place, step: &Step) -> Option<Place> {
@@ -200,7 +208,12 @@ impl Record {
     pub fn below(&self, index: usize, path: &[Place], firsts: bool) -> Range<usize> {
         path.iter().fold(index..index + 1, |parents, &place| {
             let found = &self.found[place];
-            let start = found.partition_point(|own| own.parent < parents.start);
+            // Where each parent has one such node, the two have the same index.
+            let is_before = |at: usize| found.get(at).is_some_and(|own| own.parent < parents.start);
+            let start = match parents.start {
+                same if !is_before(same) && (same == 0 || is_before(same - 1)) => same,
+                _ => found.partition_point(|own| own.parent < parents.start),
+            };
             let count = found[start..].iter().take_while(|own| own.parent < parents.end);
             start..start + count.take(if firsts { 1 } else { usize::MAX }).count()
         })

@@ -1,7 +1,9 @@
 //! What rows have below them, taken together. The path summary gives the places, and a walk over
-//! the rows tells which of them repeat.
+//! the rows settles what it leaves in doubt.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use twigdb_atomic::{Error, QName, Result, names};
 use twigdb_index::{LiveSegment, NodeKind, PathId};
@@ -14,6 +16,7 @@ use super::field::Step;
 use super::record::{Place, Places, Readers, Record};
 use super::scan::for_each_row;
 use super::{Column, Rows};
+use crate::query::options::thread_count;
 
 /// Readers of Arrow refuse types that nest much more than twice as deep.
 pub(super) const DEEPEST: usize = 24;
@@ -42,6 +45,7 @@ pub(super) struct Facts {
     pub has_elements: bool,
     pub seen: Seen,
     may_repeat: bool,
+    may_be_bare: bool,
 }
 
 /// What only the rows themselves can tell.
@@ -67,6 +71,10 @@ pub(super) struct Shape {
     pub has_elements: bool,
     pub has_maps: bool,
     pub has_values: bool,
+    /// The summary describes more than the rows.
+    is_loose: bool,
+    /// Paths of text, which may be only indentation.
+    texts: Vec<(Place, Arc<LiveSegment>, PathId)>,
 }
 
 impl Shape {
@@ -76,16 +84,39 @@ impl Shape {
         shape.places.add_root();
         let column = Column::new("", expression);
         tables.iter().try_for_each(|rows| shape.find_places(rows, &column))?;
-        if shape.facts.len() > 1 {
-            tables.iter().try_for_each(|rows| shape.survey(rows, &column))?;
+        let in_doubt = shape.in_doubt();
+        shape
+            .facts
+            .iter_mut()
+            .for_each(|facts| facts.seen.repeats = facts.may_repeat && !shape.is_loose);
+        if in_doubt[ROW] {
+            let places = shape.places.only(&in_doubt);
+            tables.iter().try_for_each(|rows| shape.survey(rows, &column, &places))?;
         }
         Ok(shape)
+    }
+
+    /// For each place, whether only the rows can answer a question about it or one below it.
+    fn in_doubt(&self) -> Vec<bool> {
+        let mut in_doubt = vec![false; self.facts.len()];
+        for (place, facts) in self.facts.iter().enumerate().rev() {
+            let children = &self.places.children[place];
+            let has_attributes_only = !(facts.has_text || facts.has_elements);
+            for (step, child) in children {
+                in_doubt[*child] |=
+                    has_attributes_only && facts.may_be_bare || *step == Step::nil();
+            }
+            in_doubt[place] = self.is_loose && facts.may_repeat
+                || place == ROW && facts.has_words && facts.has_elements
+                || children.iter().any(|(_, child)| in_doubt[*child]);
+        }
+        in_doubt
     }
 
     fn find_places(&mut self, rows: &Rows, column: &Column) -> crate::Result<()> {
         let run = rows.start(&rows.composer.items(&column.expression)?)?;
         let (segments, mut seen_paths) =
-            (rows.snapshot.as_ref().map_or(&[][..], |all| all.segments()), HashSet::new());
+            (rows.snapshot.as_ref().map_or(&[][..], |all| all.segments()), HashMap::new());
         let mut add = |item: Item| match &item {
             Item::Node(node) if matches!(node.kind(), NodeKind::Element | NodeKind::Document) => {
                 let Some((tree, pre)) = node.as_stored() else {
@@ -93,18 +124,22 @@ impl Shape {
                     return self.add_node(node, ROW, &mut above);
                 };
                 let path = tree.segment.path(pre).map_err(Error::storage)?;
-                if !seen_paths.insert((tree.ordinal, path)) {
+                // How many nodes of the path are not among the rows, and the last that is.
+                let (others, last) = seen_paths
+                    .entry((tree.ordinal, path))
+                    .or_insert((tree.segment.summary().count(path), None));
+                *others = others.saturating_sub(1);
+                if let Some(before) = last.replace(pre) {
+                    self.is_loose |= before >= pre;
                     return Ok(());
                 }
-                let own = segments
-                    .iter()
-                    .find(|live| std::sync::Arc::ptr_eq(&live.segment, &tree.segment));
+                let own = segments.iter().find(|live| Arc::ptr_eq(&live.segment, &tree.segment));
                 let live = own.cloned().unwrap_or_else(|| LiveSegment {
                     segment: tree.segment.clone(),
                     dead: Default::default(),
                 });
                 let mut above = self.add_row_name(node);
-                self.add_path(&live, path, ROW, &mut above).map_err(Error::storage)
+                self.add_path(&Arc::new(live), path, ROW, &mut above).map_err(Error::storage)
             }
             Item::Map(map) => {
                 self.has_maps = true;
@@ -116,7 +151,35 @@ impl Shape {
             }
         };
         run.for_each(&mut |item| add(item).map(Flow::Continue))
-            .map_err(|error| rows.failure(&run, error, std::iter::empty(), 0))
+            .map_err(|error| rows.failure(&run, error, std::iter::empty(), 0))?;
+        self.is_loose |= seen_paths.values().any(|(others, _)| *others > 0);
+        self.find_words(thread_count(run.threads)).map_err(crate::Error::from_storage)
+    }
+
+    /// Indentation is known for what it is only once all of it has been read.
+    fn find_words(&mut self, threads: usize) -> twigdb_index::Result<()> {
+        let (texts, next) = (std::mem::take(&mut self.texts), AtomicUsize::new(0));
+        let search = || {
+            let own = std::iter::from_fn(|| texts.get(next.fetch_add(1, Ordering::Relaxed)));
+            Vec::from_iter(own.map(|(place, live, path)| (*place, has_words(live, *path))))
+        };
+        let found = std::thread::scope(|scope| {
+            let helpers = Vec::from_iter(
+                (1..threads.min(texts.len()))
+                    .filter_map(|_| std::thread::Builder::new().spawn_scoped(scope, search).ok()),
+            );
+            let own = search();
+            helpers
+                .into_iter()
+                .flat_map(|helper| {
+                    helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                })
+                .chain(own)
+                .collect::<Vec<_>>()
+        });
+        found
+            .into_iter()
+            .try_for_each(|(place, found)| found.map(|found| self.facts[place].has_words |= found))
     }
 
     fn add_key(&mut self, key: &twigdb_atomic::Atomic) -> Result<()> {
@@ -164,36 +227,38 @@ impl Shape {
 
     fn add_path(
         &mut self,
-        live: &LiveSegment,
+        live: &Arc<LiveSegment>,
         path: PathId,
         place: Place,
         above: &mut Vec<QName>,
     ) -> twigdb_index::Result<()> {
         let (segment, summary) = (&live.segment, live.segment.summary());
         // Each prefix that a name is spelled with has its own path.
-        let (mut spelled, mut texts) = (HashSet::new(), Vec::new());
+        let (mut spelled, mut may_be_bare) = (HashSet::new(), true);
         for &child in summary.children(path) {
             if !live.dead.is_empty() && live.next_live(&mut segment.path_list(child)?)?.is_none() {
                 continue;
             }
-            texts.extend((summary.kind(child) == NodeKind::Text).then_some(child));
+            if summary.kind(child) == NodeKind::Text {
+                self.facts[place].has_text = true;
+                self.texts.push((place, live.clone(), child));
+            }
             let Some(step) = Step::to_path(segment, child) else { continue };
             let Some(inner) = self.enter(place, &step, above) else { return Ok(()) };
-            self.facts[inner].may_repeat |=
-                summary.occurs(child).most > 1 || !spelled.insert(inner);
+            let (occurs, is_respelled) = (summary.occurs(child), !spelled.insert(inner));
+            self.facts[inner].may_repeat |= occurs.most > 1 || is_respelled;
+            self.is_loose |= is_respelled;
+            may_be_bare &= occurs.least == 0;
             above.push(step.name);
             self.add_path(live, child, inner, above)?;
             above.pop();
         }
-        let facts = &mut self.facts[place];
-        for text in texts {
-            facts.has_text = true;
-            facts.has_words = facts.has_words || has_words(live, text)?;
-        }
+        self.facts[place].may_be_bare |= may_be_bare;
         Ok(())
     }
 
     fn add_node(&mut self, node: &Node, place: Place, above: &mut Vec<QName>) -> Result<()> {
+        (self.is_loose, self.facts[place].may_be_bare) = (true, true);
         for child in node.attributes().chain(node.children()) {
             let child = child?;
             if child.kind() == NodeKind::Text {
@@ -210,7 +275,7 @@ impl Shape {
         Ok(())
     }
 
-    fn survey(&mut self, rows: &Rows, column: &Column) -> crate::Result<()> {
+    fn survey(&mut self, rows: &Rows, column: &Column, places: &Places) -> crate::Result<()> {
         let run = rows.start(&rows.cells([(column, Yield::Values)].into_iter())?)?;
         let (mut all, nils) = (
             Vec::from_iter(self.facts.iter().map(|facts| facts.seen)),
@@ -223,7 +288,7 @@ impl Shape {
                 (vec![Seen::default(); nils.len()], Record::default(), Readers::default());
             let _ = for_each_row(share, &[Yield::Values], &mut |cells| {
                 for node in cells[0].items.iter().flatten().filter_map(Item::as_node) {
-                    record.load(&self.places, ROW, node, &mut readers)?;
+                    record.load(places, ROW, node, &mut readers)?;
                     self.look_at(&record, &nils, &mut readers, &mut seen)?;
                 }
                 Ok(Flow::Continue(()))
@@ -257,7 +322,7 @@ impl Shape {
             own.repeats = own.repeats
                 || facts.may_repeat
                     && found.windows(2).any(|pair| pair[0].parent == pair[1].parent);
-            if !(own.is_bare || facts.has_text || facts.has_elements) {
+            if facts.may_be_bare && !(own.is_bare || facts.has_text || facts.has_elements) {
                 own.is_bare = (0..found.len()).any(|index| {
                     children
                         .iter()
@@ -311,7 +376,7 @@ pub(super) fn own_text(element: &Node) -> Result<String> {
 fn has_words(live: &LiveSegment, path: PathId) -> twigdb_index::Result<bool> {
     let (mut list, mut reader) = (live.segment.path_list(path)?, live.segment.local_reader());
     while let Some(pre) = live.next_live(&mut list)? {
-        if !names::trim(reader.value(pre)?).is_empty() {
+        if !reader.value(pre)?.trim_ascii_start().is_empty() {
             return Ok(true);
         }
     }

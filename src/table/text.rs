@@ -10,39 +10,37 @@ use super::layout::Slot;
 const CHUNK: usize = 64 << 10;
 
 pub(super) struct Csv {
-    text: String,
+    /// It writes lists and structs straight into the quoted cell.
+    json: JsonLines,
     guards_formulas: bool,
     guarded: u64,
     /// Where the current row starts.
     row_start: usize,
-    /// The cell being written, if it is a list or a struct.
-    json: JsonLines,
 }
 
 impl Csv {
     pub(super) fn new(guards_formulas: bool) -> Self {
         Self {
-            text: String::new(),
+            json: JsonLines { text: String::new(), doubles_quotes: true },
             guards_formulas,
             guarded: 0,
             row_start: 0,
-            json: JsonLines::default(),
         }
     }
 
     pub(super) fn heading(mut self, columns: &[Column]) -> (String, u64) {
         for column in columns {
             self.string(&column.name);
-            self.text.push(',');
+            self.json.text.push(',');
         }
         self.end_row();
-        (self.text, self.guarded)
+        (self.json.text, self.guarded)
     }
 
     fn string(&mut self, text: &str) {
         let is_guarded = self.guards_formulas && is_formula(text);
         self.guarded += u64::from(is_guarded);
-        write_field(if is_guarded { "'" } else { "" }, text, &mut self.text);
+        write_field(if is_guarded { "'" } else { "" }, text, &mut self.json.text);
     }
 }
 
@@ -76,22 +74,23 @@ impl Sink for Csv {
     type Part = (String, u64);
 
     fn null_cell(&mut self, slot: &Slot) {
-        if slot.is_field { self.json.null_cell(slot) } else { self.text.push(',') }
+        if slot.is_field { self.json.null_cell(slot) } else { self.json.text.push(',') }
     }
 
     fn start_cell(&mut self, slot: &Slot) {
         if slot.is_field {
             self.json.start_cell(slot);
-        } else if slot.is_list {
-            self.json.text.push('[');
+        } else if is_json(slot) {
+            self.json.text.push_str(if slot.is_list { "\"[" } else { "\"" });
         }
     }
 
+    #[inline]
     fn value(&mut self, slot: &Slot, value: Value) -> Result<()> {
         match value {
             _ if is_json(slot) => return self.json.value(slot, value),
             Value::String(text) => self.string(text),
-            _ => write_lexical(value, &mut self.text),
+            _ => write_lexical(value, &mut self.json.text),
         }
         Ok(())
     }
@@ -107,45 +106,56 @@ impl Sink for Csv {
     fn end_cell(&mut self, slot: &Slot, count: usize) {
         self.json.end_cell(slot, count);
         if !slot.is_field {
-            if is_json(slot) {
-                write_field("", &self.json.text, &mut self.text);
-                self.json.text.clear();
-            }
-            self.text.push(',');
+            self.json.text.push_str(if is_json(slot) { "\"," } else { "," });
         }
     }
 
     fn end_row(&mut self) -> bool {
-        self.text.pop();
+        let text = &mut self.json.text;
+        text.pop();
         // Readers skip a blank line, which would lose the row.
-        self.text.push_str(if self.text.len() == self.row_start { "\"\"\n" } else { "\n" });
-        self.row_start = self.text.len();
-        self.text.len() >= CHUNK
+        text.push_str(if text.len() == self.row_start { "\"\"\n" } else { "\n" });
+        self.row_start = text.len();
+        text.len() >= CHUNK
     }
 
     fn take(&mut self) -> Result<(String, u64)> {
         self.row_start = 0;
-        Ok((take_chunk(&mut self.text), std::mem::take(&mut self.guarded)))
+        Ok((self.json.take()?, std::mem::take(&mut self.guarded)))
     }
-}
-
-fn take_chunk(text: &mut String) -> String {
-    std::mem::replace(text, String::with_capacity(CHUNK + CHUNK / 8))
-}
-
-/// All that goes before a member's value.
-pub(super) fn json_key(name: &str) -> String {
-    let mut key = String::new();
-    write_json_string(name, &mut key);
-    key + ":"
 }
 
 #[derive(Default)]
 pub(super) struct JsonLines {
     text: String,
+    doubles_quotes: bool,
 }
 
 impl JsonLines {
+    #[inline]
+    fn quote(&mut self) {
+        self.text.push('"');
+        if self.doubles_quotes {
+            self.text.push('"');
+        }
+    }
+
+    #[inline]
+    fn string(&mut self, mut text: &str) {
+        self.quote();
+        while let Some(at) =
+            find_byte(text.as_bytes(), |byte| (byte == b'"') | (byte == b'\\') | (byte < b' '))
+        {
+            self.text.push_str(&text[..at]);
+            escape_json_char(text.as_bytes()[at].into(), &mut self.text);
+            self.text.extend((self.doubles_quotes && text.as_bytes()[at] == b'"').then_some('"'));
+            text = &text[at + 1..];
+        }
+        self.text.push_str(text);
+        self.quote();
+    }
+
+    #[inline]
     fn separate(&mut self) {
         if !matches!(self.text.as_bytes().last(), None | Some(b'[' | b'{' | b':')) {
             self.text.push(',');
@@ -158,7 +168,8 @@ impl JsonLines {
         } else {
             self.separate()
         }
-        self.text.push_str(&slot.key);
+        self.string(&slot.name);
+        self.text.push(':');
     }
 }
 
@@ -175,14 +186,30 @@ impl Sink for JsonLines {
         self.text.extend(slot.is_list.then_some('['));
     }
 
+    /// JSON has no dates, NaN or infinities, so those are strings.
+    #[inline]
     fn value(&mut self, _: &Slot, value: Value) -> Result<()> {
         self.separate();
-        write_json(value, &mut self.text);
+        match value {
+            Value::Null => self.text.push_str("null"),
+            Value::String(text) => self.string(text),
+            Value::Boolean(_) | Value::Integer(_) | Value::Decimal(_) => {
+                write_lexical(value, &mut self.text)
+            }
+            Value::Double(number) if number.is_finite() => write_lexical(value, &mut self.text),
+            Value::Double(_) | Value::Date(_) | Value::Timestamp(_) => {
+                self.quote();
+                write_lexical(value, &mut self.text);
+                self.quote();
+            }
+        }
         Ok(())
     }
 
-    fn start_struct(&mut self, _: &Slot) {
-        self.separate();
+    fn start_struct(&mut self, slot: &Slot) {
+        if slot.is_list {
+            self.separate();
+        }
         self.text.push('{');
     }
 
@@ -200,13 +227,13 @@ impl Sink for JsonLines {
     }
 
     fn take(&mut self) -> Result<String> {
-        Ok(take_chunk(&mut self.text))
+        Ok(std::mem::replace(&mut self.text, String::with_capacity(CHUNK + CHUNK / 8)))
     }
 }
 
 fn write_lexical(value: Value, out: &mut String) {
     let atomic = match value {
-        Value::Null => return out.push_str("null"),
+        Value::Null => return,
         Value::String(text) => return out.push_str(text),
         Value::Boolean(value) => value.into(),
         Value::Integer(value) => value.into(),
@@ -221,30 +248,4 @@ fn write_lexical(value: Value, out: &mut String) {
     if matches!(value, Value::Double(number) if number.is_finite()) && !out[start..].contains('.') {
         out.push_str(".0");
     }
-}
-
-/// JSON has no dates, NaN or infinities, so those are strings.
-fn write_json(value: Value, out: &mut String) {
-    let is_quoted = match value {
-        Value::String(text) => return write_json_string(text, out),
-        Value::Double(number) => !number.is_finite(),
-        Value::Date(_) | Value::Timestamp(_) => true,
-        Value::Null | Value::Boolean(_) | Value::Integer(_) | Value::Decimal(_) => false,
-    };
-    out.extend(is_quoted.then_some('"'));
-    write_lexical(value, out);
-    out.extend(is_quoted.then_some('"'));
-}
-
-fn write_json_string(mut text: &str, out: &mut String) {
-    out.push('"');
-    while let Some(at) =
-        find_byte(text.as_bytes(), |byte| (byte == b'"') | (byte == b'\\') | (byte < b' '))
-    {
-        out.push_str(&text[..at]);
-        escape_json_char(text.as_bytes()[at].into(), out);
-        text = &text[at + 1..];
-    }
-    out.push_str(text);
-    out.push('"');
 }
