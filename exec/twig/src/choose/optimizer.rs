@@ -32,7 +32,7 @@ pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Plan> {
     let Task { segment, pattern, context, contexts, assumed } = task;
     let matched =
         SummaryMatch::reach(segment, pattern, context).assuming(assumed).reduce(segment.summary());
-    let mut plan = summary_joins(segment, &matched, context, contexts)?;
+    let (mut plan, piecing) = summary_joins(segment, &matched, context, contexts)?;
     if strategy != Strategy::Auto {
         match papers::plan(task, strategy)? {
             Ok(candidate) => plan.adopt(strategy, candidate),
@@ -41,7 +41,7 @@ pub(crate) fn plan(task: Task<'_>, strategy: Strategy) -> Result<Plan> {
             }
         }
     } else if plan.cost > WORTH_COMPARING && pattern.nodes.len() > 2 {
-        let mut to_beat = (plan.cost * MARGIN).min(MOST_MATERIALISED_COST);
+        let mut to_beat = (plan.cost * MARGIN - piecing).min(MOST_MATERIALISED_COST);
         // `base` is `gtp` with more to do.
         for strategy in [
             Strategy::Gtp,
@@ -69,12 +69,13 @@ impl Plan {
     }
 }
 
+/// With the part of its cost that no strategy saves.
 fn summary_joins(
     segment: &Segment,
     matched: &SummaryMatch<'_>,
     context: &PathSet,
     contexts: f64,
-) -> Result<Plan> {
+) -> Result<(Plan, f64)> {
     let output = matched.pattern.output;
     let mut plan = Plan {
         engine: Box::new(Nothing),
@@ -87,7 +88,7 @@ fn summary_joins(
     };
     if matched.is_empty() {
         plan.rewrites.push(Rewrite::Empty(output));
-        return Ok(plan);
+        return Ok((plan, 0.0));
     }
     let decided = matched
         .nodes
@@ -98,11 +99,9 @@ fn summary_joins(
     let estimates = Estimates::new(segment, matched)?;
     let (joins, cost) = plan::plan(segment, matched, &estimates, context, contexts);
     let output_paths = PathSet::known(matched.nodes[output].paths.clone());
-    Ok(Plan {
-        engine: Box::new(joins),
-        output_paths,
-        rows: estimates.output_rows(contexts),
-        cost,
-        ..plan
-    })
+    let rows = estimates.output_rows(contexts);
+    Ok((
+        Plan { engine: Box::new(joins), output_paths, rows, cost: cost.total, ..plan },
+        cost.piecing,
+    ))
 }

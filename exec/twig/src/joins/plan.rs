@@ -32,14 +32,21 @@ const SEED_MARGIN: f64 = 0.7;
 /// Counting a batch in more lists than this is dearer than reading its sizes.
 const MOST_OWNER_LISTS: usize = 32;
 
+pub(crate) struct Cost {
+    pub total: f64,
+    /// The part that goes on values in several text nodes. The other strategies pay it too, but do not count it.
+    pub piecing: f64,
+}
+
 pub(crate) fn plan(
     segment: &Segment,
     matched: &SummaryMatch<'_>,
     estimates: &Estimates<'_>,
     context: &PathSet,
     contexts: f64,
-) -> (SummaryJoins, f64) {
-    let mut planner = Planner { summary: segment.summary(), matched, estimates, cost: 0.0 };
+) -> (SummaryJoins, Cost) {
+    let mut planner =
+        Planner { summary: segment.summary(), matched, estimates, cost: 0.0, piecing: 0.0 };
     let is_guarded = match matched.paths(0) {
         Some(paths) => Some(paths) != context.paths(),
         None => !matched.nodes[0].test.passes_everything(),
@@ -54,7 +61,10 @@ pub(crate) fn plan(
         spine.push(join);
     }
     let total = counting::total(segment.summary(), matched, estimates);
-    (SummaryJoins::new(guard, root, spine, total), planner.cost)
+    (
+        SummaryJoins::new(guard, root, spine, total),
+        Cost { total: planner.cost, piecing: planner.piecing },
+    )
 }
 
 struct Planner<'a> {
@@ -62,6 +72,7 @@ struct Planner<'a> {
     matched: &'a SummaryMatch<'a>,
     estimates: &'a Estimates<'a>,
     cost: f64,
+    piecing: f64,
 }
 
 /// One join's ends and sizes.
@@ -319,6 +330,7 @@ impl Planner<'_> {
         if !tests.is_empty() {
             let values = self.estimates.nodes[node].values;
             self.cost += rows * values.cost;
+            self.piecing += rows * (values.cost - cost::VALUE - cost::PARSE).max(0.0);
             rows *= values.selectivity;
             conditions.push(Condition::Value(ValueFilter::new(tests, rows)));
         }
