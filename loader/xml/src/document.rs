@@ -105,12 +105,16 @@ fn finish<H: Handler>(
 }
 
 /// The length of the DOCTYPE that gave `error`, if it may be ignored. Its quotes may be at fault, so
-/// it ends at the first `>`, or with an internal subset at the first `]>`, that markup follows.
+/// it ends at the first `>`, or with an internal subset at the first `]>`, that markup follows, or
+/// else before the root element that it names.
 fn pass_doctype(source: &mut TextStream<'_>, error: Error) -> Result<usize> {
     let error = source.window.locate(error);
     let detail = error.to_string();
     let error = error.note("in the DOCTYPE");
     let (mut from, mut has_subset) = (0, None);
+    let mut name = Cursor::new(source.window.text(), "<!DOCTYPE".len());
+    name.skip_space();
+    let root = name.word().to_owned();
     while from < LONGEST_MALFORMED_DOCTYPE {
         let Some(open) = Cursor::new(source.window.text(), from).find("<") else {
             from = source.window.text().len();
@@ -120,12 +124,14 @@ fn pass_doctype(source: &mut TextStream<'_>, error: Error) -> Result<usize> {
             continue;
         };
         from = open + 1;
-        let Some(inside) = source.window.text()[..open].trim_end().strip_suffix('>') else {
-            continue;
-        };
-        let ends_subset = inside.trim_end().ends_with(']') && !inside.ends_with("]]");
-        if ends_subset || !*has_subset.get_or_insert_with(|| inside.contains('[')) {
-            let length = inside.len() + 1;
+        let before = source.window.text()[..open].trim_end();
+        let is_root = !root.is_empty() && Cursor::new(source.window.text(), from).word() == root;
+        let ends = before.strip_suffix('>').is_some_and(|inside| {
+            let ends_subset = inside.trim_end().ends_with(']') && !inside.ends_with("]]");
+            ends_subset || !*has_subset.get_or_insert_with(|| inside.contains('['))
+        });
+        if ends || is_root && !before.ends_with(['"', '\'']) {
+            let length = before.len();
             source.window.tolerance.allow(Fault::Doctype, || error)?;
             source.window.note(Note::one(Fault::Doctype, 0, detail));
             return Ok(length);

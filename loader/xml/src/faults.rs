@@ -21,6 +21,7 @@ pub(crate) enum Fault {
     Forbidden,
     SurrogatePair,
     Padding,
+    ByteOrderMark,
     StrayBytes,
     Doctype,
     BareMarkup,
@@ -50,6 +51,9 @@ impl Fault {
             }
             Self::SurrogatePair => ("joins them", "joined # pair~ of UTF-16 surrogates"),
             Self::Padding => ("leaves it out", "left out # character~ of padding"),
+            Self::ByteOrderMark => {
+                ("leaves it out", "left out # byte-order mark~ outside the root element")
+            }
             Self::StrayBytes => {
                 ("replaces what does not fit with U+FFFD", "replaced # stray byte~ with U+FFFD")
             }
@@ -86,7 +90,9 @@ impl Tolerance {
     #[cold]
     pub fn allow(self, fault: Fault, refusal: impl FnOnce() -> Error) -> Result<()> {
         let (needed, option) = match fault {
-            Fault::Forbidden | Fault::SurrogatePair | Fault::Padding => (Self::Repair, "--repair"),
+            Fault::Forbidden | Fault::SurrogatePair | Fault::Padding | Fault::ByteOrderMark => {
+                (Self::Repair, "--repair")
+            }
             _ => (Self::Recover, "--recover"),
         };
         match self {
@@ -173,7 +179,7 @@ impl Faults {
             }
             if !tally.detail.is_empty() {
                 message +=
-                    &format!(" ({}{})", if tally.count > 1 { "first " } else { "" }, tally.detail);
+                    &format!(" ({}{})", if tally.count > 1 { "first: " } else { "" }, tally.detail);
             }
             (tally.places.first().copied(), message)
         })

@@ -182,6 +182,11 @@ impl<'a, H: Handler> Content<'a, H> {
         if cursor.skip_space() || self.skip_padding(cursor) {
             return Ok(());
         }
+        if cursor.rest().starts_with("\u{FEFF}".as_bytes()) {
+            let refusal = Error::malformed(cursor.at, "a byte-order mark can only begin a file");
+            cursor.at += '\u{FEFF}'.len_utf8();
+            return self.expansion.tolerate(Fault::ByteOrderMark, "", refusal);
+        }
         Err(if self.root_seen {
             cursor.expected("nothing but comments and instructions after the root element")
         } else {

@@ -214,16 +214,23 @@ impl<H: Handler> Content<'_, H> {
         }
         // Two prefixes may stand for one namespace.
         let names = self.tag.slots.iter().map(|slot| &self.names.resolved()[slot.name as usize]);
-        let mut names: Vec<&Name> = names.filter(|name| name.local_start > 0).collect();
-        names.sort_unstable_by_key(|name| (name.local(), name.uri()));
-        let same = |a: &Name, b: &Name| a.local() == b.local() && a.uri() == b.uri();
-        match names.windows(2).find(|pair| same(pair[0], pair[1])) {
-            Some(pair) => {
-                let (a, b) = (pair[0].qualified(), pair[1].qualified());
-                Err(Error::malformed(0, format!("'{a}' and '{b}' are the same attribute")))
+        let mut names: Vec<(&Name, usize)> =
+            names.zip(0..).filter(|(name, _)| name.local_start > 0).collect();
+        names.sort_unstable_by_key(|(name, at)| (name.local(), name.uri(), *at));
+        let mut repeated = Vec::new();
+        for pair in names.windows(2) {
+            let ((a, _), (b, at)) = (pair[0], pair[1]);
+            if a.local() == b.local() && a.uri() == b.uri() {
+                let (a, b) = (a.qualified(), b.qualified());
+                let refusal =
+                    Error::malformed(start, format!("'{a}' and '{b}' are the same attribute"));
+                self.expansion.tolerate(Fault::RepeatedAttribute, &format!("'{b}'"), refusal)?;
+                repeated.push(at);
             }
-            None => Ok(()),
         }
+        repeated.sort_unstable();
+        repeated.into_iter().rev().for_each(|at| drop(self.tag.slots.remove(at)));
+        Ok(())
     }
 
     #[inline]

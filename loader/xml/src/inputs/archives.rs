@@ -25,7 +25,9 @@ impl<V: Visitor> Unpacker<'_, V> {
                 );
             }
         };
-        self.visitor.expect_several();
+        if archive.entries_hint() > 1 {
+            self.visitor.expect_several();
+        }
         let (mut records, mut count) = (archive.entries(&mut buffer), 0);
         loop {
             let record = match records.next_entry() {
@@ -70,11 +72,11 @@ impl<V: Visitor> Unpacker<'_, V> {
         };
         // More threads would each hold a whole block in memory.
         archive.set_thread_count(1);
-        if archive.archive().files.len() > 1 {
-            self.visitor.expect_several();
-        }
-        let mut outcome = Ok(());
+        let (has_several, mut outcome) = (archive.archive().files.len() > 1, Ok(()));
         let read = archive.for_each_entries_with_decision(|file, contents| {
+            if has_several {
+                self.visitor.expect_several();
+            }
             // What was packed from a pipe has no name.
             let stem = entry.path.rsplit('/').next().unwrap_or_default().trim_end_matches(".7z");
             let member = entry.member(

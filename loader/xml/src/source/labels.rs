@@ -41,7 +41,7 @@ pub(super) fn standard(label: &str) -> String {
 }
 
 pub(super) fn likely_encoding(bytes: &[u8]) -> &'static Encoding {
-    /// With fewer bytes beyond ASCII, statistics say less than that most such files are Western.
+    /// With fewer bytes beyond ASCII in words, statistics say less than that most such files are Western.
     const EVIDENCE: usize = 5;
     let (mut fitting, mut stray) = (0, 0);
     for chunk in bytes.utf8_chunks() {
@@ -56,7 +56,11 @@ pub(super) fn likely_encoding(bytes: &[u8]) -> &'static Encoding {
     let guess = detector.guess(None, chardetng::Utf8Detection::Deny);
     // Other scripts than Latin come in runs of such bytes.
     let has_runs = bytes.windows(3).any(|run| run.iter().all(|byte| !byte.is_ascii()));
-    if has_runs || guess.is_single_byte() && stray >= EVIDENCE {
+    let in_words = bytes
+        .windows(2)
+        .filter(|pair| pair[0].is_ascii_alphabetic() && !pair[1].is_ascii())
+        .count();
+    if has_runs || guess.is_single_byte() && in_words >= EVIDENCE {
         guess
     } else {
         encoding_rs::WINDOWS_1252

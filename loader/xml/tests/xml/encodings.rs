@@ -136,3 +136,15 @@ fn the_users_encoding_overrides_the_declared_one_but_no_byte_order_mark() {
     assert_eq!((marked.texts(), marked.warnings().len()), (vec!["<a>£</a>"], 1));
     assert_mentions(read(b"<a/>", "klingon").unwrap_err(), &["klingon", "not supported"]);
 }
+
+#[test]
+fn a_guess_prefers_the_likely_encoding_to_thin_evidence() {
+    let cases: [(&[u8], &str); 3] = [
+        (b"<a>20\xB0C \xB1 5\xB5m \xA9 \xA3 \xA7</a>", "--encoding windows-1252"),
+        (b"<a>\xCF\xF0\xE8\xE2\xE5\xF2 \xEC\xE8\xF0</a>", "--encoding windows-1251"),
+        (b"<a>P\xF8\xEDli\x9A \x9Elu\x9Dou\xE8k\xFD k\xF9\xF2 \xFAp\xECl \xEF\xE1belsk\xE9 \xF3dy</a>", "--encoding windows-1250"),
+    ];
+    for (bytes, advice) in cases {
+        assert_mentions(refusal(bytes), &[advice]);
+    }
+}

@@ -81,7 +81,7 @@ fn a_bad_document_does_not_take_its_neighbours_in_the_file_with_it() {
 
 #[test]
 fn each_fault_is_refused_with_the_option_that_reads_past_it_and_reports_it() {
-    let cases: [(&[u8], &str, &str, &str); 19] = [
+    let cases: [(&[u8], &str, &str, &str); 22] = [
         (b"<a>&#xD83D;&#xDC4D;</a>", "--repair", "<a>\u{1F44D}</a>", "1:4: joined 1 pair"),
         (b"<a>\xED\xA0\xBD\xED\xB1\x8D</a>", "--repair", "<a>\u{1F44D}</a>", "1:4: joined 1 pair"),
         (
@@ -118,6 +118,19 @@ fn each_fault_is_refused_with_the_option_that_reads_past_it_and_reports_it() {
             "--recover",
             "<a>\u{FFFD} あ</a>",
             "1 stray byte",
+        ),
+        (
+            b"<a xmlns:p='u' xmlns:q='u' q:b='1' p:b='2'/>",
+            "--recover",
+            "<a xmlns:p='u' xmlns:q='u' q:b='1'/>",
+            "'p:b'",
+        ),
+        (b"<a/>\xEF\xBB\xBF", "--repair", "<a/>", "1 byte-order mark"),
+        (
+            b"<!DOCTYPE a [<!ELEMENT a ANY><a>[1]><b/></a>",
+            "--recover",
+            "<a>[1]><b/></a>",
+            "malformed DOCTYPE",
         ),
         (b"<!doctype html><a/>", "--recover", "<a/>", "malformed DOCTYPE"),
         (b"<!DOCTYPE a PUBLIC 'x>\n<a b='1'/>", "--recover", "<a b='1'/>", "malformed DOCTYPE"),
