@@ -229,7 +229,9 @@ impl<H: Handler> Content<'_, H> {
             }
         }
         repeated.sort_unstable();
-        repeated.into_iter().rev().for_each(|at| drop(self.tag.slots.remove(at)));
+        for at in repeated.into_iter().rev() {
+            self.tag.slots.remove(at);
+        }
         Ok(())
     }
 
