@@ -93,6 +93,7 @@ impl LoadOptions {
             xinclude: self.xinclude,
             skip_bad: self.skip_bad,
             strip_whitespace: self.strip_whitespace,
+            ..Default::default()
         }
     }
 }
@@ -164,7 +165,7 @@ impl Database {
         })
     }
 
-    /// Merges the segments into one, and frees the space of removed documents.
+    /// Merges the segments into one in the current format, and frees the space of removed documents.
     pub fn compact(&self) -> Result<()> {
         self.compact_with(&LoadOptions::default())
     }

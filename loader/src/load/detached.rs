@@ -24,7 +24,8 @@ pub fn load_detached(
     let options = BuildOptions { memory: job.memory, threads: job.threads };
     let mut builder = SegmentBuilder::new(&UnsyncedVfs, &path, options)?;
     let mut handler = Watched::new(&mut builder, job.keep_going).renaming(name);
-    Parser::new(Options::default()).parse_inputs(&Inputs::new([file]), &mut handler)?;
+    Parser::new(Options { threads: job.threads, ..Options::default() })
+        .parse_inputs(&Inputs::new([file]), &mut handler)?;
     builder.finish()?;
     Ok(Segment::open(&path, pool)?)
 }

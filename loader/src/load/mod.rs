@@ -73,7 +73,7 @@ impl<'a> Writer<'a> {
     pub fn load(&mut self, source: LoadInput<'_>, options: Options) -> Result<Loaded> {
         let (id, mut builder) = self.start_segment()?;
         let mut handler = Watched::new(&mut builder, self.job.keep_going);
-        let mut parser = Parser::new(options);
+        let mut parser = Parser::new(Options { threads: self.job.threads, ..options });
         let mut report = match source {
             LoadInput::Inputs(inputs) => parser.parse_inputs(inputs, &mut handler)?,
             LoadInput::Stream(name, reader) => parser.parse_reader(name, reader, &mut handler)?,

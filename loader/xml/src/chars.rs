@@ -58,6 +58,11 @@ pub(crate) fn describe(c: char) -> String {
 
 /// A name from outside, with `%XX` for each byte that is not UTF-8 or could steer a terminal.
 pub(crate) fn printable(bytes: &[u8]) -> String {
+    if let Ok(plain) = str::from_utf8(bytes)
+        && bytes.iter().all(|byte| (b' '..=b'~').contains(byte))
+    {
+        return plain.to_owned();
+    }
     let escaped =
         |bytes: &[u8]| bytes.iter().map(|byte| format!("%{byte:02X}")).collect::<String>();
     let mut text = String::with_capacity(bytes.len());

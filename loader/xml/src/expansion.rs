@@ -237,12 +237,25 @@ impl Expansion {
 /// The length of the leading bytes that an attribute value takes as they are.
 #[inline]
 fn plain_run(bytes: &[u8], quote: u8) -> usize {
-    const BLOCK: usize = 16;
-    let special = |byte: u8| (byte == quote) | (byte == b'<') | (byte == b'&') | (byte < b' ');
-    let plain =
-        |block: &&[u8; BLOCK]| block.iter().fold(0, |any, &b| any | u8::from(special(b))) == 0;
-    let skipped = bytes.as_chunks::<BLOCK>().0.iter().take_while(plain).count() * BLOCK;
-    skipped + bytes[skipped..].iter().take_while(|&&byte| !special(byte)).count()
+    const ONES: u64 = u64::MAX / 255;
+    // Sets the top bit of the first byte that is below `limit`, and perhaps of later ones.
+    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
+    let equal = |word: u64, byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+    let (words, rest) = bytes.as_chunks::<8>();
+    for (index, &word) in words.iter().enumerate() {
+        let word = u64::from_le_bytes(word);
+        let found =
+            (equal(word, quote) | equal(word, b'<') | equal(word, b'&') | below(word, b' '))
+                & (ONES << 7);
+        if found != 0 {
+            return 8 * index + found.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * words.len()
+        + rest
+            .iter()
+            .take_while(|&&byte| byte >= b' ' && ![quote, b'<', b'&'].contains(&byte))
+            .count()
 }
 
 /// The further normalisation of an attribute that is not CDATA, applied to `value[start..]`.

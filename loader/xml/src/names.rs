@@ -1,6 +1,7 @@
 //! Interns names and resolves their prefixes (Namespaces in XML 1.0).
 //!
-//! A name is hashed once for each occurrence, as spelled, and checked only when first seen.
+//! A name is checked only when first seen. It is hashed, as spelled, unless it is the one that
+//! followed the name before it last time.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -9,8 +10,8 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use crate::chars::is_name_start;
-use crate::cursor::check_name;
+use crate::chars::{is_name_start, may_be_in_name};
+use crate::cursor::{Cursor, check_name};
 use crate::error::{Error, Result};
 use crate::handler::{Name, NamespaceDecl};
 
@@ -69,6 +70,11 @@ pub(crate) enum Role {
 }
 
 struct Entry {
+    /// The spelling's bytes, if they fit, and a mask of them.
+    short: Option<(u128, u128)>,
+    len: usize,
+    /// What was last read after it, and after its end tag.
+    followers: [Spelling; 2],
     prefix: u32,
     role: Role,
     /// The URI and name id that the spelling was first resolved to. Few ever have a second.
@@ -89,6 +95,8 @@ pub(crate) struct Names {
     /// The prefix and former URI of each binding in scope.
     shadowed: Vec<(u32, u32)>,
     tag: u64,
+    /// The last name read, and whether in an end tag.
+    last: (Spelling, bool),
 }
 
 impl Names {
@@ -108,7 +116,47 @@ impl Names {
             bindings: vec![NO_URI, XML_URI_ID],
             shadowed: Vec::new(),
             tag: 0,
+            last: (Spelling(0), false),
         }
+    }
+
+    /// Reads the name of an element or attribute, if one starts at the cursor.
+    #[inline(always)]
+    pub fn read(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Spelling>> {
+        let (last, side) = (self.last.0.0 as usize, usize::from(self.last.1));
+        let spelling = match self.entries.get(last).map(|entry| entry.followers[side]) {
+            Some(guess) if self.eat(guess, cursor) => guess,
+            _ => {
+                let (start, word) = (cursor.at, cursor.word());
+                if word.is_empty() {
+                    return Ok(None);
+                }
+                let spelling = self.spelling(word).map_err(|error| error.at(start))?;
+                self.entries[last].followers[side] = spelling;
+                spelling
+            }
+        };
+        self.last = (spelling, false);
+        Ok(Some(spelling))
+    }
+
+    /// Reads the name in an end tag, if it is this one.
+    #[inline(always)]
+    pub fn read_end(&mut self, spelling: Spelling, cursor: &mut Cursor<'_>) -> bool {
+        self.last = (spelling, true);
+        self.eat(spelling, cursor)
+    }
+
+    #[inline(always)]
+    fn eat(&self, spelling: Spelling, cursor: &mut Cursor<'_>) -> bool {
+        let (entry, rest) = (&self.entries[spelling.0 as usize], cursor.rest());
+        let starts = match (entry.short, rest.first_chunk()) {
+            (Some((bytes, mask)), Some(&next)) => u128::from_le_bytes(next) & mask == bytes,
+            _ => rest.starts_with(self.text(spelling).as_bytes()),
+        };
+        let is_whole = starts && !rest.get(entry.len).is_some_and(|&next| may_be_in_name(next));
+        cursor.at += if is_whole { entry.len } else { 0 };
+        is_whole
     }
 
     #[inline]
@@ -134,7 +182,20 @@ impl Names {
             _ => Role::Ordinary,
         };
         let prefix = self.prefix(prefix);
-        self.entries.push(Entry { prefix, role, first: None, tag: 0 });
+        let word = |byte: fn(u8) -> u8| {
+            text.bytes().rev().fold(0, |word, next| word << 8 | u128::from(byte(next)))
+        };
+        let short =
+            (text.len() <= size_of::<u128>()).then(|| (word(|byte| byte), word(|_| u8::MAX)));
+        self.entries.push(Entry {
+            short,
+            len: text.len(),
+            followers: [Spelling(0); 2],
+            prefix,
+            role,
+            first: None,
+            tag: 0,
+        });
         Ok(Spelling(self.spellings.intern(text)))
     }
 

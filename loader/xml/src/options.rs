@@ -33,6 +33,8 @@ pub struct Options {
     pub skip_bad: bool,
     /// Drops text nodes that are all whitespace, except under `xml:space="preserve"`.
     pub strip_whitespace: bool,
+    /// With more than one, files are read and decompressed ahead of the parser.
+    pub threads: usize,
 }
 
 impl Options {

@@ -33,7 +33,8 @@ impl Parser {
         inputs: &Inputs,
         handler: &mut H,
     ) -> Result<Report, Failure<H::Error>> {
-        self.load(handler, |load| inputs.walk(load))
+        let threads = self.externals.options().threads;
+        self.load(handler, |load| inputs.walk(threads, load))
     }
 
     /// Reads a stream as it would a file called `name`: any encoding, compression or archive.

@@ -35,12 +35,11 @@ impl<H: Handler> Content<'_, H> {
         self.flush_text()?;
         let start = cursor.at;
         cursor.at += 1;
-        let name = cursor.word();
-        if name.is_empty() {
+        let Some(spelling) = self.names.read(cursor)? else {
             let error = cursor.expected("a name after '<'");
             return Err(error.note("write '&lt;' for a less-than sign").into());
-        }
-        let spelling = self.names.spelling(name).map_err(|error| error.at(start + 1))?;
+        };
+        let name = &cursor.text[start + 1..cursor.at];
         if self.open.is_empty() || self.open.len() == limits::DEPTH {
             self.check_level(name, start)?;
         }
@@ -100,9 +99,14 @@ impl<H: Handler> Content<'_, H> {
         self.tag.values.clear();
         let empty = loop {
             let spaced = cursor.skip_space();
+            let at = cursor.at;
             match cursor.peek() {
-                Some(byte) if spaced && may_be_in_name(byte) => {
-                    self.attribute(cursor, declared, dtd)?
+                Some(byte)
+                    if spaced
+                        && may_be_in_name(byte)
+                        && let Some(spelling) = self.names.read(cursor)? =>
+                {
+                    self.attribute(cursor, at, spelling, declared, dtd)?
                 }
                 _ if cursor.eat(">") => break false,
                 _ if cursor.eat("/>") => break true,
@@ -117,16 +121,17 @@ impl<H: Handler> Content<'_, H> {
         Ok(empty)
     }
 
+    /// Reads the rest of the attribute whose name began at `start`.
     #[inline]
     fn attribute(
         &mut self,
         cursor: &mut Cursor<'_>,
+        start: usize,
+        spelling: Spelling,
         declared: Option<&AttributeList>,
         dtd: &Dtd,
     ) -> Result<()> {
-        let start = cursor.at;
-        let name = cursor.word();
-        let spelling = self.names.spelling(name).map_err(|error| error.at(start))?;
+        let name = &cursor.text[start..cursor.at];
         let is_repeated = !self.names.claim_attribute(spelling);
         if is_repeated {
             let refusal = Error::malformed(start, format!("the attribute '{name}' is given twice"));
@@ -243,9 +248,7 @@ impl<H: Handler> Content<'_, H> {
         let Some(element) = self.open[self.floor..].last() else {
             return Err(self.mismatch(cursor, start).into());
         };
-        if !cursor.eat(self.names.text(element.spelling))
-            || cursor.peek().is_some_and(may_be_in_name)
-        {
+        if !self.names.read_end(element.spelling, cursor) {
             return Err(self.mismatch(cursor, start).into());
         }
         if !cursor.eat(">") {

@@ -1,5 +1,6 @@
 //! Finds the XML in files, folders, archives and standard input.
 
+mod ahead;
 mod archives;
 mod formats;
 mod selection;
@@ -7,11 +8,14 @@ mod unpack;
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
 
 use foldhash::HashMap;
 
+use self::ahead::{Contents, FILES_AT_ONCE, SMALL_FILE_BYTES, in_order, read_small};
 pub(crate) use self::selection::is_dtd_file;
 use self::selection::{Selection, is_archive_name, is_clutter, is_hidden};
 use self::unpack::{Entry, Omission, Unpacker};
@@ -99,6 +103,8 @@ pub(crate) trait Visitor {
 /// A file that one of the user's paths leads to.
 struct Listed {
     path: PathBuf,
+    /// Its path below the folder that the user gave; `None` if the user gave the file itself.
+    below: Option<String>,
     size: u64,
     omitted: Option<Omission>,
 }
@@ -137,33 +143,53 @@ impl Inputs {
         Arc::clone(&self.progress)
     }
 
-    pub(crate) fn walk<V: Visitor>(&self, visitor: &mut V) -> Result<(), V::Error> {
+    pub(crate) fn walk<V: Visitor>(&self, threads: usize, visitor: &mut V) -> Result<(), V::Error> {
         let selection = Selection::from_globs(&self.include)?;
         if self.paths.len() > 1 || self.paths.iter().any(|path| path.is_dir()) {
             visitor.expect_several();
         }
         // Listing everything first finds a mistyped path before any work is done.
-        let listings = self.paths.iter().map(|path| list(path, &selection, visitor));
+        let listings = self.paths.iter().map(|path| list(path, &selection, threads, visitor));
         let listings = listings.collect::<Result<Vec<_>, _>>()?;
         let total = listings.iter().flatten().map(|file| file.size).sum();
         self.progress.total.store(total, Ordering::Relaxed);
+        let all: Vec<_> = listings.iter().flatten().collect();
+        thread::scope(|scope| {
+            let read = in_order(scope, threads, all.chunks(FILES_AT_ONCE), read_small);
+            self.walk_listed(&listings, read.flatten(), &selection, threads, visitor)
+        })
+    }
+
+    /// `contents` has those of the listed files that have been read.
+    fn walk_listed<V: Visitor>(
+        &self,
+        listings: &[Vec<Listed>],
+        mut contents: impl Iterator<Item = Option<Contents>>,
+        selection: &Selection,
+        threads: usize,
+        visitor: &mut V,
+    ) -> Result<(), V::Error> {
         let mut done = 0;
         for (given, files) in self.paths.iter().zip(listings) {
-            let mut unpacker = Unpacker::new(&selection, visitor);
+            let mut unpacker = Unpacker::new(selection, visitor);
             if given == Path::new("-") {
                 let mut input = Counted { inner: io::stdin().lock(), progress: &self.progress };
                 unpacker.stream(&stream_entry(STANDARD_INPUT), &mut input)?;
             } else {
                 let absolute = absolute(given).map_err(|error| unreadable(given, error))?;
                 let prefix = self.prefix(given)?.into();
-                for file in files {
-                    let entry = Entry {
-                        prefix: std::rc::Rc::clone(&prefix),
-                        ..file_entry(given, &absolute, &file.path)
-                    };
-                    match file.omitted {
-                        Some(why) => unpacker.omit(why, &entry.display),
-                        None => unpacker.file(&entry, &file.path, &self.progress)?,
+                for (file, contents) in files.iter().zip(&mut contents) {
+                    let entry = file_entry(given, &absolute, file, &prefix);
+                    // Only a regular file has a size, and reading one never waits.
+                    let beside = threads > 1 && file.size > SMALL_FILE_BYTES;
+                    match (file.omitted, contents) {
+                        (Some(why), _) => unpacker.omit(why, &entry.display),
+                        (None, Some(contents)) => {
+                            unpacker.opened(&entry, io::Cursor::new(contents), false)?
+                        }
+                        (None, None) => {
+                            unpacker.file(&entry, &file.path, &self.progress, beside)?
+                        }
                     }
                     done += file.size;
                     self.progress.read.store(done, Ordering::Relaxed);
@@ -189,6 +215,7 @@ pub(crate) fn walk_stream<V: Visitor>(
 fn list<V: Visitor>(
     given: &Path,
     selection: &Selection,
+    threads: usize,
     visitor: &mut V,
 ) -> Result<Vec<Listed>, V::Error> {
     if given == Path::new("-") {
@@ -196,13 +223,19 @@ fn list<V: Visitor>(
     }
     let metadata = given.metadata().map_err(|error| unreadable(given, error))?;
     if !metadata.is_dir() {
-        return Ok(vec![Listed { path: given.to_owned(), size: metadata.len(), omitted: None }]);
+        return Ok(vec![Listed {
+            path: given.to_owned(),
+            below: None,
+            size: metadata.len(),
+            omitted: None,
+        }]);
     }
     let enters_hidden = matches!(selection, Selection::Matching(_));
     let mut walk = walkdir::WalkDir::new(given)
         .min_depth(1)
         .follow_links(true)
-        .sort_by_file_name()
+        // Their paths differ in nothing else, and are quicker to compare.
+        .sort_by(|a, b| a.path().as_os_str().cmp(b.path().as_os_str()))
         .into_iter();
     let mut files = Vec::new();
     while let Some(entry) = walk.next() {
@@ -222,12 +255,12 @@ fn list<V: Visitor>(
                 } else {
                     (!kind.is_file()).then_some(Omission::NotXml)
                 };
-                let size = entry
-                    .metadata()
-                    .ok()
-                    .filter(|_| omitted.is_none())
-                    .map_or(0, |metadata| metadata.len());
-                files.push(Listed { path: entry.into_path(), size, omitted });
+                files.push(Listed {
+                    path: entry.into_path(),
+                    below: Some(below),
+                    size: 0,
+                    omitted,
+                });
             }
             // The files behind a link to an enclosing folder are listed anyway.
             Err(error) if error.loop_ancestor().is_some() => {}
@@ -241,6 +274,18 @@ fn list<V: Visitor>(
             }
         }
     }
+    let size = |file: &Listed| {
+        file.path
+            .metadata()
+            .ok()
+            .filter(|_| file.omitted.is_none())
+            .map_or(0, |metadata| metadata.len())
+    };
+    let sizes: Vec<u64> = thread::scope(|scope| {
+        let sizes = |files: &[Listed]| files.iter().map(size).collect::<Vec<_>>();
+        in_order(scope, threads, files.chunks(16 * FILES_AT_ONCE), sizes).flatten().collect()
+    });
+    files.iter_mut().zip(sizes).for_each(|(file, size)| file.size = size);
     Ok(files)
 }
 
@@ -255,7 +300,7 @@ pub(crate) fn shown(path: &Path) -> String {
 /// With `/` between its parts on every system.
 fn path_below(folder: &Path, path: &Path) -> String {
     let below = shown(path.strip_prefix(folder).unwrap_or(path));
-    below.replace(std::path::MAIN_SEPARATOR, "/")
+    if cfg!(unix) { below } else { below.replace(std::path::MAIN_SEPARATOR, "/") }
 }
 
 /// A path with no `..` in it, against which system identifiers can be resolved as text. A file
@@ -268,18 +313,22 @@ fn absolute(path: &Path) -> io::Result<PathBuf> {
     }
 }
 
-fn file_entry(given: &Path, absolute: &Path, path: &Path) -> Entry {
-    let named = path == given;
-    let (root, below) = if named {
-        let name = absolute.file_name().unwrap_or_default();
-        (absolute.with_file_name(""), Path::new(name))
-    } else {
-        (absolute.to_owned(), path.strip_prefix(given).unwrap_or(path))
+fn file_entry(given: &Path, absolute: &Path, listed: &Listed, prefix: &Rc<str>) -> Entry {
+    let (root, file, path) = match &listed.below {
+        Some(below) => (
+            absolute.to_owned(),
+            absolute.join(listed.path.strip_prefix(given).unwrap_or(&listed.path)),
+            below.clone(),
+        ),
+        None => (
+            absolute.with_file_name(""),
+            absolute.to_owned(),
+            shown(Path::new(absolute.file_name().unwrap_or_default())),
+        ),
     };
-    let (file, below) = (root.join(below), path_below(Path::new(""), below));
     let location = Location { folder: file.with_file_name(""), root: Some(root), archive: None };
-    let display = shown(path);
-    Entry { display, path: below, named, prefix: "".into(), location, file: Some(file), layers: 0 }
+    let (display, named) = (shown(&listed.path), listed.below.is_none());
+    Entry { display, path, named, prefix: Rc::clone(prefix), location, file: Some(file), layers: 0 }
 }
 
 fn stream_entry(name: &str) -> Entry {
@@ -334,7 +383,7 @@ pub(crate) fn files_in_archive(archive: &Path, member: Option<&Path>) -> HashMap
         let selection =
             pattern.map_or(Selection::DtdFiles, |pattern| Selection::Matching(vec![pattern]));
         let mut unpacker = Unpacker::new(&selection, &mut collector);
-        unpacker.file(&entry, archive, &Progress::default()).ok();
+        unpacker.file(&entry, archive, &Progress::default(), false).ok();
     }
     collector.files
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 
+use super::ahead::Piped;
 use super::formats::{Format, decompress};
 use super::selection::{
     Selection, is_archive_name, is_clutter, is_hidden, without_compression_suffix,
@@ -134,19 +135,42 @@ impl<'a, V: Visitor> Unpacker<'a, V> {
         entry: &Entry,
         path: &std::path::Path,
         progress: &Progress,
+        beside: bool,
     ) -> Result<(), V::Error> {
-        let mut file = match File::open(path) {
-            Ok(file) => Counted { inner: file, progress },
-            Err(error) => return self.failed(entry, error),
-        };
-        match read_head(&mut file) {
-            // A pipe cannot seek.
-            Ok(head) if self.needs_seeking(entry, &head) && file.rewind().is_ok() => {
-                self.seekable(entry, &head, file)
-            }
-            Ok(head) => self.contents(entry, &head, &mut file),
+        match File::open(path) {
+            Ok(file) => self.opened(entry, Counted { inner: file, progress }, beside),
             Err(error) => self.failed(entry, error),
         }
+    }
+
+    /// With `beside`, another thread decompresses the file.
+    pub fn opened(
+        &mut self,
+        entry: &Entry,
+        mut file: impl Read + Seek + Send,
+        beside: bool,
+    ) -> Result<(), V::Error> {
+        let head = match read_head(&mut file) {
+            Ok(head) => head,
+            Err(error) => return self.failed(entry, error),
+        };
+        // A pipe cannot seek.
+        if self.needs_seeking(entry, &head) && file.rewind().is_ok() {
+            return self.seekable(entry, &head, file);
+        }
+        if beside && let Format::Compressed(how) = Format::of(&head) {
+            let (inner, whole) =
+                (Entry { layers: entry.layers + 1, ..entry.clone() }, head.chain(&mut file));
+            let piped = std::thread::scope(|scope| {
+                Some(
+                    self.checked(&inner, &mut Piped::start(scope, move || decompress(how, whole))?),
+                )
+            });
+            if let Some(outcome) = piped {
+                return outcome;
+            }
+        }
+        self.contents(entry, &head, &mut file)
     }
 
     pub fn stream(&mut self, entry: &Entry, reader: &mut dyn Read) -> Result<(), V::Error> {

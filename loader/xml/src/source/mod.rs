@@ -75,7 +75,7 @@ impl<'r> TextStream<'r> {
     pub fn new(reader: &'r mut dyn Read, tolerance: Tolerance) -> Self {
         Self {
             reader,
-            raw: Vec::with_capacity(CHUNK + HEAD),
+            raw: Vec::with_capacity(HEAD),
             next: 0,
             exhausted: false,
             layout: Layout::BYTES,

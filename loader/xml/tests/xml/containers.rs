@@ -204,3 +204,44 @@ fn whatever_byte_is_damaged_no_altered_document_is_kept() {
         }
     }
 }
+
+#[test]
+fn reading_on_other_threads_changes_nothing() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let long = format!(
+        "<a>{}</a>",
+        (0..30_000).map(|_| format!("<b>{}</b>", random.u32(..))).collect::<String>()
+    );
+    let (packed, small) = (gzip(long.as_bytes()), |n| format!("<a>{n}</a>").into_bytes());
+    let mut flipped = gzip(&tar(&[("a.xml", b"<a/>"), ("b.xml", long.as_bytes())]));
+    *flipped.iter_mut().nth_back(5).unwrap() ^= 1;
+    let mut files: Vec<_> = (0..300).map(|n| (format!("{}/{n}.xml", n % 3), small(n))).collect();
+    files.extend(
+        [
+            ("0/cut.xml.gz", packed[..packed.len() / 2].to_vec()),
+            ("0/early-error.xml.gz", gzip(format!("<a></b>{long}").as_bytes())),
+            ("1/flipped.tar.gz", flipped),
+            ("1/empty.xml", Vec::new()),
+            ("1/long.xml", long.clone().into_bytes()),
+            ("2/long.xml.gz", packed),
+            ("2/small.zip", zip(&[("a.xml", b"<z/>")])),
+            ("2/words.txt", b"words".to_vec()),
+        ]
+        .map(|(name, bytes)| (name.to_owned(), bytes)),
+    );
+    let root = folder(&files.iter().map(|(name, bytes)| (&**name, &**bytes)).collect::<Vec<_>>());
+    for (skip_bad, recover) in [(false, false), (true, false), (true, true)] {
+        let load = |threads| {
+            format!(
+                "{:?}",
+                load_path(
+                    root.path(),
+                    Options { skip_bad, recover, threads, ..Options::default() }
+                )
+            )
+        };
+        let alone = load(1);
+        assert!(alone.contains("<a>299</a>") == skip_bad && alone.contains("cut.xml.gz"));
+        assert!(load(3) == alone);
+    }
+}
