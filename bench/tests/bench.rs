@@ -96,13 +96,8 @@ fn xmark_times_all_twenty_queries() {
 #[test]
 fn every_shape_and_every_hard_path_gets_its_answer() {
     let shapes = rows("shapes --factor 0.0005 --loads 1");
-    assert_eq!(
-        shapes
-            .iter()
-            .filter(|row| row.get(7).is_some_and(|time| time.parse::<f64>().is_ok()))
-            .count(),
-        6
-    );
+    let timed = |row: &&Vec<String>| row.len() == 5 && row[1].parse::<f64>().is_ok();
+    assert_eq!(shapes.iter().filter(timed).count(), 6);
     let paths = rows("polynomial --sizes 20,112");
     assert_eq!(paths.iter().filter(|row| row[2].parse::<f64>().is_ok()).count(), 6);
 }

@@ -23,7 +23,10 @@ pub fn version() -> Option<String> {
 }
 
 pub fn parse(input: &Path) -> Timing {
-    process::time(Command::new("xmllint").arg("--noout").arg(input), Duration::from_secs(3600))
+    process::time(
+        Command::new("xmllint").args(["--huge", "--noout"]).arg(input),
+        Duration::from_secs(3600),
+    )
 }
 
 /// The time of one whole process, and its answer.
