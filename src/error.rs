@@ -122,7 +122,7 @@ impl Error {
         match cause.kind() {
             Stage::Io(io) => error(ErrorKind::Io).caused_by(io),
             Stage::Corrupt(_) => error(ErrorKind::Damaged),
-            Stage::NewerFormat { .. } => error(ErrorKind::NewerFormat),
+            Stage::NewerFormat { .. } | Stage::NewerSection(_) => error(ErrorKind::NewerFormat),
             Stage::Locked => error(ErrorKind::Locked),
             Stage::NotADatabase(_) => error(ErrorKind::NotADatabase),
             Stage::Other(_) => error(ErrorKind::Input),

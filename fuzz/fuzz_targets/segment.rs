@@ -1,6 +1,7 @@
 //! Opens and reads a segment that has been altered under right checksums. Nothing may panic or hang.
 //!
-//! The input is a list of edits to the body of a sample: two bytes of offset and a new byte each.
+//! The input is a list of edits to the body of a sample: two bytes of offset and a new byte each. The
+//! bytes left over choose the sample: one of each format, and one with a page of very many paths.
 
 #![no_main]
 
@@ -18,8 +19,9 @@ use twigdb_storage::file::{body_of, seal};
 use twigdb_storage::vfs::OsVfs;
 use twigdb_xml::{Options, Parser};
 
-/// Has every kind of node, long sizes, far parents, uncovered values and trees of several blocks.
-static SAMPLE: LazyLock<(TempDir, Vec<u8>)> = LazyLock::new(|| {
+/// The first has every kind of node, list and value page, long sizes, far parents, uncovered values
+/// and trees of several blocks.
+static SAMPLES: LazyLock<(TempDir, [Vec<u8>; 3])> = LazyLock::new(|| {
     let rows = (0..140).map(|row| match row % 20 {
         3 => "<r n=''>y<b>e</b>s</r>\n".to_owned(),
         7 => "<r>yes</r>".to_owned(),
@@ -27,22 +29,34 @@ static SAMPLE: LazyLock<(TempDir, Vec<u8>)> = LazyLock::new(|| {
     });
     let table = format!("<t>{}</t>", rows.collect::<String>());
     let mixed = "<!--c--><p:a xmlns:p='urn:p' xml:id='é'><?i d?><p:a>7</p:a></p:a>";
+    let indented = format!("<u>{}</u>", "\n<v w='2026-01-02'>yes</v>".repeat(140));
+    let tree = (0..8).fold("7".to_owned(), |below, _| format!("<a>{below}</a>\n<b>{below}</b>\n"));
     let directory = tempfile::tempdir().unwrap();
-    let path = directory.path().join("sample");
-    let mut builder = SegmentBuilder::new(&OsVfs, &path, BuildOptions::default()).unwrap();
-    let mut parser = Parser::new(Options::default());
-    parser.parse_str("table", &table, &mut builder).unwrap();
-    parser.parse_str("mixed", mixed, &mut builder).unwrap();
-    builder.finish().unwrap();
-    let body = body_of(&fs::read(path).unwrap()).unwrap().to_vec();
-    (directory, body)
+    let build = |name: &str, documents: &[&str]| {
+        let path = directory.path().join(name);
+        let mut builder = SegmentBuilder::new(&OsVfs, &path, BuildOptions::default()).unwrap();
+        let mut parser = Parser::new(Options::default());
+        for (number, xml) in documents.iter().enumerate() {
+            parser.parse_str(&number.to_string(), xml, &mut builder).unwrap();
+        }
+        builder.finish().unwrap();
+        fs::read(path).unwrap()
+    };
+    let format_1 = include_bytes!("../../tests/databases/format-1/00000001.segment").to_vec();
+    let files = [
+        build("plain", &[&table, mixed, &indented]),
+        build("paths", &[&format!("<t>{tree}</t>")]),
+        format_1,
+    ];
+    (directory, files.map(|file| body_of(&file).unwrap().to_vec()))
 });
 
 libfuzzer_sys::fuzz_target!(|edits: &[u8]| {
-    let (directory, sample) = &*SAMPLE;
-    let mut body = sample.clone();
+    let (directory, samples) = &*SAMPLES;
+    let mut body = samples[edits.len() % 3].clone();
     for &[low, high, byte] in edits.as_chunks().0 {
-        body[usize::from(u16::from_le_bytes([low, high])) % sample.len()] = byte;
+        let at = usize::from(u16::from_le_bytes([low, high])) % body.len();
+        body[at] = byte;
     }
     let path = directory.path().join("edited");
     fs::write(&path, seal(&body)).unwrap();

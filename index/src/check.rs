@@ -10,10 +10,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::directory::Tree;
 use crate::path_record::PathRecord;
-use crate::values::{
-    SCANNED_NODES, UNCOVERED_KEY, for_each_entry, number_key, parse_number, shorten_key, string_key,
-};
-use crate::{Occurs, Segment};
+use crate::values::{SCANNED_NODES, UNCOVERED_KEY, for_each_entry, keys_of, shorten_key};
+use crate::{ListCursor, Occurs, Segment};
 
 /// Stands for a set of (key, node), whatever their order.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -60,16 +58,19 @@ impl Found {
         }
     }
 
-    fn add_value(&mut self, pre: Pre, value: Keys, count: u64) {
+    fn add_value(&mut self, pre: Pre, value: Keys, count: u64, format: u32) {
+        let listed = if format == 1 { pre } else { Pre(self.nodes.count - 1) };
         match value {
             Keys::Empty => self.empty += 1,
             Keys::Uncovered if self.covered == 0 => self.unlisted_before = pre.0 + 1,
-            Keys::Uncovered => self.strings.add(UNCOVERED_KEY, pre),
-            Keys::Covered(string, number) => {
+            Keys::Uncovered => self.strings.add(UNCOVERED_KEY, listed),
+            Keys::Covered((string, number)) => {
                 self.covered += 1;
-                self.strings.add(shorten_key(string, count), pre);
+                if let Some(key) = string {
+                    self.strings.add(shorten_key(key, count), listed);
+                }
                 if let Some(key) = number {
-                    self.numbers.add(key, pre);
+                    self.numbers.add(key, listed);
                     let [least, most] = self.number_keys.unwrap_or([key; 2]);
                     self.number_keys = Some([least.min(key), most.max(key)]);
                 }
@@ -81,15 +82,15 @@ impl Found {
 #[derive(Clone, Copy)]
 enum Keys {
     Empty,
-    Covered(u64, Option<u64>),
+    Covered((Option<u64>, Option<u64>)),
     Uncovered,
 }
 
 impl Keys {
-    fn of(value: &str) -> Self {
+    fn of(value: &str, format: u32) -> Self {
         match value {
             "" => Self::Empty,
-            _ => Self::Covered(string_key(value), parse_number(value).map(number_key)),
+            _ => Self::Covered(keys_of(value, format)),
         }
     }
 }
@@ -118,12 +119,12 @@ impl Segment {
         for path in self.summary().paths() {
             let record = self.path_record(path)?;
             // Only a tag's first path has its list.
-            let tagged = tags.remove(&tag_of(path)).unwrap_or_default();
+            let ((kind, name), tagged) = (tag_of(path), tags.remove(&tag_of(path)));
             let part = if !self.summary_agrees(path, &found) {
                 "path summary"
-            } else if self.list_digest(record.list)? != Some(found[path.index()].nodes) {
+            } else if list_digest(self.path_list(path)?)? != Some(found[path.index()].nodes) {
                 "path list"
-            } else if self.list_digest(record.tag_list)? != Some(tagged) {
+            } else if tagged.is_some() && list_digest(self.tag_list(kind, name)?)? != tagged {
                 "tag list"
             } else if !self.values_agree(&record, &found[path.index()])? {
                 "value index"
@@ -173,7 +174,7 @@ impl Segment {
                         && last.0 < self.node_count()
                 }
                 Some(parent) => {
-                    parent.adopt(kind, node.value)
+                    parent.adopt(kind, node.value, self.format())
                         && lineage == (Some(parent.pre), parent.children)
                         && summary.parent(path) == Some(parent.path)
                         && last <= parent.last
@@ -190,7 +191,12 @@ impl Segment {
             }
             here.run.get_or_insert((parent, 0)).1 += 1;
             if kind == NodeKind::Attribute {
-                here.add_value(pre, Keys::of(node.value), summary.count(path));
+                here.add_value(
+                    pre,
+                    Keys::of(node.value, self.format()),
+                    summary.count(path),
+                    self.format(),
+                );
             } else if is_branch {
                 let value = if kind == NodeKind::Element { Keys::Empty } else { Keys::Uncovered };
                 open.push(Open { pre, last, path, children: 0, stage: 0, value });
@@ -200,6 +206,7 @@ impl Segment {
                     ended.pre,
                     ended.value,
                     summary.count(ended.path),
+                    self.format(),
                 );
             }
         }
@@ -214,16 +221,6 @@ impl Segment {
             occurs.least = 0;
         }
         summary.count(path) == here.nodes.count && summary.occurs(path) == occurs
-    }
-
-    /// `None` if a search would go astray. The cursor itself insists on ascending order.
-    fn list_digest(&self, list: Tree) -> Result<Option<Digest>> {
-        let (mut cursor, mut digest) = (self.cursor(list)?, Digest::default());
-        while !cursor.block().is_empty() {
-            cursor.block().iter().for_each(|&pre| digest.add(0, pre));
-            cursor.next_block()?;
-        }
-        Ok(list.is_searchable(&self.file)?.then_some(digest))
     }
 
     fn values_agree(&self, record: &PathRecord, found: &Found) -> Result<bool> {
@@ -248,9 +245,19 @@ impl Segment {
     }
 }
 
+/// `None` if a search would go astray. The cursor itself insists on ascending order.
+fn list_digest(mut cursor: ListCursor) -> Result<Option<Digest>> {
+    let mut digest = Digest::default();
+    while !cursor.block().is_empty() {
+        cursor.block().iter().for_each(|&pre| digest.add(0, pre));
+        cursor.next_block()?;
+    }
+    Ok(cursor.is_searchable()?.then_some(digest))
+}
+
 impl Open {
     /// Counts a node directly below this one, and says whether it may come here.
-    fn adopt(&mut self, kind: NodeKind, value: &str) -> bool {
+    fn adopt(&mut self, kind: NodeKind, value: &str, format: u32) -> bool {
         let stage = match kind {
             NodeKind::Namespace => 0,
             NodeKind::Attribute => 1,
@@ -258,7 +265,7 @@ impl Open {
         };
         if stage == 2 {
             let is_first_text = kind == NodeKind::Text && matches!(self.value, Keys::Empty);
-            self.value = if is_first_text { Keys::of(value) } else { Keys::Uncovered };
+            self.value = if is_first_text { Keys::of(value, format) } else { Keys::Uncovered };
         }
         self.children += 1;
         std::mem::replace(&mut self.stage, stage) <= stage

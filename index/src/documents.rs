@@ -10,11 +10,11 @@ use crate::Segment;
 #[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct DocumentSections {
-    entries: Section,
+    pub(crate) entries: Section,
     /// The names, end to end.
-    text: Section,
+    pub(crate) text: Section,
     /// Every document's number, ordered by name and then by number.
-    order: Section,
+    pub(crate) order: Section,
 }
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]

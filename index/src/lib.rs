@@ -38,14 +38,13 @@ pub use values::{PathStatistics, parse_number};
 /// The writing side of each structure, for the loader.
 pub mod build {
     pub use crate::catalog::Catalog;
-    pub use crate::directory::Tree;
+    pub use crate::directory::{Tree, TreeWriter};
     pub use crate::documents::DocumentsWriter;
-    pub use crate::lists::ListWriter;
+    pub use crate::lists::{ListWriter, Walked};
     pub use crate::names::NamesWriter;
-    pub use crate::path_record::{PathRecord, PathRecordsWriter};
+    pub use crate::path_record::{PathRecord, PathRecordSections};
     pub use crate::summary::{PathStep, SummaryWriter};
     pub use crate::values::{
-        SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, key_number, number_key, shorten_key,
-        string_key,
+        SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, key_number, keys_of, number_key, shorten_key,
     };
 }

@@ -18,11 +18,11 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 #[repr(C)]
 pub struct NameSections {
     /// The URIs, the qualified names and the bound prefixes, end to end.
-    text: Section,
+    pub(crate) text: Section,
     /// Varints that cut up `text`.
-    shape: Section,
+    pub(crate) shape: Section,
     /// Every name, ordered by local name, URI and prefix.
-    order: Section,
+    pub(crate) order: Section,
 }
 
 /// An absent namespace or prefix is the empty string.
@@ -194,6 +194,10 @@ impl NamesWriter {
             names.push((key.0, qualified.into()));
         }
         id
+    }
+
+    pub fn count(&self) -> usize {
+        self.names.len()
     }
 
     /// Whether `intern` would give `id`.

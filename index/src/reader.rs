@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Deref, Range};
 use std::sync::Arc;
 
-use twigdb_storage::nodes::{Content, NodePage};
+use twigdb_storage::nodes::{Content, NodePage, Stretch};
 use twigdb_storage::values::{Pins, ValueSlot};
 use twigdb_storage::{Error, NodeKind, PathId, Pre, Result, touch_page};
 
@@ -65,8 +65,8 @@ impl<S: Deref<Target = Segment>> Reader<S> {
 
     #[inline(always)]
     pub fn path_and_size(&mut self, pre: Pre) -> Result<(PathId, u64)> {
-        self.reach(pre)?;
-        Ok((self.page.path(&self.segment.file, pre)?, self.page.size(&self.segment.file, pre)?))
+        let (path, content) = self.content(pre)?;
+        Ok((path, content.size()))
     }
 
     #[inline(always)]
@@ -101,6 +101,11 @@ impl<S: Deref<Target = Segment>> Reader<S> {
     #[inline(always)]
     pub fn node(&mut self, pre: Pre) -> Result<NodeView<'_>> {
         let (path, content) = self.content(pre)?;
+        self.view(pre, path, content)
+    }
+
+    #[inline(always)]
+    fn view(&mut self, pre: Pre, path: PathId, content: Content) -> Result<NodeView<'_>> {
         let (size, value) = match content {
             Content::Branch(size) => (size, ""),
             Content::Leaf(slot) => (0, self.value_at(slot)?),
@@ -115,7 +120,35 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         range: Range<Pre>,
         mut visit: impl FnMut(NodeView<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        (range.start.0..range.end.0).try_for_each(|pre| visit(self.node(Pre(pre))?))
+        self.scan(
+            range,
+            #[inline(always)]
+            |reader, pre, path, content| {
+                visit(reader.view(pre, path, content)?).map(ControlFlow::Continue)
+            },
+        )
+        .map(|_| ())
+    }
+
+    #[inline(always)]
+    fn scan<E: From<Error>>(
+        &mut self,
+        mut range: Range<Pre>,
+        mut visit: impl FnMut(&mut Self, Pre, PathId, Content) -> Result<ControlFlow<()>, E>,
+    ) -> Result<ControlFlow<()>, E> {
+        let mut stretch = Stretch::default();
+        while range.start < range.end {
+            self.reach(range.start)?;
+            let len = self.page.decode(&self.segment.file, range.start, range.end, &mut stretch)?;
+            for index in 0..len {
+                let (path, content) = stretch.get(index);
+                if visit(self, range.start + index as u64, path, content)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            range.start = range.start + len as u64;
+        }
+        Ok(ControlFlow::Continue(()))
     }
 
     /// The string value of any node. It is copied only if it is in several text nodes.
@@ -189,15 +222,15 @@ impl<S: Deref<Target = Segment>> Reader<S> {
             Content::Leaf(slot) => return Ok(take(self.value_at(slot)?)),
             Content::Branch(size) => size,
         };
-        for inner in 1..size + 1 {
-            if let (path, Content::Leaf(slot)) = self.content(pre + inner)?
-                && self.is_text(path)
-                && take(self.value_at(slot)?).is_break()
-            {
-                return Ok(ControlFlow::Break(()));
-            }
+        let mut visit = |reader: &mut Self, _, path, content| match content {
+            Content::Leaf(slot) if reader.is_text(path) => Ok(take(reader.value_at(slot)?)),
+            _ => Ok(ControlFlow::Continue(())),
+        };
+        if size == 1 {
+            let (path, content) = self.content(pre + 1)?;
+            return visit(self, pre + 1, path, content);
         }
-        Ok(ControlFlow::Continue(()))
+        self.scan(pre + 1..pre + size + 1, visit)
     }
 }
 

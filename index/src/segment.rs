@@ -11,6 +11,8 @@ use twigdb_storage::{BufferPool, Error, NameId, NodeKind, PathId, Pre, Result};
 
 use crate::catalog::Catalog;
 use crate::directory::Tree;
+use crate::lists::Walk;
+use crate::path_record::PathRecord;
 use crate::{ListCursor, Names, Reader, Sizes, Summary};
 
 /// Opening reads the names and the path summary. Everything else is verified and read on use, so
@@ -18,9 +20,9 @@ use crate::{ListCursor, Names, Reader, Sizes, Summary};
 pub struct Segment {
     pub(crate) file: Arc<PagedFile>,
     pub(crate) catalog: Catalog,
-    pub(crate) nodes: NodeColumns,
+    pub(crate) nodes: Arc<NodeColumns>,
     pub(crate) values: ValuePages,
-    summary: Summary,
+    summary: Arc<Summary>,
     names: Names,
     has_namespaces: bool,
 }
@@ -29,12 +31,17 @@ impl Segment {
     /// The segment stays readable after its file is unlinked.
     pub fn open(path: &Path, pool: &Arc<BufferPool>) -> Result<Self> {
         let file = Arc::new(PagedFile::open(path)?);
-        let catalog: Catalog =
-            *file.record(file.body_len().saturating_sub(size_of::<Catalog>() as u64))?;
+        let catalog = Catalog::read(&file)?;
         let node_count = catalog.node_count.get();
         let names = Names::open(&file, catalog.names)?;
-        let summary = Summary::open(&file, catalog.summary, names.len(), node_count)?;
-        let nodes = NodeColumns::open(&file, catalog.node_pages, node_count, summary.len() as u32)?;
+        let summary = Arc::new(Summary::open(&file, catalog.summary, names.len(), node_count)?);
+        let nodes = Arc::new(NodeColumns::open(
+            &file,
+            catalog.node_pages,
+            catalog.late_sizes,
+            node_count,
+            summary.len() as u32,
+        )?);
         let values = ValuePages::new(catalog.value_pages, pool);
         let has_namespaces = summary.paths().any(|path| summary.kind(path) == NodeKind::Namespace);
         let segment = Self { file, catalog, nodes, values, summary, names, has_namespaces };
@@ -51,6 +58,11 @@ impl Segment {
     /// A checksum of the whole file, by which a manifest can tell it from any other.
     pub fn identity(&self) -> u32 {
         self.file.identity()
+    }
+
+    #[inline]
+    pub fn format(&self) -> u32 {
+        self.file.version()
     }
 
     pub fn sizes(&self) -> Sizes {
@@ -165,7 +177,42 @@ impl Segment {
 
     /// The nodes on `path`.
     pub fn path_list(&self, path: PathId) -> Result<ListCursor> {
-        self.cursor(self.path_record(path)?.list)
+        self.list_of(path, self.path_record(path)?)
+    }
+
+    pub(crate) fn list_of(&self, path: PathId, record: PathRecord) -> Result<ListCursor> {
+        let walk = match self
+            .summary
+            .parent(path)
+            .filter(|_| record.lender == 0 && record.list.is_walked())
+        {
+            Some(parent) => {
+                self.walk(Some((path, self.stored_list(parent, self.path_record(parent)?, None)?)))
+            }
+            None => None,
+        };
+        self.stored_list(path, record, walk)
+    }
+
+    fn walk(&self, path: Option<(PathId, ListCursor)>) -> Option<Box<Walk>> {
+        Some(Box::new(Walk {
+            nodes: Arc::clone(&self.nodes),
+            summary: Arc::clone(&self.summary),
+            path,
+        }))
+    }
+
+    fn stored_list(
+        &self,
+        path: PathId,
+        record: PathRecord,
+        walk: Option<Box<Walk>>,
+    ) -> Result<ListCursor> {
+        let list = match record.lender {
+            0 => record.list,
+            back => self.path_record(PathId(path.0 - back as u32))?.list,
+        };
+        self.cursor(list, record.shift, walk)
     }
 
     /// The nodes of one kind and name, on whatever path. Documents, text and comments have `None`
@@ -177,13 +224,20 @@ impl Segment {
             None => return Err(Error::other(self.file.path(), "a tag list needs a name")),
         };
         match paths.iter().find(|&&path| self.summary.kind(path) == kind) {
-            Some(&first) => self.cursor(self.path_record(first)?.tag_list),
-            None => self.cursor(Tree::default()),
+            Some(&first) => match self.path_record(first)?.tag_list {
+                Tree { len: 0, .. } => self.path_list(first),
+                list => self.cursor(
+                    list,
+                    0,
+                    if kind == NodeKind::Text { self.walk(None) } else { None },
+                ),
+            },
+            None => self.cursor(Tree::default(), 0, None),
         }
     }
 
-    pub(crate) fn cursor(&self, list: Tree) -> Result<ListCursor> {
-        ListCursor::new(Arc::clone(&self.file), list, self.node_count())
+    fn cursor(&self, list: Tree, shift: u64, walk: Option<Box<Walk>>) -> Result<ListCursor> {
+        ListCursor::new(Arc::clone(&self.file), list, shift, walk, self.node_count())
     }
 }
 

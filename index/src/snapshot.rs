@@ -5,7 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use twigdb_storage::commit::Committer;
 use twigdb_storage::manifest::{Manifest, RoaringBitmap, SegmentEntry};
+use twigdb_storage::vfs::Vfs;
 use twigdb_storage::{BufferPool, Error, ErrorKind, NameId, NodeKind, Pre, Result};
 
 use crate::{ListCursor, Segment};
@@ -158,6 +160,16 @@ impl Snapshot {
             live.dead -= documents;
         }
         Self { manifest, segments, stamps: pick(&self.stamps, parts) }
+    }
+
+    /// Makes a new or empty directory a database in this state.
+    pub fn copy_to(&self, directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<()> {
+        Committer::create_copy(
+            directory,
+            vfs,
+            &self.manifest,
+            self.segments.iter().map(|live| &*live.segment.file),
+        )
     }
 
     /// Its entries are in step with [`Snapshot::segments`].

@@ -1,9 +1,11 @@
 //! The path summary: a node for each distinct root-to-node path, with exact counts.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use twigdb_storage::bits::{read_varint, write_varint};
-use twigdb_storage::file::{PagedFile, PagedWriter, Section};
+use twigdb_storage::codec::Codec;
+use twigdb_storage::file::{PagedFile, Section};
 use twigdb_storage::{AttributeType, NameId, NodeKind, PathId, Result};
 
 use crate::{Constraints, Occurs};
@@ -74,7 +76,19 @@ impl Summary {
         name_count: usize,
         node_count: u64,
     ) -> Result<Self> {
-        Self::parse(file.section(section)?, name_count, node_count)
+        let stored: &[u8] = file.section(section)?;
+        let expand = |mut stored: &[u8]| {
+            let (codec, len) =
+                (Codec::from_byte(*stored.split_off_first()?)?, read_varint(&mut stored)?);
+            codec.expand(&mut stored, len).ok()
+        };
+        let bytes = if file.version() == 1 {
+            Some(Cow::from(stored))
+        } else {
+            expand(stored).map(Cow::from)
+        };
+        bytes
+            .and_then(|bytes| Self::parse(&bytes, name_count, node_count))
             .ok_or_else(|| file.corrupt("its path summary is malformed"))
     }
 
@@ -226,7 +240,11 @@ impl SummaryWriter {
         self.len += 1;
     }
 
-    pub fn write(self, out: &mut PagedWriter) -> Result<Section> {
-        out.append_section(&self.bytes)
+    /// The section.
+    pub fn compress(self, codec: Codec) -> Vec<u8> {
+        let mut stored = vec![codec as u8];
+        write_varint(self.bytes.len() as u64, &mut stored);
+        codec.compress(&self.bytes, &mut stored);
+        stored
     }
 }

@@ -1,9 +1,11 @@
-//! A database's size and health.
+//! A database's size and health, and copies of it.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use twigdb_index::{Sizes, Snapshot};
 use twigdb_storage::BufferPool;
+use twigdb_storage::vfs::{OsVfs, Vfs};
 
 use crate::{Database, Error, Result};
 
@@ -11,7 +13,7 @@ use crate::{Database, Error, Result};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Info {
-    /// The version of the format on disk.
+    /// The format of the last commit. Older segments keep theirs until they are merged.
     pub format_version: u32,
     /// The documents that queries see.
     pub documents: u64,
@@ -42,7 +44,7 @@ impl Info {
             ("metadata", sum(|sizes| sizes.metadata) + manifest),
         ];
         Self {
-            format_version: twigdb_storage::file::FORMAT_VERSION,
+            format_version: snapshot.manifest().format,
             documents: snapshot.document_count(),
             nodes: snapshot.node_counts().sum(),
             segments: segments.len() as u64,
@@ -67,6 +69,14 @@ impl Database {
         for live in snapshot.segments() {
             live.segment.check().map_err(Error::from_storage)?;
         }
+        Ok(Info::of(&snapshot))
+    }
+
+    /// Copies the latest commit into a new or empty directory, which becomes a database. Writers
+    /// may go on meanwhile. Every page's checksum is verified. Returns what it copied.
+    pub fn backup(&self, directory: impl AsRef<Path>) -> Result<Info> {
+        let (snapshot, vfs): (_, Arc<dyn Vfs>) = (self.snapshot()?, Arc::new(OsVfs));
+        snapshot.copy_to(directory.as_ref(), &vfs).map_err(Error::from_storage)?;
         Ok(Info::of(&snapshot))
     }
 }

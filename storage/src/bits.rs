@@ -64,6 +64,23 @@ pub fn unpack(bytes: &[u8], width: u32, count: usize) -> impl Iterator<Item = u6
     (0..count).map(move |index| word_at(bytes, index * width as usize) & mask)
 }
 
+/// The whole bytes that hold every value up to `largest`.
+#[inline]
+pub fn bytes_for(largest: u64) -> u8 {
+    (u64::BITS - largest.leading_zeros()).div_ceil(8) as u8
+}
+
+#[inline]
+pub fn write_bytes(value: u64, len: u8, out: &mut Vec<u8>) {
+    out.extend_from_slice(&value.to_le_bytes()[..len.into()]);
+}
+
+/// The integer of `len` bytes at `at`. `bytes` includes the [`PADDING`].
+#[inline(always)]
+pub fn read_bytes(bytes: &[u8], at: usize, len: u8) -> u64 {
+    u64::from_le_bytes(array_at(bytes, at)) & mask(8 * u32::from(len))
+}
+
 pub const MAX_VARINT_LEN: usize = 10;
 
 #[inline]

@@ -10,6 +10,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::file::{FORMAT_VERSION, PagedFile};
 use crate::lock::{LOCK_FILE, WriterLock};
 use crate::manifest::{MANIFEST_FILE, Manifest, SegmentEntry, SegmentId};
 use crate::vfs::Vfs;
@@ -31,8 +32,50 @@ pub struct Committer {
 impl Committer {
     /// Makes an empty database in a new or empty directory, unless there is a database already.
     pub fn create_if_absent(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<()> {
+        match Self::claim_empty(directory, vfs)? {
+            Some(mut new) => {
+                new.publish(Manifest { format: FORMAT_VERSION, ..Manifest::default() })
+            }
+            None if Manifest::exists_in(directory) => Ok(()),
+            // Succeeds only if another process has just made the database.
+            None => Manifest::read(directory).map(drop),
+        }
+    }
+
+    /// Makes a new or empty directory a copy of the database that has `manifest` and these files.
+    /// The manifest is written last, so a copy that is not whole never opens.
+    pub fn create_copy<'a>(
+        directory: &Path,
+        vfs: &Arc<dyn Vfs>,
+        manifest: &Manifest,
+        files: impl Iterator<Item = &'a PagedFile>,
+    ) -> Result<()> {
+        let mut new = Self::claim_empty(directory, vfs)?
+            .ok_or_else(|| Error::other(directory, "a backup needs a new or empty directory"))?;
+        let copy = |(entry, file): (&SegmentEntry, &PagedFile)| {
+            let path = entry.id.path_in(directory);
+            let failed = |error| Error::io(&path, error);
+            let mut copy = vfs.create(&path).map_err(failed)?;
+            file.check_and_read(&mut |bytes| copy.write_all(bytes).map_err(failed))?;
+            copy.sync().map_err(failed)?;
+            PagedFile::open(&path).map(drop)
+        };
+        let outcome = manifest
+            .segments
+            .iter()
+            .zip(files)
+            .try_for_each(copy)
+            .and_then(|()| new.publish(manifest.clone()));
+        if outcome.is_err() && !Manifest::exists_in(directory) {
+            let _ = new.clear_garbage();
+        }
+        outcome
+    }
+
+    /// Makes the directory if it is absent, and takes its lock. `None` if it is not empty.
+    fn claim_empty(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<Option<Self>> {
         if Manifest::exists_in(directory) {
-            return Ok(());
+            return Ok(None);
         }
         if directory.is_file() {
             return Err(Error::not_a_database(directory, "it is not a directory"));
@@ -43,17 +86,16 @@ impl Committer {
         fs::create_dir_all(directory).map_err(failed)?;
         let names = file_names(directory)?;
         if names.iter().any(|name| name != LOCK_FILE && name != DRAFT_FILE && !is_clutter(name)) {
-            // Succeeds only if another process has just made the database.
-            return Manifest::read(directory).map(drop);
+            return Ok(None);
         }
         let lock = WriterLock::acquire(directory, vfs.is_private())?;
         if Manifest::exists_in(directory) {
-            return Ok(());
+            return Ok(None);
         }
         for parent in absolute.ancestors().skip(1).take(new_levels) {
             vfs.sync_directory(parent).map_err(|error| Error::io(parent, error))?;
         }
-        Self::new(directory, vfs, Manifest::default(), lock)?.publish(Manifest::default())
+        Self::new(directory, vfs, Manifest::default(), lock).map(Some)
     }
 
     /// Takes the writer's lock and clears what an interrupted writer left behind.
@@ -100,8 +142,8 @@ impl Committer {
 
     /// Makes `segments` the database. After an error it is either as before or as asked.
     pub fn commit(&mut self, segments: Vec<SegmentEntry>) -> Result<()> {
-        let generation = self.manifest.generation + 1;
-        self.publish(Manifest { generation, next_segment: self.next_segment, segments })?;
+        let (generation, next_segment) = (self.manifest.generation + 1, self.next_segment);
+        self.publish(Manifest { format: FORMAT_VERSION, generation, next_segment, segments })?;
         // The commit stands whether or not this works, and the next writer tries again.
         let _ = self.clear_garbage();
         Ok(())

@@ -15,6 +15,7 @@ pub enum ErrorKind {
     Io(io::Error),
     Corrupt(String),
     NewerFormat { found: u32 },
+    NewerSection([u8; 4]),
     Locked,
     NotADatabase(&'static str),
     Other(String),
@@ -34,6 +35,11 @@ impl Error {
     #[cold]
     pub fn newer_format(path: impl AsRef<Path>, found: u32) -> Self {
         Self::new(path.as_ref(), ErrorKind::NewerFormat { found })
+    }
+
+    #[cold]
+    pub fn newer_section(path: impl AsRef<Path>, tag: [u8; 4]) -> Self {
+        Self::new(path.as_ref(), ErrorKind::NewerSection(tag))
     }
 
     #[cold]
@@ -75,6 +81,11 @@ impl fmt::Display for Error {
                 "{path} has format version {found}, and this twigdb reads up to version {}: \
                  use a newer twigdb",
                 crate::file::FORMAT_VERSION
+            ),
+            ErrorKind::NewerSection(tag) => write!(
+                f,
+                "{path} needs its section {}, which this twigdb cannot read: use a newer twigdb",
+                tag.escape_ascii()
             ),
             ErrorKind::Locked => {
                 write!(

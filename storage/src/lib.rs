@@ -1,6 +1,7 @@
 //! Internal to twigdb, with no stable API: pages, node columns, value containers and the manifest.
 
 pub mod bits;
+pub mod codec;
 pub mod commit;
 mod error;
 pub mod file;

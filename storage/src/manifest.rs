@@ -48,6 +48,8 @@ pub struct SegmentEntry {
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Manifest {
+    /// That of its last commit. Segments may be older.
+    pub format: u32,
     /// Counts commits.
     pub generation: u64,
     pub next_segment: SegmentId,
@@ -81,7 +83,7 @@ impl Manifest {
 
     pub(crate) fn encode(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
-        out.extend(FORMAT_VERSION.to_le_bytes());
+        out.extend(self.format.to_le_bytes());
         for field in [self.generation, self.next_segment.0, self.segments.len() as u64] {
             out.extend(field.to_le_bytes());
         }
@@ -106,7 +108,9 @@ impl Manifest {
         }
         let mut fields = Fields(body.strip_prefix(MAGIC).ok_or_else(|| damaged("wrong magic"))?);
         match fields.u32() {
-            Some(FORMAT_VERSION) => fields.manifest().ok_or_else(|| damaged("malformed entries")),
+            Some(format @ 1..=FORMAT_VERSION) => {
+                fields.manifest(format).ok_or_else(|| damaged("malformed entries"))
+            }
             Some(found) if found > FORMAT_VERSION => Err(Error::newer_format(path, found)),
             _ => Err(damaged("it has no valid format version")),
         }
@@ -143,11 +147,11 @@ impl Fields<'_> {
         self.take().map(u64::from_le_bytes)
     }
 
-    fn manifest(&mut self) -> Option<Manifest> {
+    fn manifest(&mut self, format: u32) -> Option<Manifest> {
         let (generation, next_segment) = (self.u64()?, SegmentId(self.u64()?));
         let segments: Vec<_> = (0..self.u64()?).map(|_| self.entry()).collect::<Option<_>>()?;
         let sound = self.0.is_empty() && segments.iter().all(|entry| entry.id < next_segment);
-        sound.then_some(Manifest { generation, next_segment, segments })
+        sound.then_some(Manifest { format, generation, next_segment, segments })
     }
 
     fn entry(&mut self) -> Option<SegmentEntry> {
@@ -171,7 +175,7 @@ mod tests {
             dead_nodes: 5 * dead.len() as u64,
         };
         let segments = vec![entry(8, &[1, 70_000]), entry(3, &[])];
-        Manifest { generation: 12, next_segment: SegmentId(9), segments }
+        Manifest { format: 1, generation: 12, next_segment: SegmentId(9), segments }
     }
 
     #[test]

@@ -130,7 +130,7 @@ fn info_accounts_for_every_byte() {
     sandbox.write("a.xml", "<a k='v'>t</a>");
     sandbox.ok(&["load", "db", "a.xml"]);
     let info: serde_json::Value = sandbox.ok(&["info", "db", "--json"]).parse().unwrap();
-    assert_eq!([&info["documents"], &info["nodes"], &info["format_version"]], [1, 4, 1]);
+    assert_eq!([&info["documents"], &info["nodes"], &info["format_version"]], [1, 4, 2]);
     let size = |name: &String| sandbox.path("db").join(name).metadata().unwrap().len();
     let on_disk: u64 = file_names(&sandbox.path("db")).iter().map(size).sum();
     let parts: u64 = info["parts"].as_object().unwrap().values().map(|n| n.as_u64().unwrap()).sum();

@@ -4,26 +4,24 @@
 //! `format-1` has two segments. One holds `samples/library.xml` and a removed copy of it. The other
 //! holds `copies.xml`: 300 `<copy n="..." of="b2">` with that book's title, enough for value indexes.
 
-use twigdb::{Database, Query, Strategy};
+use twigdb::{Query, Strategy};
 
 use crate::support::{
-    Sandbox, answer, document_names, file_names, printed, put, sample_database, workspace_root,
+    Sandbox, answer, copy_of_format_1, document_names, file_names, printed, put, sample_database,
 };
-
-fn copy_of_format_1(sandbox: &Sandbox) -> Database {
-    let original = workspace_root().join("tests/databases/format-1");
-    for name in file_names(&original) {
-        sandbox.write(&format!("db/{name}"), std::fs::read(original.join(&name)).unwrap());
-    }
-    Database::open(sandbox.path("db")).unwrap()
-}
 
 #[test]
 fn format_1_answers_queries_from_its_nodes_and_its_indexes() {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox);
-    let info = database.check().unwrap();
-    assert_eq!((info.segments, info.removed_documents), (2, 1));
+    let database = copy_of_format_1(&sandbox.path("db"));
+    let files = || {
+        file_names(database.path())
+            .into_iter()
+            .map(|name| std::fs::read(database.path().join(name)).unwrap())
+            .collect::<Vec<_>>()
+    };
+    let (before, info) = (files(), database.check().unwrap());
+    assert_eq!((info.format_version, info.segments, info.removed_documents), (1, 2, 1));
     assert!(info.parts.iter().any(|(part, bytes)| part == "value_indexes" && *bytes > 0));
     assert_eq!(document_names(&database), ["library.xml", "copies.xml"]);
     assert_eq!(answer(&database, "doc('library.xml')"), answer(&sample_database(), "/"));
@@ -38,14 +36,35 @@ fn format_1_answers_queries_from_its_nodes_and_its_indexes() {
             assert_eq!(printed(execution).unwrap(), expected, "{query} by {strategy}");
         }
     }
+    assert_eq!(database.backup(sandbox.path("copy")).unwrap(), info);
+    assert!(files() == before, "reading changed it");
 }
 
 #[test]
 fn format_1_can_be_added_to_and_compacted() {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox);
-    put(&database, "new.xml", "<title/>");
+    let database = copy_of_format_1(&sandbox.path("db"));
+    put(&database, "new.xml", "<copy n='217'><title/></copy>");
+    let query = "count(//title), count(//copy[@n = '217']), count(//copy[@n >= 217])";
+    let info = database.check().unwrap();
+    assert_eq!(
+        (info.format_version, info.segments, &*answer(&database, query)),
+        (2, 3, "306\n2\n85")
+    );
+    let all = answer(&database, "collection()");
     database.compact().unwrap();
-    assert_eq!(database.check().unwrap().segments, 1);
-    assert_eq!(answer(&database, "count(//title)"), "306");
+    assert_eq!((database.check().unwrap().segments, &*answer(&database, query)), (1, "306\n2\n85"));
+    assert_eq!(answer(&database, "collection()"), all);
+}
+
+#[test]
+fn compaction_rewrites_even_a_lone_segment_of_format_1() {
+    let sandbox = Sandbox::new();
+    let database = copy_of_format_1(&sandbox.path("db"));
+    database.remove(["library.xml"]).unwrap();
+    let format =
+        || std::fs::read(database.path().join(&file_names(database.path())[0])).unwrap()[8];
+    assert_eq!((database.info().unwrap().segments, format()), (1, 1));
+    database.compact().unwrap();
+    assert_eq!((format(), &*answer(&database, "count(//copy)")), (2, "300"));
 }

@@ -158,64 +158,68 @@ impl StoredWriter {
     ) -> twigdb_index::Result<()> {
         let (summary, names) = (self.segment.summary(), self.segment.names());
         let (mut in_start_tag, copy) = (self.in_start_tag, &mut self.copy);
-        for pre in (first.0..end.0).map(Pre) {
-            let node = self.reader.node(pre)?;
-            let kind = summary.kind(node.path);
-            if IS_COPY && copy.pending.is_some() && kind != NodeKind::Namespace {
-                copy.settle(names, self.open.last().map(|open| open.1), out);
-            }
-            if in_start_tag && !matches!(kind, NodeKind::Attribute | NodeKind::Namespace) {
-                out.push(b'>');
-                in_start_tag = false;
-            }
-            match (kind, summary.name(node.path)) {
-                (NodeKind::Text, _) => escape_text(node.value, out),
-                (NodeKind::Element, Some(name)) => {
-                    out.push(b'<');
-                    self.names.write(names, name, out);
-                    self.open.push((pre + node.size, name, copy.scope.mark()));
-                    if IS_COPY && copy.inherits_default && names.get(name).uri.is_empty() {
-                        copy.pending = Some(Vec::new());
-                    }
-                    in_start_tag = true;
+        self.reader.walk(
+            first..end,
+            #[inline(always)]
+            |node| -> twigdb_index::Result<()> {
+                let (pre, kind) = (node.pre, summary.kind(node.path));
+                if IS_COPY && copy.pending.is_some() && kind != NodeKind::Namespace {
+                    copy.settle(names, self.open.last().map(|open| open.1), out);
                 }
-                (NodeKind::Attribute, Some(name)) => {
-                    out.push(b' ');
-                    self.names.write(names, name, out);
-                    out.extend_from_slice(b"=\"");
-                    escape_attribute(node.value, out);
-                    out.push(b'"');
-                }
-                (NodeKind::Namespace, name) => {
-                    let prefix = name.map_or("", |name| names.local(name));
-                    if IS_COPY {
-                        copy.pending
-                            .get_or_insert_default()
-                            .push((prefix.into(), node.value.into()));
-                    } else {
-                        write_declaration(prefix, node.value, out);
-                    }
-                }
-                (NodeKind::Instruction, Some(name)) => {
-                    write_instruction(names.local(name), node.value, out)
-                }
-                (NodeKind::Comment, _) => write_comment(node.value, out),
-                _ => {}
-            }
-            while let Some((_, name, mark)) = self.open.pop_if(|(last, ..)| *last <= pre) {
-                if IS_COPY {
-                    copy.settle(names, Some(name), out);
-                    copy.scope.restore(mark);
-                }
-                if std::mem::take(&mut in_start_tag) {
-                    out.extend_from_slice(b"/>");
-                } else {
-                    out.extend_from_slice(b"</");
-                    self.names.write(names, name, out);
+                if in_start_tag && !matches!(kind, NodeKind::Attribute | NodeKind::Namespace) {
                     out.push(b'>');
+                    in_start_tag = false;
                 }
-            }
-        }
+                match (kind, summary.name(node.path)) {
+                    (NodeKind::Text, _) => escape_text(node.value, out),
+                    (NodeKind::Element, Some(name)) => {
+                        out.push(b'<');
+                        self.names.write(names, name, out);
+                        self.open.push((pre + node.size, name, copy.scope.mark()));
+                        if IS_COPY && copy.inherits_default && names.get(name).uri.is_empty() {
+                            copy.pending = Some(Vec::new());
+                        }
+                        in_start_tag = true;
+                    }
+                    (NodeKind::Attribute, Some(name)) => {
+                        out.push(b' ');
+                        self.names.write(names, name, out);
+                        out.extend_from_slice(b"=\"");
+                        escape_attribute(node.value, out);
+                        out.push(b'"');
+                    }
+                    (NodeKind::Namespace, name) => {
+                        let prefix = name.map_or("", |name| names.local(name));
+                        if IS_COPY {
+                            copy.pending
+                                .get_or_insert_default()
+                                .push((prefix.into(), node.value.into()));
+                        } else {
+                            write_declaration(prefix, node.value, out);
+                        }
+                    }
+                    (NodeKind::Instruction, Some(name)) => {
+                        write_instruction(names.local(name), node.value, out)
+                    }
+                    (NodeKind::Comment, _) => write_comment(node.value, out),
+                    _ => {}
+                }
+                while let Some((_, name, mark)) = self.open.pop_if(|(last, ..)| *last <= pre) {
+                    if IS_COPY {
+                        copy.settle(names, Some(name), out);
+                        copy.scope.restore(mark);
+                    }
+                    if std::mem::take(&mut in_start_tag) {
+                        out.extend_from_slice(b"/>");
+                    } else {
+                        out.extend_from_slice(b"</");
+                        self.names.write(names, name, out);
+                        out.push(b'>');
+                    }
+                }
+                Ok(())
+            },
+        )?;
         self.in_start_tag = in_start_tag;
         Ok(())
     }

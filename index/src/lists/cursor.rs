@@ -4,6 +4,7 @@ use twigdb_storage::bits::{PADDING, packed_len, word_at};
 use twigdb_storage::file::PagedFile;
 use twigdb_storage::{Pre, Result, touch_page};
 
+use super::Walk;
 use crate::directory::{BLOCK_LEN, Tree};
 
 /// A position in a sorted list of nodes: on one of them, at first the first, or at the end.
@@ -11,6 +12,9 @@ use crate::directory::{BLOCK_LEN, Tree};
 pub struct ListCursor {
     file: Arc<PagedFile>,
     tree: Tree,
+    /// What is added to each node of the tree.
+    shift: u64,
+    walk: Option<Box<Walk>>,
     node_count: u64,
     block: u64,
     /// Equal to `filled` only at the end of the list.
@@ -22,10 +26,26 @@ pub struct ListCursor {
 }
 
 impl ListCursor {
-    pub(crate) fn new(file: Arc<PagedFile>, tree: Tree, node_count: u64) -> Result<Self> {
+    pub(crate) fn new(
+        file: Arc<PagedFile>,
+        tree: Tree,
+        shift: u64,
+        walk: Option<Box<Walk>>,
+        node_count: u64,
+    ) -> Result<Self> {
         let nodes = [Pre(0); BLOCK_LEN + 1];
-        let mut cursor =
-            Self { file, tree, node_count, block: 0, at: 0, filled: 0, floor: Pre(0), nodes };
+        let mut cursor = Self {
+            file,
+            tree,
+            shift,
+            walk,
+            node_count,
+            block: 0,
+            at: 0,
+            filled: 0,
+            floor: Pre(0),
+            nodes,
+        };
         if tree.len > 0 {
             cursor.load(0)?;
         }
@@ -41,6 +61,11 @@ impl ListCursor {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.tree.len == 0
+    }
+
+    /// Whether a search would find what reading in turn does.
+    pub(crate) fn is_searchable(&self) -> Result<bool> {
+        self.tree.is_searchable(&self.file)
     }
 
     /// How many nodes come before the cursor.
@@ -109,10 +134,11 @@ impl ListCursor {
     fn seek_far(&mut self, target: Pre) -> Result<()> {
         let Some(&last) = self.nodes[..self.filled].last() else { return Ok(()) };
         if target < self.floor || target > last {
+            let key = target.0.saturating_sub(self.shift);
             let through = if target > last {
-                self.tree.blocks_through_from(&self.file, target.0, self.block)?
+                self.tree.blocks_through_from(&self.file, key, self.block)?
             } else {
-                self.tree.blocks_through(&self.file, target.0)?
+                self.tree.blocks_through(&self.file, key)?
             };
             let block = through.saturating_sub(1);
             if block != self.block {
@@ -168,25 +194,39 @@ impl ListCursor {
 
     fn load(&mut self, block: u64) -> Result<()> {
         touch_page();
-        let entry = self.tree.block(&self.file, block)?;
-        let (first, offset) = (entry.first_key.get(), entry.offset.get());
-        let &[width, least] = self.file.record::<[u8; 2]>(offset)?;
-        let (width, len) = (u32::from(width), self.tree.block_len(block));
-        // With these bounds the sums below cannot overflow, so a block always ascends.
-        if width > 56 || least == 0 || first >= self.node_count {
-            return Err(self.malformed());
-        }
-        let gaps = self.file.padded_bytes(offset + 2, packed_len(len - 1, width) as u64)?;
-        self.nodes[0] = Pre(first);
-        sum_gaps(gaps, width, least.into(), first, &mut self.nodes[1..len]);
-        if self.nodes[len - 1].0 >= self.node_count {
+        let len = self.tree.block_len(block);
+        let outcome = self.fill(block, len);
+        if !matches!(outcome, Ok(true)) {
             // What is left must still be sorted and in range, for a caller that carries on.
             (self.at, self.filled, self.block, self.tree.len) = (0, 0, 0, 0);
-            return Err(self.malformed());
+            return outcome.and_then(|_| Err(self.malformed()));
         }
         (self.block, self.at, self.filled) = (block, 0, len);
-        self.floor = if block == 0 { Pre(0) } else { Pre(first) };
+        self.floor = if block == 0 { Pre(0) } else { self.nodes[0] };
         Ok(())
+    }
+
+    /// Says whether the block is well-formed.
+    #[inline(always)]
+    fn fill(&mut self, block: u64, len: usize) -> Result<bool> {
+        let entry = self.tree.block(&self.file, block)?;
+        let first = entry.first_key.saturating_add(self.shift);
+        self.nodes[0] = Pre(first);
+        if entry.offset == 0 {
+            return match &mut self.walk {
+                Some(walk) => walk.fill(&self.file, &mut self.nodes[..len]),
+                None => Ok(len == 1 && first < self.node_count),
+            };
+        }
+        let &[width, least] = self.file.record::<[u8; 2]>(entry.offset)?;
+        // With these bounds the sums below cannot overflow, so a block always ascends.
+        if width > 56 || least == 0 || first >= self.node_count {
+            return Ok(false);
+        }
+        let gaps =
+            self.file.padded_bytes(entry.offset + 2, packed_len(len - 1, width.into()) as u64)?;
+        sum_gaps(gaps, width.into(), least.into(), first, &mut self.nodes[1..len]);
+        Ok(self.nodes[len - 1].0 < self.node_count)
     }
 
     #[cold]

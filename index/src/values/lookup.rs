@@ -5,7 +5,7 @@ use std::ops::{Bound, ControlFlow, Range, RangeBounds};
 use twigdb_storage::{NodeKind, PathId, Pre, Result};
 
 use super::tree::{append_nodes, ranks};
-use super::{UNCOVERED_KEY, key_number, number_key, parse_number, shorten_key, string_key};
+use super::{UNCOVERED_KEY, key_number, keys_of, number_key, parse_number, shorten_key};
 use crate::directory::Tree;
 use crate::path_record::PathRecord;
 use crate::{Reader, Segment};
@@ -44,6 +44,7 @@ impl PathStatistics {
 
 /// The record that answers for a path.
 struct IndexedPath {
+    path: PathId,
     record: PathRecord,
     /// The record is the parent's, whose covered elements have exactly the path's text nodes.
     through_parent: bool,
@@ -55,7 +56,7 @@ impl IndexedPath {
     }
 
     fn has_trees(&self) -> bool {
-        self.record.strings.len > 0
+        self.record.strings.len > 0 || self.record.numbers.len > 0
     }
 }
 
@@ -85,12 +86,12 @@ impl Segment {
     pub fn equal(&self, path: PathId, value: &str) -> Result<Vec<Pre>> {
         let source = self.source(path)?;
         let mut reader = self.local_reader();
-        let Some(ranks) = self.equal_ranks(&source, value)? else {
+        let Some((tree, ranks)) = self.equal_ranks(&source, value)? else {
             let candidates = self.all_nodes(path)?;
             return keep(candidates, |pre| reader.string_value_is(pre, value));
         };
         let mut candidates = self.uncovered_nodes(&source)?;
-        append_nodes(&self.file, source.record.strings, ranks, &mut candidates)?;
+        self.append_listed(&source, tree, ranks, &mut candidates)?;
         self.put_in_order(&mut candidates, &source)?;
         keep(candidates, |pre| reader.string_value_is(pre, value))
     }
@@ -100,7 +101,7 @@ impl Segment {
     pub fn count_equal(&self, path: PathId, value: &str) -> Result<u64> {
         let source = self.source(path)?;
         Ok(match self.equal_ranks(&source, value)? {
-            Some(ranks) => ranks.end - ranks.start + source.uncovered(),
+            Some((_, ranks)) => ranks.end - ranks.start + source.uncovered(),
             None => self.summary().count(path),
         })
     }
@@ -114,7 +115,7 @@ impl Segment {
         if source.has_trees() {
             let numbers = source.record.numbers;
             let ranks = ranks(&self.file, numbers, keys.0, keys.1)?;
-            append_nodes(&self.file, numbers, ranks, &mut found)?;
+            self.append_listed(&source, numbers, ranks, &mut found)?;
             self.put_in_order(&mut found, &source)?;
         }
         Ok(found)
@@ -140,25 +141,32 @@ impl Segment {
         let summary = self.summary();
         if let Some(parent) = summary.parent(path).filter(|_| summary.kind(path) == NodeKind::Text)
         {
-            let source = IndexedPath { record: self.path_record(parent)?, through_parent: true };
+            let source = IndexedPath {
+                path: parent,
+                record: self.path_record(parent)?,
+                through_parent: true,
+            };
             if source.uncovered() == 0 {
                 return Ok(source);
             }
         }
-        Ok(IndexedPath { record: self.path_record(path)?, through_parent: false })
+        Ok(IndexedPath { path, record: self.path_record(path)?, through_parent: false })
     }
 
     /// `None` if every node has to be read.
-    fn equal_ranks(&self, source: &IndexedPath, value: &str) -> Result<Option<Range<u64>>> {
+    fn equal_ranks(&self, source: &IndexedPath, value: &str) -> Result<Option<(Tree, Range<u64>)>> {
         let record = &source.record;
         if value.is_empty() && record.empty > 0 && !source.through_parent {
             return Ok(None);
         }
         if !source.has_trees() {
-            return Ok((record.empty == record.list.len).then_some(0..0));
+            return Ok((record.empty == record.list.len).then_some((Tree::default(), 0..0)));
         }
-        let key = shorten_key(string_key(value), record.list.len);
-        ranks(&self.file, record.strings, key, key).map(Some)
+        let (tree, key) = match keys_of(value, self.format()) {
+            (Some(key), _) => (record.strings, shorten_key(key, record.list.len)),
+            (None, key) => (record.numbers, key.unwrap_or_default()),
+        };
+        Ok(Some((tree, ranks(&self.file, tree, key, key)?)))
     }
 
     fn unindexed_in_range(
@@ -179,12 +187,12 @@ impl Segment {
     }
 
     fn all_nodes(&self, path: PathId) -> Result<Vec<Pre>> {
-        self.nodes_before(self.path_record(path)?.list, Pre(u64::MAX))
+        self.nodes_before(path, Pre(u64::MAX))
     }
 
-    fn nodes_before(&self, list: Tree, end: Pre) -> Result<Vec<Pre>> {
+    fn nodes_before(&self, path: PathId, end: Pre) -> Result<Vec<Pre>> {
         let mut nodes = Vec::new();
-        self.cursor(list)?.append_before(end, &mut nodes)?;
+        self.path_list(path)?.append_before(end, &mut nodes)?;
         Ok(nodes)
     }
 
@@ -193,18 +201,46 @@ impl Segment {
         if source.uncovered() == 0 {
             return Ok(Vec::new());
         }
-        let PathRecord { list, strings, unlisted_before, .. } = source.record;
-        let mut nodes = self.nodes_before(list, Pre(unlisted_before))?;
+        let PathRecord { strings, unlisted_before, .. } = source.record;
+        let mut nodes = self.nodes_before(source.path, Pre(unlisted_before))?;
         let listed = ranks(&self.file, strings, UNCOVERED_KEY, UNCOVERED_KEY)?;
-        append_nodes(&self.file, strings, listed, &mut nodes)?;
+        self.append_listed(source, strings, listed, &mut nodes)?;
         Ok(nodes)
+    }
+
+    /// Appends the nodes of a tree's entries at `ranks`.
+    fn append_listed(
+        &self,
+        source: &IndexedPath,
+        tree: Tree,
+        ranks: Range<u64>,
+        out: &mut Vec<Pre>,
+    ) -> Result<()> {
+        let mut nodes = Vec::new();
+        append_nodes(&self.file, tree, ranks, &mut nodes)?;
+        let most = if self.format() == 1 { self.node_count() } else { source.record.list.len };
+        if nodes.iter().any(|node| node.0 >= most) {
+            return Err(self.file.corrupt("a value index refers to a node that is not there"));
+        }
+        if self.format() > 1 && !nodes.is_empty() {
+            sort_distinct(&mut nodes);
+            let mut list = self.list_of(source.path, source.record)?;
+            for node in &mut nodes {
+                *node = list
+                    .seek_rank(node.0)?
+                    .ok_or_else(|| self.corrupt("a path list is too short"))?;
+            }
+        }
+        if out.is_empty() {
+            *out = nodes
+        } else {
+            out.append(&mut nodes)
+        }
+        Ok(())
     }
 
     /// Sorts the source's nodes, and turns them into those of the path it answers for.
     fn put_in_order(&self, nodes: &mut Vec<Pre>, source: &IndexedPath) -> Result<()> {
-        if nodes.iter().any(|node| node.0 >= self.node_count()) {
-            return Err(self.file.corrupt("a value index refers to a node that is not there"));
-        }
         sort_distinct(nodes);
         if source.through_parent {
             let mut reader = self.local_reader();

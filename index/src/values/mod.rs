@@ -9,7 +9,7 @@ mod key;
 mod lookup;
 mod tree;
 
-pub use key::{UNCOVERED_KEY, parse_number, shorten_key, string_key};
+pub use key::{UNCOVERED_KEY, keys_of, parse_number, shorten_key};
 pub use lookup::PathStatistics;
 pub use tree::ValueTreeWriter;
 pub(crate) use tree::for_each_entry;

@@ -1,14 +1,16 @@
 //! The leaves of a value index: blocks of (key, node) in order of key.
+//!
+//! A node is given by its place in its path's list, which takes fewer bits; in format 1, by its `pre`.
 
 use std::ops::Range;
 
 use twigdb_storage::bits::{is_width, pack, packed_len, unpack, width_for};
-use twigdb_storage::file::{PagedFile, PagedWriter};
+use twigdb_storage::file::PagedFile;
 use twigdb_storage::{Pre, Result, touch_page};
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::directory::{BLOCK_LEN, BlockEntry, Tree};
+use crate::directory::{BLOCK_LEN, Tree, TreeWriter};
 
 /// It is followed by each key's step up from the one before, and then by the nodes, bit-packed.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -29,28 +31,23 @@ struct BlockHeader {
 pub struct ValueTreeWriter {
     keys: Vec<u64>,
     nodes: Vec<u64>,
-    blocks: Vec<BlockEntry>,
-    bytes: Vec<u8>,
-    len: u64,
 }
 
 impl ValueTreeWriter {
     /// `key` is not below any key before it.
     #[inline]
-    pub fn push(&mut self, out: &mut PagedWriter, key: u64, pre: Pre) -> Result<()> {
+    pub fn push(&mut self, out: &mut TreeWriter<'_>, key: u64, node: u64) -> Result<()> {
         self.keys.push(key);
-        self.nodes.push(pre.0);
+        self.nodes.push(node);
         if self.keys.len() == BLOCK_LEN { self.write_block(out) } else { Ok(()) }
     }
 
-    pub fn finish_tree(&mut self, out: &mut PagedWriter) -> Result<Tree> {
+    pub fn finish_tree(&mut self, out: &mut TreeWriter<'_>) -> Result<Tree> {
         self.write_block(out)?;
-        let tree = Tree::write(out, &self.blocks, std::mem::take(&mut self.len));
-        self.blocks.clear();
-        tree
+        out.finish()
     }
 
-    fn write_block(&mut self, out: &mut PagedWriter) -> Result<()> {
+    fn write_block(&mut self, out: &mut TreeWriter<'_>) -> Result<()> {
         let Some(&least_node) = self.nodes.iter().min() else { return Ok(()) };
         let first_key = self.keys[0];
         let ascending = self.nodes.is_sorted();
@@ -65,13 +62,10 @@ impl ValueTreeWriter {
             ascending: ascending.into(),
             least_node: least_node.into(),
         };
-        self.len += self.keys.len() as u64;
-        self.bytes.clear();
-        self.bytes.extend_from_slice(header.as_bytes());
-        pack(self.keys.drain(..).map(|step| step >> key_shift), key_bits, &mut self.bytes);
-        pack(self.nodes.drain(..), node_bits, &mut self.bytes);
-        let offset = out.append(&self.bytes)?;
-        self.blocks.push(BlockEntry { first_key: first_key.into(), offset: offset.into() });
+        let bytes = out.block(first_key, self.keys.len())?;
+        bytes.extend_from_slice(header.as_bytes());
+        pack(self.keys.drain(..).map(|step| step >> key_shift), key_bits, bytes);
+        pack(self.nodes.drain(..), node_bits, bytes);
         Ok(())
     }
 }
@@ -98,7 +92,7 @@ impl<'a> Block<'a> {
     fn read(file: &'a PagedFile, tree: Tree, block: u64) -> Result<Self> {
         touch_page();
         let entry = tree.block(file, block)?;
-        let (offset, len) = (entry.offset.get(), tree.block_len(block));
+        let (offset, len) = (entry.offset, tree.block_len(block));
         let header: &BlockHeader = file.record(offset)?;
         let widths = [header.key_bits, header.node_bits].map(u32::from);
         if !widths.into_iter().all(is_width) || header.key_shift > 63 {
@@ -106,7 +100,7 @@ impl<'a> Block<'a> {
         }
         let packed = packed_len(len, widths[0]) + packed_len(len, widths[1]);
         let bytes = file.padded_bytes(offset + size_of::<BlockHeader>() as u64, packed as u64)?;
-        Ok(Self { header, first_key: entry.first_key.get(), len, bytes })
+        Ok(Self { header, first_key: entry.first_key, len, bytes })
     }
 
     fn keys(&self) -> impl Iterator<Item = u64> {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use twigdb_index::Snapshot;
+use twigdb_storage::file::FORMAT_VERSION;
 
 use crate::load::{Result, Writer};
 use policy::Weight;
@@ -22,11 +23,11 @@ pub fn first_mergeable(snapshot: &Snapshot) -> usize {
 }
 
 impl Writer<'_> {
-    /// Leaves one segment that holds no removed document.
+    /// Leaves one segment, in the current format, that holds no removed document.
     pub fn compact(&mut self) -> Result<()> {
         match self.snapshot.segments() {
             [] => Ok(()),
-            [only] if only.dead.is_empty() => Ok(()),
+            [only] if only.dead.is_empty() && only.segment.format() == FORMAT_VERSION => Ok(()),
             all => self.merge(0..all.len()),
         }
     }

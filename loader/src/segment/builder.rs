@@ -4,31 +4,31 @@ use std::mem;
 use std::path::Path;
 
 use twigdb_index::build::{
-    Catalog, DocumentsWriter, NamesWriter, PathStep, UNCOVERED_KEY, number_key, string_key,
+    Catalog, DocumentsWriter, NamesWriter, PathStep, UNCOVERED_KEY, keys_of,
 };
-use twigdb_index::parse_number;
-use twigdb_storage::file::PagedWriter;
-use twigdb_storage::nodes::NodeEncoder;
-use twigdb_storage::values::{Containers, Holder, ValueDraft, ValueSlot};
+use twigdb_storage::codec::Codec;
+use twigdb_storage::file::{FORMAT_VERSION, PagedWriter};
+use twigdb_storage::nodes::NodeCollector;
+use twigdb_storage::values::{Containers, Holder, ValueDraft, ValueSlot, WHITESPACE_PAGE};
 use twigdb_storage::vfs::Vfs;
 use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
 
+use super::batch::{Batch, Entry, Index, MOST_PAGES};
 use super::copy::CopiedSegment;
-use super::entry_sort::Entry;
 use super::events::KnownName;
-use super::indexer::NodeBatch;
-use super::paths::Paths;
-use super::pipeline::Pipeline;
+use super::indexer::write_indexes;
+use super::paths::{MOST_NAMES, Paths};
+use super::pipeline::{Job, Pipeline};
 use super::{BuildOptions, BuiltSegment};
 
-/// Leaves room for the paths that one page of nodes can add.
+/// Leaves room for the paths that one batch of nodes can add.
 const MOST_PATHS: usize = u32::MAX as usize / 2;
 
 /// A string value as the value indexes see it.
 #[derive(Clone, Copy)]
 enum Indexed {
     Empty,
-    Covered { string: u64, number: Option<f64> },
+    Covered { string: Option<u64>, number: Option<u64> },
     Uncovered,
 }
 
@@ -38,7 +38,8 @@ impl Indexed {
         if value.is_empty() {
             return Self::Empty;
         }
-        Self::Covered { string: string_key(value), number: parse_number(value) }
+        let (string, number) = keys_of(value, FORMAT_VERSION);
+        Self::Covered { string, number }
     }
 }
 
@@ -55,17 +56,17 @@ struct Frame {
 /// it is good only for dropping, which leaves the partial file for the caller to remove.
 pub struct SegmentBuilder {
     pipeline: Pipeline,
-    nodes: NodeEncoder,
+    options: BuildOptions,
+    codec: Codec,
+    nodes: NodeCollector,
     containers: Containers,
     /// Comments first; then for each name, its elements and all else that has it.
     holders: Vec<Holder>,
     full_pages: Vec<ValueDraft>,
     paths: Paths,
-    strings: Vec<Entry>,
-    numbers: Vec<Entry>,
-    /// The innermost open node; between documents, a stand-in for their parent.
-    top: Frame,
-    below: Vec<Frame>,
+    entries: Vec<Entry>,
+    /// A stand-in for the parent of documents, and then the open nodes.
+    open: Vec<Frame>,
     documents: DocumentsWriter,
     abandoned: Vec<u32>,
     pub(super) names: NamesWriter,
@@ -76,22 +77,23 @@ pub struct SegmentBuilder {
 impl SegmentBuilder {
     /// Creates the file. Sorting spills to an unnamed file in the same directory.
     pub fn new(vfs: &dyn Vfs, path: &Path, options: BuildOptions) -> Result<Self> {
+        let codec = if vfs.is_private() { Codec::Lz4 } else { Codec::Zstd };
         Ok(Self {
-            pipeline: Pipeline::new(PagedWriter::create(vfs, path)?, options),
-            nodes: NodeEncoder::default(),
+            pipeline: Pipeline::new(PagedWriter::create(vfs, path)?, codec, options),
+            options,
+            codec,
+            nodes: NodeCollector::new((options.memory >> 21).clamp(1, MOST_PAGES)),
             containers: Containers::new(options.memory / 8),
             holders: vec![Holder::default()],
             full_pages: Vec::new(),
             paths: Paths::default(),
-            strings: Vec::new(),
-            numbers: Vec::new(),
-            top: Frame {
+            entries: Vec::new(),
+            open: vec![Frame {
                 pre: Pre(0),
                 path: PathId::DOCUMENT,
                 holder: 0,
                 value: Indexed::Uncovered,
-            },
-            below: Vec::new(),
+            }],
             documents: DocumentsWriter::default(),
             abandoned: Vec::new(),
             names: NamesWriter::default(),
@@ -114,20 +116,24 @@ impl SegmentBuilder {
     pub fn finish(mut self) -> Result<BuiltSegment> {
         self.expect_depth(0..=0)?;
         let nodes = self.node_count();
-        self.send_nodes()?;
-        self.containers.finish().try_for_each(|page| self.pipeline.send_values(page))?;
-        let (summary, paths) = self.paths.finish();
-        let (mut output, indexer) = self.pipeline.finish()?;
+        let last = [Job::Nodes(self.take_batch()?)]
+            .into_iter()
+            .chain(self.containers.finish().map(Job::Values));
+        let (mut output, store) = self.pipeline.finish(last)?;
+        let summary = self.paths.finish();
         let out = &mut output.file;
         let mut catalog = Catalog { node_count: nodes.into(), ..Catalog::default() };
-        indexer.finish(out, paths, &mut catalog)?;
+        write_indexes(output.shares, &store, &self.paths, self.options, out, &mut catalog)?;
+        let (node_pages, node_bytes) = output.nodes.finish(out)?;
+        (catalog.node_pages, catalog.node_bytes) = (node_pages, node_bytes.into());
+        catalog.late_sizes = self.nodes.write_late_sizes(out)?;
         let (value_pages, value_bytes) = output.values.finish(out)?;
         (catalog.value_pages, catalog.value_bytes) = (value_pages, value_bytes.into());
         let documents = self.documents.count() as u32;
         catalog.documents = self.documents.write(out)?;
         catalog.names = self.names.write(out)?;
-        catalog.summary = summary.write(out)?;
-        out.append_section(&[catalog])?;
+        catalog.summary = out.append_section(&summary.compress(self.codec))?;
+        catalog.write(out)?;
         let (bytes, identity) = out.finish()?;
         Ok(BuiltSegment { bytes, nodes, documents, abandoned: self.abandoned, identity })
     }
@@ -135,13 +141,14 @@ impl SegmentBuilder {
     pub(super) fn open_document(&mut self) -> Result<()> {
         self.expect_depth(0..=0)?;
         self.open(PathId::DOCUMENT, 0)?;
-        self.top.value = Indexed::Uncovered;
+        self.top().value = Indexed::Uncovered;
         Ok(())
     }
 
     pub(super) fn close_document(&mut self, name: &str) -> Result<()> {
         self.expect_depth(1..=1)?;
-        self.documents.push(self.top.pre, name);
+        let root = self.top().pre;
+        self.documents.push(root, name);
         self.close();
         Ok(())
     }
@@ -152,10 +159,10 @@ impl SegmentBuilder {
     }
 
     pub(super) fn abandon(&mut self) -> Result<()> {
-        if self.below.is_empty() {
+        if self.depth() == 0 {
             return Ok(());
         }
-        while self.below.len() > 1 {
+        while self.depth() > 1 {
             self.close();
         }
         self.abandoned.push(self.documents.count() as u32);
@@ -177,7 +184,7 @@ impl SegmentBuilder {
     }
 
     pub(super) fn add_declaration(&mut self, prefix: &str, uri: &str) -> Result<()> {
-        if self.below.len() == 2 {
+        if self.depth() == 2 {
             self.names.bind_on_root(prefix, uri);
         }
         let name = self.names.intern("", prefix);
@@ -204,36 +211,48 @@ impl SegmentBuilder {
         if text.is_empty() {
             return Ok(());
         }
-        self.top.value = match self.top.value {
+        let top = self.top();
+        top.value = match top.value {
             Indexed::Empty => Indexed::of(text),
             _ => Indexed::Uncovered,
         };
-        let path = self.paths.text_under(self.top.path);
+        let Frame { path, holder, .. } = *top;
+        let path = self.paths.text_under(path);
         let slot = match self.containers.whitespace(text) {
             Some(slot) => slot,
-            None => self.store(self.top.holder, text)?,
+            None => self.store(holder, text)?,
         };
         self.add_leaf(path, slot)
     }
 
     pub(super) fn add_comment(&mut self, text: &str) -> Result<()> {
         self.expect_depth(1..=usize::MAX)?;
-        self.top.value = Indexed::Uncovered;
-        let path = self.paths.find(PathStep::unnamed(self.top.path, NodeKind::Comment));
+        self.top().value = Indexed::Uncovered;
+        let path = self.path_to(NodeKind::Comment, NameId(0), AttributeType::Plain);
         let slot = self.store(0, text)?;
         self.add_leaf(path, slot)
     }
 
     pub(super) fn add_instruction(&mut self, target: NameId, data: &str) -> Result<()> {
         self.expect_depth(1..=usize::MAX)?;
-        self.top.value = Indexed::Uncovered;
+        self.top().value = Indexed::Uncovered;
         let path = self.path_to(NodeKind::Instruction, target, AttributeType::Plain);
         self.add_named_leaf(path, target, data)
     }
 
     #[inline(always)]
+    fn depth(&self) -> usize {
+        self.open.len() - 1
+    }
+
+    #[inline(always)]
+    fn top(&mut self) -> &mut Frame {
+        self.open.last_mut().expect("the stand-in is never closed")
+    }
+
+    #[inline(always)]
     fn expect_depth(&self, allowed: std::ops::RangeInclusive<usize>) -> Result<()> {
-        if allowed.contains(&self.below.len()) {
+        if allowed.contains(&self.depth()) {
             return Ok(());
         }
         Err(Error::other(self.pipeline.path(), "a document's starts and ends do not match"))
@@ -241,26 +260,27 @@ impl SegmentBuilder {
 
     #[inline(always)]
     fn path_to(&mut self, kind: NodeKind, name: NameId, attribute_type: AttributeType) -> PathId {
-        self.paths.find(PathStep { parent: self.top.path, name, kind, attribute_type })
+        let parent = self.top().path;
+        self.paths.find(PathStep { parent, name, kind, attribute_type })
     }
 
     #[inline(always)]
     fn open(&mut self, path: PathId, holder: usize) -> Result<()> {
-        self.paths.counts(path).count_node(self.top.pre);
-        let frame = Frame { pre: self.nodes.next_pre(), path, holder, value: Indexed::Empty };
-        self.top.value = Indexed::Uncovered;
-        self.below.push(mem::replace(&mut self.top, frame));
-        self.nodes.open(path);
+        let (parent, pre) = (self.top().pre, self.nodes.next_pre());
+        self.top().value = Indexed::Uncovered;
+        self.open.push(Frame { pre, path, holder, value: Indexed::Empty });
+        let counts = self.paths.counts(path);
+        counts.count_node(parent, pre);
+        self.nodes.open(path, counts.tag);
         self.send_nodes_if_full()
     }
 
     #[inline(always)]
     fn close(&mut self) {
-        if let Some(parent) = self.below.pop() {
-            let frame = mem::replace(&mut self.top, parent);
-            self.index_value(frame.path, frame.pre, frame.value);
-            self.nodes.close();
-        }
+        let Frame { path, pre, value, .. } = *self.top();
+        self.index_value(path, pre, value);
+        self.nodes.close();
+        self.open.pop();
     }
 
     #[inline(always)]
@@ -271,8 +291,10 @@ impl SegmentBuilder {
 
     #[inline(always)]
     fn add_leaf(&mut self, path: PathId, slot: ValueSlot) -> Result<()> {
-        self.paths.counts(path).count_node(self.top.pre);
-        self.nodes.leaf(path, slot);
+        let (parent, counts) = (self.top().pre, self.paths.counts(path));
+        counts.count_node(parent, self.nodes.next_pre());
+        counts.is_blank &= slot.page() == WHITESPACE_PAGE;
+        self.nodes.leaf(path, counts.tag, slot);
         self.send_nodes_if_full()
     }
 
@@ -289,7 +311,7 @@ impl SegmentBuilder {
         }
         let slot = self.containers.add(holder, value, &mut self.full_pages);
         if let Some(page) = self.full_pages.pop() {
-            self.pipeline.send_values(page)?;
+            self.pipeline.send(Job::Values(page))?;
         }
         Ok(slot)
     }
@@ -299,16 +321,18 @@ impl SegmentBuilder {
     #[inline(always)]
     fn index_value(&mut self, path: PathId, pre: Pre, value: Indexed) {
         let counts = self.paths.counts(path);
+        // The nodes on one path never nest, so this one is the last that was counted.
+        let rank = counts.count - 1;
+        let mut add =
+            |index: Index, key| self.entries.push(Entry { group: index.of(path), key, rank });
         match value {
             Indexed::Empty => counts.empty += 1,
             Indexed::Uncovered if counts.covered == 0 => counts.unlisted_before = pre + 1,
-            Indexed::Uncovered => self.strings.push(Entry { path, key: UNCOVERED_KEY, pre }),
+            Indexed::Uncovered => add(Index::Strings, UNCOVERED_KEY),
             Indexed::Covered { string, number } => {
                 counts.covered += 1;
-                self.strings.push(Entry { path, key: string, pre });
-                if let Some(number) = number {
-                    self.numbers.push(Entry { path, key: number_key(number), pre });
-                }
+                string.into_iter().for_each(|key| add(Index::Strings, key));
+                number.into_iter().for_each(|key| add(Index::Numbers, key));
             }
         }
     }
@@ -320,18 +344,22 @@ impl SegmentBuilder {
 
     #[inline(never)]
     fn send_nodes(&mut self) -> Result<()> {
-        if self.paths.len() > MOST_PATHS {
-            return Err(Error::other(self.pipeline.path(), "too many distinct paths for one load"));
+        let batch = self.take_batch()?;
+        self.pipeline.send(Job::Nodes(batch))
+    }
+
+    fn take_batch(&mut self) -> Result<Batch> {
+        if self.paths.len() > MOST_PATHS || self.names.count() > MOST_NAMES {
+            return Err(Error::other(
+                self.pipeline.path(),
+                "too many distinct paths or names for one load",
+            ));
         }
-        let take = |entries: &mut Vec<Entry>| {
-            let next = Vec::with_capacity(entries.len() + entries.len() / 8);
-            mem::replace(entries, next)
-        };
-        self.pipeline.send_nodes(NodeBatch {
+        let next = Vec::with_capacity(self.entries.len() + self.entries.len() / 8);
+        Ok(Batch {
             draft: self.nodes.take(),
-            new_paths: self.paths.take_new(),
-            strings: take(&mut self.strings),
-            numbers: take(&mut self.numbers),
+            entries: mem::replace(&mut self.entries, next),
+            paths: self.paths.len(),
         })
     }
 }

@@ -1,14 +1,15 @@
 //! Builds one segment from documents that arrive a node at a time, in bounded memory.
 //!
-//! The caller's thread finds each node's path and fills pages of nodes and values. Other threads
-//! compress and write the pages, and sort the index entries into runs, which are merged at the end.
+//! The caller's thread finds each node's path and fills batches of nodes and pages of values. Any
+//! thread packs and writes those, and deals each batch's index entries into runs by path. At the end
+//! all threads turn the runs into indexes, a share of the paths each.
 
+mod batch;
 mod builder;
 mod copy;
-mod entry_sort;
 mod events;
 mod indexer;
-mod list_sort;
+mod key_sort;
 mod paths;
 mod pipeline;
 mod runs;

@@ -2,14 +2,34 @@
 
 use foldhash::HashMap;
 use twigdb_index::Occurs;
-use twigdb_index::build::{PathStep, SummaryWriter};
-use twigdb_storage::{NodeKind, PathId, Pre};
+use twigdb_index::build::{PathStep, SummaryWriter, Walked};
+use twigdb_storage::{NameId, NodeKind, PathId, Pre};
+
+/// The distance of nodes that are not all as far from their parents.
+const VARIED: u32 = u32::MAX;
+const NEAR_CHILDREN: usize = 3;
+
+/// So that a step's name, kind and attribute type make a key of 32 bits.
+pub const MOST_NAMES: usize = 1 << 27;
 
 /// What is counted of one path.
 pub struct PathCounts {
-    pub step: PathStep,
+    step: PathStep,
     /// The path of its text children, or the document path until it has had one.
     text: PathId,
+    /// The first paths below it, by their keys. Where paths are very many, most are found here and
+    /// not by a further cache miss in the table of all.
+    children: [(u32, PathId); NEAR_CHILDREN],
+    /// The first path with its kind and name.
+    pub tag: PathId,
+    /// From each node to its parent; at the end, to its lender's node.
+    distance: u32,
+    /// The path whose list serves this one too, once all nodes are counted.
+    lender: PathId,
+    /// It is the first of several paths with its kind and name.
+    pub shares_tag: bool,
+    /// Its nodes so far are all text from the dictionary of whitespace.
+    pub is_blank: bool,
     pub count: u64,
     /// The nodes on one path never nest, so each parent's children on a path come in one run.
     run_parent: Pre,
@@ -22,10 +42,16 @@ pub struct PathCounts {
 }
 
 impl PathCounts {
-    fn new(step: PathStep) -> Self {
+    fn new(step: PathStep, tag: PathId) -> Self {
         Self {
             step,
             text: PathId::DOCUMENT,
+            children: [(0, PathId::DOCUMENT); NEAR_CHILDREN],
+            tag,
+            distance: 0,
+            lender: PathId::DOCUMENT,
+            shares_tag: false,
+            is_blank: step.kind == NodeKind::Text,
             count: 0,
             run_parent: Pre(u64::MAX),
             run_start: 0,
@@ -38,7 +64,10 @@ impl PathCounts {
     }
 
     #[inline(always)]
-    pub fn count_node(&mut self, parent: Pre) {
+    pub fn count_node(&mut self, parent: Pre, pre: Pre) {
+        let distance = (pre.0 - parent.0).min(VARIED.into()) as u32;
+        self.distance =
+            if self.count == 0 || self.distance == distance { distance } else { VARIED };
         if parent != self.run_parent {
             self.end_run();
             self.run_parent = parent;
@@ -60,18 +89,17 @@ impl PathCounts {
 
 pub struct Paths {
     counts: Vec<PathCounts>,
-    /// By parent, name, kind and attribute type.
-    ids: HashMap<(u64, u16), PathId>,
-    /// The paths added since the indexer was last told.
-    announced: usize,
+    /// By parent and key, for the paths that are not among their parent's `children`.
+    ids: HashMap<(PathId, u32), PathId>,
+    tags: HashMap<(NodeKind, NameId), PathId>,
 }
 
 impl Default for Paths {
     fn default() -> Self {
         Self {
-            counts: vec![PathCounts::new(PathStep::DOCUMENT)],
+            counts: vec![PathCounts::new(PathStep::DOCUMENT, PathId::DOCUMENT)],
             ids: HashMap::default(),
-            announced: 0,
+            tags: HashMap::default(),
         }
     }
 }
@@ -88,18 +116,23 @@ impl Paths {
 
     #[inline(always)]
     pub fn find(&mut self, step: PathStep) -> PathId {
-        let key = (
-            u64::from(step.parent.0) << 32 | u64::from(step.name.0),
-            (step.kind as u16) << 8 | step.attribute_type as u16,
-        );
-        match self.ids.get(&key) {
-            Some(&path) => path,
-            None => {
-                let path = self.add(step);
-                self.ids.insert(key, path);
-                path
-            }
+        let key = step.name.0 << 5 | (step.kind as u32) << 2 | step.attribute_type as u32;
+        let children = self.get(step.parent).children;
+        let found = match children.iter().position(|child| child.0 == key || child.0 == 0) {
+            Some(place) => Some(children[place].1).filter(|&path| path != PathId::DOCUMENT),
+            None => self.ids.get(&(step.parent, key)).copied(),
+        };
+        found.unwrap_or_else(|| self.add_child(step, key))
+    }
+
+    #[cold]
+    fn add_child(&mut self, step: PathStep, key: u32) -> PathId {
+        let path = self.add(step);
+        match self.counts(step.parent).children.iter_mut().find(|child| child.0 == 0) {
+            Some(free) => *free = (key, path),
+            None => _ = self.ids.insert((step.parent, key), path),
         }
+        path
     }
 
     #[inline(always)]
@@ -116,30 +149,54 @@ impl Paths {
         if self.counts.len() == self.counts.capacity() {
             self.counts.reserve_exact(self.counts.len() / 4 + 64);
         }
-        self.counts.push(PathCounts::new(step));
-        PathId(self.counts.len() as u32 - 1)
+        let path = PathId(self.counts.len() as u32);
+        let tag = *self.tags.entry((step.kind, step.name)).or_insert(path);
+        self.counts.push(PathCounts::new(step, tag));
+        self.counts(tag).shares_tag = tag != path;
+        path
     }
 
-    /// The paths added since the last call.
-    pub fn take_new(&mut self) -> Vec<PathStep> {
-        let start = std::mem::replace(&mut self.announced, self.counts.len());
-        self.counts[start..].iter().map(|counts| counts.step).collect()
-    }
-
-    pub fn finish(self) -> (SummaryWriter, Vec<PathCounts>) {
-        let Self { mut counts, .. } = self;
-        let mut summary = SummaryWriter::default();
+    /// Ends the counting.
+    pub fn finish(&mut self) -> SummaryWriter {
+        self.ids = HashMap::default();
+        let (counts, mut summary) = (&mut self.counts, SummaryWriter::default());
         for path in 0..counts.len() {
             counts[path].end_run();
-            let PathCounts { step, count, parents, occurs, .. } = counts[path];
-            let everywhere =
-                parents > 0 && (path == 0 || parents == counts[step.parent.index()].count);
+            let PathCounts { step, count, parents, occurs, distance, .. } = counts[path];
+            let parent = &counts[step.parent.index()];
+            let everywhere = parents > 0 && (path == 0 || parents == parent.count);
             summary.push(
                 step,
                 count,
                 if everywhere { occurs } else { Occurs { least: 0, ..occurs } },
             );
+            (counts[path].lender, counts[path].distance) = match parent.distance {
+                _ if path == 0 || !everywhere => (step.parent, VARIED),
+                VARIED => (step.parent, distance),
+                further => (parent.lender, distance.saturating_add(further)),
+            };
         }
-        (summary, counts)
+        summary
+    }
+
+    pub fn get(&self, path: PathId) -> &PathCounts {
+        &self.counts[path.index()]
+    }
+
+    /// A path with a stored list, and how far after its nodes those of `path` lie.
+    pub fn lender(&self, path: PathId) -> Option<(PathId, u32)> {
+        let PathCounts { lender, distance, .. } = *self.get(path);
+        (distance != VARIED).then_some((lender, distance))
+    }
+
+    /// Which blocks need not be stored, of the path's list and of its tag's.
+    pub fn walked(&self, path: PathId) -> [Walked; 2] {
+        let PathCounts { step, count, is_blank, .. } = *self.get(path);
+        // Whitespace that few parents have would take long to find.
+        let is_common = is_blank && count >= self.get(step.parent).count;
+        [
+            if is_common { Walked::All } else { Walked::None },
+            if step.kind == NodeKind::Text { Walked::Dense } else { Walked::None },
+        ]
     }
 }

@@ -1,79 +1,89 @@
-//! Hands full pages to other threads, which compress, index and write them.
+//! Hands batches of nodes and pages of values to other threads, which pack and write them in any order.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 use std::thread::{self, JoinHandle};
 
 use parking_lot::Mutex;
+use twigdb_storage::codec::Codec;
 use twigdb_storage::file::PagedWriter;
+use twigdb_storage::nodes::NodePageWriter;
 use twigdb_storage::values::{ValueDraft, ValuePageWriter};
 use twigdb_storage::{Error, PageId, Result};
 
 use super::BuildOptions;
-use super::indexer::{Indexer, NodeBatch};
+use super::batch::{Batch, Dealer, SHARES};
+use super::indexer::Share;
+use super::runs::RunStore;
 
-/// Below this many pages a thread costs more than it saves.
-const PAGES_WITHOUT_THREADS: u64 = 16;
+/// Below this many jobs a thread costs more than it saves.
+const JOBS_WITHOUT_THREADS: u64 = 2;
 /// The parser cannot keep more than these busy.
 const MOST_WORKERS: usize = 4;
-/// About the most that a queued page holds.
-const JOB_BYTES: usize = 128 << 10;
+/// About the most that a queued batch holds.
+const JOB_BYTES: usize = 2 << 20;
 
 pub struct Output {
     pub file: PagedWriter,
+    pub nodes: NodePageWriter,
     pub values: ValuePageWriter,
+    pub shares: [Share; SHARES],
 }
 
-enum Job {
+pub enum Job {
     Values(ValueDraft),
-    Nodes(NodeBatch),
+    Nodes(Batch),
 }
 
 struct Shared {
+    codec: Codec,
+    store: RunStore,
     output: Mutex<Output>,
-    /// Used by one thread at a time, since node pages must come in order.
-    indexer: Mutex<Indexer>,
+    /// The first that a worker has met.
+    failure: Mutex<Option<Error>>,
 }
 
 impl Shared {
-    fn run(&self, job: Job, buffer: &mut Vec<u8>) -> Result<()> {
+    fn run(&self, job: Job, dealer: &mut Dealer) -> Result<()> {
         match job {
             Job::Values(draft) => {
-                let stored = draft.compress(buffer);
-                let Output { file, values } = &mut *self.output.lock();
-                values.write(file, &draft, stored)
+                let stored = draft.compress(self.codec);
+                let Output { file, values, .. } = &mut *self.output.lock();
+                values.write(file, &draft, &stored)
             }
             Job::Nodes(batch) => {
-                let mut indexer = self.indexer.lock();
-                indexer.add(batch)?;
-                indexer.write_pages(&mut self.output.lock().file)
+                let pages = batch.draft.pack(batch.paths);
+                let runs = dealer.deal(&batch).map(|run| self.store.add(run));
+                let Output { file, nodes, shares, .. } = &mut *self.output.lock();
+                for (share, run) in shares.iter_mut().zip(runs) {
+                    share
+                        .extend(Some((batch.draft.first(), run?)).filter(|(_, run)| run.len() > 0));
+                }
+                nodes.write(file, &pages)
+            }
+        }
+    }
+
+    fn work(&self, jobs: &Mutex<Receiver<Job>>, dealer: &mut Dealer) {
+        while let Some(job) = Some(jobs).and_then(|jobs| jobs.lock().recv().ok()) {
+            if let Err(error) = self.run(job, dealer) {
+                self.failure.lock().get_or_insert(error);
             }
         }
     }
 }
 
-/// The first takes every page of nodes. A worker that fails stops, and closes its queue.
 #[derive(Default)]
 struct Workers {
-    queues: Vec<SyncSender<Job>>,
-    threads: Vec<JoinHandle<Result<()>>>,
-}
-
-impl Workers {
-    fn join(&mut self) -> Result<()> {
-        self.queues.clear();
-        let outcomes: Vec<_> = self.threads.drain(..).map(JoinHandle::join).collect();
-        outcomes.into_iter().try_for_each(|outcome| {
-            outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
-    }
+    queue: Option<(SyncSender<Job>, Arc<Mutex<Receiver<Job>>>)>,
+    threads: Vec<JoinHandle<()>>,
 }
 
 impl Drop for Workers {
     /// Nothing may write to the file once its owner has given it up.
     fn drop(&mut self) {
-        self.queues.clear();
+        self.queue = None;
         self.threads.drain(..).for_each(|thread| drop(thread.join()));
     }
 }
@@ -83,86 +93,78 @@ pub struct Pipeline {
     options: BuildOptions,
     shared: Arc<Shared>,
     workers: Workers,
-    pages: u64,
-    buffer: Vec<u8>,
+    jobs: u64,
+    dealer: Dealer,
 }
 
 impl Pipeline {
-    pub fn new(file: PagedWriter, options: BuildOptions) -> Self {
+    /// Takes a quarter of the memory for runs, and an eighth for the queue.
+    pub fn new(file: PagedWriter, codec: Codec, options: BuildOptions) -> Self {
         let path = file.path().to_owned();
-        let indexer = Mutex::new(Indexer::new(&path, options.memory));
-        let output = Mutex::new(Output { file, values: ValuePageWriter::default() });
-        let shared = Arc::new(Shared { output, indexer });
-        Self { path, options, shared, workers: Workers::default(), pages: 0, buffer: Vec::new() }
+        let (nodes, values, shares) = Default::default();
+        let output = Mutex::new(Output { file, nodes, values, shares });
+        let store = RunStore::new(&path, options.memory / 4);
+        let shared = Arc::new(Shared { codec, store, output, failure: Mutex::default() });
+        Self {
+            path,
+            options,
+            shared,
+            workers: Workers::default(),
+            jobs: 0,
+            dealer: Dealer::default(),
+        }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    pub fn send_nodes(&mut self, batch: NodeBatch) -> Result<()> {
-        self.count_page();
-        match self.workers.queues.first() {
-            Some(queue) => queue.send(Job::Nodes(batch)).map_err(|_| self.failure()),
-            None => self.shared.run(Job::Nodes(batch), &mut self.buffer),
-        }
-    }
-
     /// Does the work itself if every worker is behind.
-    pub fn send_values(&mut self, draft: ValueDraft) -> Result<()> {
-        self.count_page();
-        let mut job = Job::Values(draft);
-        let queues = &self.workers.queues;
-        let compressors = queues.get(1..).filter(|rest| !rest.is_empty()).unwrap_or(queues);
-        for turn in 0..compressors.len() {
-            job = match compressors[(self.pages as usize + turn) % compressors.len()].try_send(job)
-            {
+    pub fn send(&mut self, mut job: Job) -> Result<()> {
+        self.jobs += 1;
+        if let Some((queue, _)) = &self.workers.queue {
+            self.shared.failure.lock().clone().map_or(Ok(()), Err)?;
+            match queue.try_send(job) {
                 Ok(()) => return Ok(()),
-                Err(TrySendError::Full(job)) => job,
-                Err(TrySendError::Disconnected(_)) => return Err(self.failure()),
-            };
+                Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => job = back,
+            }
+        } else if self.jobs == JOBS_WITHOUT_THREADS {
+            self.start_workers();
         }
-        self.shared.run(job, &mut self.buffer)
+        self.shared.run(job, &mut self.dealer)
     }
 
     pub fn write_large_value(&mut self, page: PageId, value: &str) -> Result<()> {
-        let Output { file, values } = &mut *self.shared.output.lock();
-        values.write_large(file, page, value)
+        let Output { file, values, .. } = &mut *self.shared.output.lock();
+        values.write_large(file, page, value, self.shared.codec)
     }
 
-    /// Waits for every page to be written.
-    pub fn finish(mut self) -> Result<(Output, Indexer)> {
-        self.workers.join()?;
+    /// Does the last jobs, and waits for every page to be written.
+    pub fn finish(mut self, last: impl Iterator<Item = Job>) -> Result<(Output, RunStore)> {
+        // These are small, or few, so they start no threads.
+        self.jobs = JOBS_WITHOUT_THREADS;
+        last.into_iter().try_for_each(|job| self.send(job))?;
+        if let Some(jobs) = self.workers.queue.take().map(|(_, jobs)| jobs) {
+            self.shared.work(&jobs, &mut self.dealer);
+        }
+        while let Some(thread) = self.workers.threads.pop() {
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        }
         let shared = Arc::into_inner(self.shared).expect("every worker has ended");
-        Ok((shared.output.into_inner(), shared.indexer.into_inner()))
+        shared.failure.into_inner().map_or(Ok((shared.output.into_inner(), shared.store)), Err)
     }
 
-    fn count_page(&mut self) {
-        self.pages += 1;
-        if self.pages != PAGES_WITHOUT_THREADS {
-            return;
-        }
-        let count = self.options.threads.saturating_sub(1).min(MOST_WORKERS);
-        for _ in 0..count {
-            let capacity = (self.options.memory / 8 / count / JOB_BYTES).clamp(1, 128);
-            let (queue, jobs) = sync_channel(capacity);
-            let shared = Arc::clone(&self.shared);
-            let work = move || {
-                let mut buffer = Vec::new();
-                jobs.into_iter().try_for_each(|job| shared.run(job, &mut buffer))
-            };
+    fn start_workers(&mut self) {
+        let (queue, jobs) = sync_channel((self.options.memory / 8 / JOB_BYTES).clamp(1, 32));
+        let jobs = Arc::new(Mutex::new(jobs));
+        for _ in 0..self.options.threads.saturating_sub(1).min(MOST_WORKERS) {
+            let (shared, jobs) = (Arc::clone(&self.shared), Arc::clone(&jobs));
+            let work = move || shared.work(&jobs, &mut Dealer::default());
             // Where no thread can be had, the caller's does the work.
-            let Ok(thread) = thread::Builder::new().name("twigdb-load".into()).spawn(work) else {
-                return;
-            };
-            self.workers.queues.push(queue);
-            self.workers.threads.push(thread);
+            self.workers
+                .threads
+                .extend(thread::Builder::new().name("twigdb-load".into()).spawn(work));
         }
-    }
-
-    #[cold]
-    fn failure(&mut self) -> Error {
-        let stopped = || Error::other(&self.path, "a thread of the load stopped early");
-        self.workers.join().err().unwrap_or_else(stopped)
+        self.workers.queue = (!self.workers.threads.is_empty()).then_some((queue, jobs));
     }
 }

@@ -1,19 +1,25 @@
-//! Sorted runs for the external sorts: in memory while they fit, and then in a scratch file.
+//! Runs for the external sorts: in memory while they fit, and then in a scratch file.
 //!
-//! A run is a sequence of groups in order of path, each a path, a count and that many entries.
+//! A batch's run is a sequence of groups in ascending order, each its number, a count and that many entries.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use twigdb_storage::bits::{MAX_VARINT_LEN, read_varint, write_varint};
-use twigdb_storage::{Error, PathId, Result};
+use parking_lot::Mutex;
+use twigdb_storage::bits::{MAX_VARINT_LEN, read_varint};
+use twigdb_storage::{Error, Pre, Result};
+
+/// Bounds on what a spilled run reads at once.
+const READ_BYTES: Range<usize> = 256..128 << 10;
 
 #[derive(Default)]
-pub struct SortedRun {
+pub struct Run {
     /// Bytes in memory, from `at` on, and then `spilled` of the scratch file.
     bytes: Vec<u8>,
     at: usize,
@@ -22,61 +28,61 @@ pub struct SortedRun {
 
 pub struct RunStore {
     directory: PathBuf,
-    memory_left: usize,
-    scratch: Option<File>,
-    scratch_len: u64,
-    spilled_runs: usize,
-    read_memory: usize,
+    memory_left: AtomicUsize,
+    scratch: Mutex<Option<File>>,
 }
 
 impl RunStore {
-    /// Takes `memory` for runs, and half as much again to read back those that did not fit.
     pub fn new(beside: &Path, memory: usize) -> Self {
         let directory = beside.parent().filter(|parent| !parent.as_os_str().is_empty());
-        Self {
-            directory: directory.unwrap_or(Path::new(".")).to_owned(),
-            memory_left: memory,
-            scratch: None,
-            scratch_len: 0,
-            spilled_runs: 0,
-            read_memory: memory / 2,
+        let directory = directory.unwrap_or(Path::new(".")).to_owned();
+        Self { directory, memory_left: memory.into(), scratch: Mutex::default() }
+    }
+
+    pub fn add(&self, bytes: Vec<u8>) -> Result<Run> {
+        match self
+            .memory_left
+            .fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes.capacity()))
+        {
+            Ok(_) => Ok(Run { bytes, ..Run::default() }),
+            Err(_) => self.spill([bytes]),
         }
     }
 
-    pub fn add(&mut self, bytes: &[u8]) -> Result<SortedRun> {
-        if let Some(left) = self.memory_left.checked_sub(bytes.len()) {
-            self.memory_left = left;
-            return Ok(SortedRun { bytes: bytes.to_vec(), ..SortedRun::default() });
-        }
-        self.spill(bytes).map_err(|cause| Error::io(&self.directory, cause))
+    pub fn spill(&self, parts: impl IntoIterator<Item = Vec<u8>>) -> Result<Run> {
+        self.with_scratch(|scratch| {
+            let start = scratch.seek(SeekFrom::End(0))?;
+            let mut end = start;
+            for part in parts {
+                scratch.write_all(&part)?;
+                end += part.len() as u64;
+            }
+            Ok(Run { spilled: start..end, ..Run::default() })
+        })
     }
 
-    fn spill(&mut self, bytes: &[u8]) -> io::Result<SortedRun> {
-        let scratch = match &mut self.scratch {
-            Some(scratch) => scratch,
-            none => none.insert(tempfile::tempfile_in(&self.directory)?),
+    fn with_scratch<T>(&self, work: impl FnOnce(&mut File) -> io::Result<T>) -> Result<T> {
+        let outcome = match &mut *self.scratch.lock() {
+            Some(scratch) => work(scratch),
+            none => tempfile::tempfile_in(&self.directory)
+                .and_then(|scratch| work(none.insert(scratch))),
         };
-        scratch.write_all(bytes)?;
-        let start = self.scratch_len;
-        self.scratch_len += bytes.len() as u64;
-        self.spilled_runs += 1;
-        Ok(SortedRun { spilled: start..self.scratch_len, ..SortedRun::default() })
+        outcome.map_err(|cause| Error::io(&self.directory, cause))
     }
 
     #[cold]
-    fn refill(&self, run: &mut SortedRun, least: usize) -> Result<()> {
-        let Some(mut scratch) = self.scratch.as_ref() else { return Ok(()) };
-        let wanted = (self.read_memory / self.spilled_runs).clamp(256, 256 << 10).max(least);
+    fn refill(&self, run: &mut Run, wanted: usize) -> Result<()> {
         let len = (run.spilled.end - run.spilled.start).min(wanted as u64);
         run.bytes.drain(..std::mem::take(&mut run.at));
-        let kept = run.bytes.len();
+        let (kept, start) = (run.bytes.len(), run.spilled.start);
         run.bytes.reserve_exact(len as usize);
         run.bytes.resize(kept + len as usize, 0);
-        let read = scratch
-            .seek(SeekFrom::Start(run.spilled.start))
-            .and_then(|_| scratch.read_exact(&mut run.bytes[kept..]));
         run.spilled.start += len;
-        read.map_err(|cause| Error::io(&self.directory, cause))
+        self.with_scratch(|scratch| {
+            scratch
+                .seek(SeekFrom::Start(start))
+                .and_then(|_| scratch.read_exact(&mut run.bytes[kept..]))
+        })
     }
 
     #[cold]
@@ -85,75 +91,85 @@ impl RunStore {
     }
 }
 
-impl SortedRun {
-    /// What is in memory, which is at least `len` bytes if the run has that many left.
+impl Run {
+    pub fn len(&self) -> u64 {
+        (self.bytes.len() - self.at) as u64 + self.spilled.end - self.spilled.start
+    }
+
+    /// What is in memory, which is at least `len` bytes if the run has that many left, and at most about `room`.
     #[inline(always)]
-    fn ahead(&mut self, store: &RunStore, len: usize) -> Result<&[u8]> {
+    fn ahead(&mut self, store: &RunStore, len: usize, room: usize) -> Result<&[u8]> {
         if self.bytes.len() - self.at < len && !self.spilled.is_empty() {
-            store.refill(self, len)?;
+            store.refill(self, room.clamp(READ_BYTES.start, READ_BYTES.end))?;
         }
         Ok(&self.bytes[self.at..])
     }
 
-    fn varint(&mut self, store: &RunStore) -> Result<u64> {
-        let mut value = [0];
-        self.varints(store, &mut value)?;
-        Ok(value[0])
-    }
-
-    pub fn varints(&mut self, store: &RunStore, out: &mut [u64]) -> Result<()> {
-        let mut rest = self.ahead(store, out.len() * MAX_VARINT_LEN)?;
-        for value in out {
-            *value = read_varint(&mut rest).ok_or_else(|| store.damaged())?;
-        }
-        let left = rest.len();
-        self.at = self.bytes.len() - left;
-        Ok(())
-    }
-
+    /// The next `len` bytes, which are few, or none at the end.
     #[inline(always)]
-    pub fn array<const N: usize>(&mut self, store: &RunStore) -> Result<[u8; N]> {
-        let array = *self.ahead(store, N)?.first_chunk().ok_or_else(|| store.damaged())?;
-        self.at += N;
-        Ok(array)
+    pub fn take(&mut self, store: &RunStore, len: usize, room: usize) -> Result<&[u8]> {
+        let len = self.ahead(store, len, room)?.len().min(len);
+        self.at += len;
+        Ok(&self.bytes[self.at - len..self.at])
+    }
+
+    #[inline]
+    fn varint(&mut self, store: &RunStore, room: usize) -> Result<Option<u64>> {
+        let mut rest = self.ahead(store, MAX_VARINT_LEN, room)?;
+        let (value, left) = (read_varint(&mut rest), rest.len());
+        self.at = self.bytes.len() - left;
+        Ok(value)
     }
 }
 
-pub fn write_group_header(path: PathId, count: usize, run: &mut Vec<u8>) {
-    write_varint(path.0.into(), run);
-    write_varint(count as u64, run);
-}
-
-/// Reads runs side by side, a path at a time.
-pub struct Merge {
-    pub runs: Vec<SortedRun>,
-    /// The path of each run's next group, and the run's number.
+/// Reads the runs of one share side by side, a group at a time.
+pub struct Merge<'a> {
+    store: &'a RunStore,
+    /// In document order, each with the first node of its batch.
+    runs: Vec<(Pre, Run)>,
+    room: usize,
+    /// Each run's next group, and the run's number.
     waiting: BinaryHeap<Reverse<(u64, usize)>>,
-    /// The runs that have the current path, in order, each with its count of entries.
-    pub current: Vec<(usize, u64)>,
 }
 
-impl Merge {
-    pub fn new(runs: Vec<SortedRun>) -> Self {
-        let current = (0..runs.len()).map(|run| (run, 0)).collect();
-        Self { runs, waiting: BinaryHeap::new(), current }
+impl<'a> Merge<'a> {
+    pub fn new(store: &'a RunStore, mut runs: Vec<(Pre, Run)>, memory: usize) -> Result<Self> {
+        runs.sort_unstable_by_key(|(first, _)| *first);
+        let (room, mut waiting) = (memory / runs.len().max(1), BinaryHeap::new());
+        for (number, (_, run)) in runs.iter_mut().enumerate() {
+            waiting.extend(run.varint(store, room)?.map(|group| Reverse((group, number))));
+        }
+        Ok(Self { store, runs, room, waiting })
     }
 
-    /// Moves to `path`. Every path comes in turn, once all the last one's entries have been read.
-    pub fn start(&mut self, store: &RunStore, path: PathId) -> Result<()> {
-        for (number, _) in self.current.drain(..) {
-            let run = &mut self.runs[number];
-            if run.ahead(store, 1)?.is_empty() {
-                *run = SortedRun::default();
-            } else {
-                self.waiting.push(Reverse((run.varint(store)?, number)));
+    /// Calls `visit` with the entries of `group`, some at a time, and their batch's first node. Every
+    /// group must come in turn.
+    #[inline]
+    pub fn for_each<const N: usize>(
+        &mut self,
+        group: usize,
+        mut visit: impl FnMut(Pre, &[[u8; N]]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { store, room, .. } = *self;
+        while let Some(mut head) = self.waiting.peek_mut().filter(|head| head.0.0 == group as u64) {
+            let (first, run) = &mut self.runs[head.0.1];
+            let mut left = run.varint(store, room)?.ok_or_else(|| store.damaged())? as usize;
+            while left > 0 {
+                let entries = run.ahead(store, N, room)?.as_chunks().0;
+                let count = entries.len().min(left);
+                if count == 0 {
+                    return Err(store.damaged());
+                }
+                visit(*first, &entries[..count])?;
+                (left, run.at) = (left - count, run.at + count * N);
             }
-        }
-        while let Some(&Reverse((next, number))) = self.waiting.peek()
-            && next == u64::from(path.0)
-        {
-            self.waiting.pop();
-            self.current.push((number, self.runs[number].varint(store)?));
+            match run.varint(store, room)? {
+                Some(next) => head.0.0 = next,
+                None => {
+                    *run = Run::default();
+                    PeekMut::pop(head);
+                }
+            }
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 //! The layers above address the body by byte, and never see the pages.
 
 mod read;
+mod read_ahead;
 mod write;
 
 pub use read::PagedFile;
@@ -12,7 +13,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 /// The version of the segment format that this build writes.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 pub const PAGE_BYTES: usize = 4096;
 

@@ -1,20 +1,26 @@
 use std::fs::File;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use memmap2::Mmap;
 use zerocopy::{FromBytes, FromZeros};
 
+use super::read_ahead::ReadAhead;
 use super::{FORMAT_VERSION, Header, MAGIC, PAGE_BYTES, Record, Section, Trailer};
 use crate::bits::{PADDING, array_at};
 use crate::{Error, Result};
+
+const CHECKED_AT_ONCE: usize = 16;
 
 /// A mapped file. Opening it reads its two ends.
 pub struct PagedFile {
     path: PathBuf,
     map: Mmap,
     body_len: usize,
+    version: u32,
     identity: u32,
+    read_ahead: ReadAhead,
     /// A bit for each page whose CRC has been found right.
     verified: Box<[AtomicU64]>,
 }
@@ -22,6 +28,7 @@ pub struct PagedFile {
 impl PagedFile {
     pub fn open(path: &Path) -> Result<Self> {
         let map = map(path).map_err(|cause| Error::io(path, cause))?;
+        let read_ahead = ReadAhead::new(&map);
         let corrupt = |why| Error::corrupt(path, why);
         let (header, _) = Header::ref_from_prefix(&map).map_err(|_| corrupt("it is cut short"))?;
         let version = header.version.get();
@@ -41,11 +48,17 @@ impl PagedFile {
         }
         let identity = trailer.table_crc.get();
         let verified = zeroed_atomics(pages.div_ceil(64), path)?;
-        Ok(Self { path: path.to_owned(), map, body_len, identity, verified })
+        Ok(Self { path: path.to_owned(), map, body_len, version, identity, read_ahead, verified })
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The format that it was written in.
+    #[inline]
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     pub fn file_len(&self) -> u64 {
@@ -83,7 +96,7 @@ impl PagedFile {
         let (start, end) = (offset as usize, end as usize);
         for page in start / PAGE_BYTES..end.div_ceil(PAGE_BYTES) {
             if self.verified[page / 64].load(Relaxed) >> (page % 64) & 1 == 0 {
-                self.verify(page)?;
+                self.verify_wanted(page..end.div_ceil(PAGE_BYTES))?;
             }
         }
         Ok(&self.map[start..end + PADDING])
@@ -122,15 +135,34 @@ impl PagedFile {
 
     /// Verifies every page, whether or not it was verified before.
     pub fn check(&self) -> Result<()> {
-        let pages = self.body_len.div_ceil(PAGE_BYTES);
-        (0..pages).try_for_each(|page| self.verify(page))?;
-        if crc32fast::hash(&self.map[self.body_len..][..4 * pages]) != self.identity {
+        self.check_and_read(&mut |_| Ok(()))
+    }
+
+    /// The same, and gives the whole file to `take`, each part once it has been verified.
+    pub fn check_and_read(&self, take: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let (body, end) = self.map.split_at(self.body_len);
+        for (first, part) in
+            (0..).step_by(CHECKED_AT_ONCE).zip(body.chunks(CHECKED_AT_ONCE * PAGE_BYTES))
+        {
+            self.verify_wanted(first..first + part.len().div_ceil(PAGE_BYTES))?;
+            take(part)?;
+        }
+        if crc32fast::hash(&end[..end.len() - size_of::<Trailer>()]) != self.identity {
             return Err(self.corrupt("its table of checksums is not the one it was written with"));
         }
-        Ok(())
+        take(end)
     }
 
     #[cold]
+    fn verify_wanted(&self, mut pages: Range<usize>) -> Result<()> {
+        self.read_ahead.want(
+            &self.map,
+            pages.start * PAGE_BYTES..pages.end * PAGE_BYTES,
+            self.body_len,
+        );
+        pages.try_for_each(|page| self.verify(page))
+    }
+
     fn verify(&self, page: usize) -> Result<()> {
         let start = page * PAGE_BYTES;
         let found = crc32fast::hash(&self.map[start..self.body_len.min(start + PAGE_BYTES)]);

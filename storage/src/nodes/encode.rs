@@ -1,315 +1,314 @@
-use std::collections::BTreeMap;
-use std::mem;
+//! Cuts a draft's pages into units, and packs them.
 
+use foldhash::HashMap;
 use zerocopy::IntoBytes;
-use zerocopy::little_endian::{U32, U64};
 
+use super::write::{DraftNode, NodeDraft, PackedPages, Parent};
 use super::{
-    FarParent, NEAR_PARENTS, NO_PARENT, ORDINAL_SPAN, PAGE_NODES, PageHeader, SHORT_SIZES,
-    SLOT_SPAN,
+    BESIDE, BLOCK_BYTES, BLOCK_NODES, EXTENDED, LEAF, NO_PARENT, PAGE_NODES, PageHeader,
+    SHORT_SIZES, UNIT_NODES,
 };
-use crate::bits::{pack, width_for};
-use crate::file::{PagedWriter, Section};
+use crate::bits::{bytes_for, pack, width_for, write_bytes};
 use crate::values::{ValueSlot, WHITESPACE_PAGE};
-use crate::{PageId, PathId, Pre, Result};
 
-/// Marks a leaf's code, which is final only when the page's number of branch codes is known.
-const LEAF: u16 = 1 << 15;
+/// The slots that one member covers, which keeps extents to eight bits.
+const SLOT_SPAN: u64 = 256;
+/// A parent at least this far back is in the table of far parents.
+const NEAR_PARENTS: u64 = 96;
+/// The children that one far parent covers, which keeps ordinals to five bits.
+const ORDINAL_SPAN: u64 = 32;
+/// Marks a unit's parent as an index of the far parents, until their number is known.
+const FAR: u16 = 1 << 15;
+/// With more distinct paths than about this, a page is smaller if its units have the paths.
+const MANY_PATHS: usize = 600;
+const SLOT_BITS: u64 = LEAF - 1;
 
-#[derive(Clone, Copy)]
-struct DraftNode {
-    code: u16,
+#[derive(Clone, Copy, PartialEq)]
+struct Member {
+    path: u32,
+    content: u64,
+}
+
+impl Member {
+    /// What all the members that can stand for one node have in common.
+    #[inline(always)]
+    fn key(self) -> u64 {
+        let fixed =
+            if self.content & EXTENDED == 0 { self.content } else { self.content & !SLOT_BITS };
+        fixed ^ u64::from(self.path).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+
+    /// Whether it stands for the node that `wanted` describes, given the unit's extent if it has one yet.
+    #[inline(always)]
+    fn stands_for(self, wanted: Member, extent: &mut Option<u64>) -> bool {
+        let step = wanted.content.wrapping_sub(self.content);
+        self.path == wanted.path
+            && if wanted.content & (LEAF | EXTENDED) == LEAF | EXTENDED {
+                step < SLOT_SPAN && step == *extent.get_or_insert(step)
+            } else {
+                step == 0
+            }
+    }
+}
+
+struct Unit {
+    member: u16,
     extent: u16,
+    path: u32,
     parent: u16,
     ordinal: u16,
 }
 
-/// The size of a branch that was still open when its page filled.
-struct LateSize {
-    page: u64,
-    index: u16,
-    size: u64,
+struct Open {
+    parent: Parent,
+    path: u32,
+    /// Its entry among the far parents, and the first node of the page that has that entry.
+    far: Option<(u16, u64)>,
 }
 
-/// A page of nodes that is not yet packed.
 #[derive(Default)]
-pub struct NodeDraft {
-    number: u64,
-    nodes: Vec<DraftNode>,
-    branch_paths: Vec<U32>,
-    leaf_paths: Vec<U32>,
-    /// The first slot that each leaf code covers.
-    first_values: Vec<U64>,
-    long_sizes: Vec<U64>,
-    far_parents: Vec<FarParent>,
-    /// How many of `long_sizes` a later draft will supply.
-    open_branches: usize,
-    late_sizes: Vec<LateSize>,
+struct Page {
+    first: u64,
+    has_unit_paths: bool,
+    heads: Vec<u32>,
+    units: Vec<Unit>,
+    members: Vec<Member>,
+    /// By key: a member that can be a head, and the end of the members that follow it.
+    known: HashMap<u64, (u16, u16)>,
+    long_sizes: Vec<u64>,
+    /// One more than a parent's `pre`, and the ordinal that its units count from.
+    far_parents: Vec<[u64; 2]>,
 }
 
 impl NodeDraft {
-    /// The path of each node in turn.
-    pub fn paths(&self) -> impl Iterator<Item = PathId> {
-        let paths = [&self.branch_paths[..], &self.leaf_paths[..]].concat();
-        self.nodes.iter().map(move |node| PathId(paths[usize::from(self.code(node))].get()))
+    /// `paths` is how many the segment has so far.
+    pub fn pack(&self, paths: usize) -> PackedPages {
+        let mut packed = PackedPages {
+            first_page: self.first / PAGE_NODES,
+            bytes: Vec::new(),
+            starts: Vec::new(),
+        };
+        let mut open: Vec<_> =
+            self.outer.iter().rev().map(|&parent| Open { parent, path: 0, far: None }).collect();
+        let mut page = Page::default();
+        for (first, nodes) in
+            (self.first..).step_by(PAGE_NODES as usize).zip(self.nodes.chunks(PAGE_NODES as usize))
+        {
+            page.start(
+                first,
+                nodes.len(),
+                paths > MANY_PATHS && about_distinct_paths(nodes) > MANY_PATHS,
+            );
+            let mut index = 0;
+            while index < nodes.len() {
+                index += page.add_unit(nodes, index, &mut open);
+            }
+            packed.starts.push(packed.bytes.len());
+            page.write(&mut packed.bytes);
+        }
+        packed
+    }
+}
+
+impl Page {
+    fn start(&mut self, first: u64, len: usize, has_unit_paths: bool) {
+        (self.first, self.has_unit_paths) = (first, has_unit_paths);
+        self.heads = vec![0; len.div_ceil(BLOCK_NODES)];
+        self.units.clear();
+        self.members.clear();
+        self.known.clear();
+        self.long_sizes.clear();
+        self.far_parents.clear();
     }
 
-    #[inline]
-    fn code(&self, node: &DraftNode) -> u16 {
-        (node.code & !LEAF) + (node.code >> 15) * self.branch_paths.len() as u16
+    /// Adds the unit whose head is `nodes[index]`, and returns its length.
+    #[inline(always)]
+    fn add_unit(&mut self, nodes: &[DraftNode], index: usize, open: &mut Vec<Open>) -> usize {
+        let (pre, head) = (self.first + index as u64, nodes[index]);
+        while open.pop_if(|top| top.parent.end <= pre).is_some() {}
+        let top = open.last_mut().expect("the parent of documents never ends");
+        let (parent, ordinal) = self.lineage(top, pre);
+        let room = (top.parent.end - pre).min(UNIT_NODES as u64) as usize;
+        let leaves = &nodes[index + 1..nodes.len().min(index + room)];
+        let leaves = &leaves[..leaves.iter().take_while(|node| node.is_leaf()).count()];
+        let size = if head.is_leaf() { Some(0) } else { head.size().known() };
+        let fixed_size = size.filter(|&size| size <= leaves.len() as u64);
+
+        // A sibling's path counts from the parent's, which a reader must find in this page.
+        let has_parent_here = (self.first..pre).contains(&top.parent.pre);
+        let [base, base_beside] = match self.has_unit_paths {
+            false => [0; 2],
+            true if head.is_leaf() => [top.path; 2],
+            true => [head.path.0, top.path],
+        };
+        let mut wanted = [Member { path: 0, content: 0 }; UNIT_NODES];
+        wanted[0] = match fixed_size {
+            _ if head.is_leaf() => leaf_member(head, base, 0),
+            size => Member { path: head.path.0 - base, content: size.unwrap_or(EXTENDED) },
+        };
+        let mut len = 1;
+        for &leaf in leaves {
+            let is_beside = !head.is_leaf() && fixed_size.is_some_and(|size| len as u64 > size);
+            let member = if is_beside {
+                leaf_member(leaf, base_beside, BESIDE)
+            } else {
+                leaf_member(leaf, base, 0)
+            };
+            if is_beside && self.has_unit_paths && !has_parent_here
+                || fixed_size.is_none() && member.content & EXTENDED != 0
+            {
+                break;
+            }
+            wanted[len] = member;
+            len += 1;
+        }
+        let (member, len, mut extent) =
+            self.find_members(&wanted[..len], fixed_size.unwrap_or(0) as usize);
+        if fixed_size.is_none() {
+            extent = size.filter(|&size| size < SHORT_SIZES).unwrap_or_else(|| {
+                self.long_sizes.push(head.size().0);
+                SHORT_SIZES + self.long_sizes.len() as u64 - 1
+            });
+        }
+        self.heads[index / BLOCK_NODES] |= 1 << (index % BLOCK_NODES);
+        self.units.push(Unit { member, extent: extent as u16, path: base, parent, ordinal });
+        match size.filter(|&size| size < len as u64) {
+            Some(size) => top.parent.children += len as u64 - 1 - size,
+            None => {
+                let end = size.map_or(u64::MAX, |size| pre + size + 1);
+                let parent = Parent { pre, children: len as u64 - 1, end };
+                open.push(Open { parent, path: head.path.0, far: None });
+            }
+        }
+        len
     }
 
-    fn add_long_size(&mut self, branch: Pre, size: u64) -> u16 {
-        let index = self.long_sizes.len() as u16;
-        self.long_sizes.push(size.into());
-        self.nodes[(branch.0 % PAGE_NODES) as usize].extent = SHORT_SIZES + index;
-        index
+    /// The first of some members that stand for a start of `wanted`, their number, and the extent.
+    #[inline(always)]
+    fn find_members(&mut self, wanted: &[Member], size: usize) -> (u16, usize, u64) {
+        let mut key = wanted[0].key();
+        let mut needed = 1;
+        if wanted[0].content & LEAF == 0 && wanted.len() > 1 {
+            // An element is worth new members for its first leaf, and for other whitespace after it.
+            let after = wanted.get(size + 1).filter(|after| after.content & EXTENDED == 0);
+            key ^= wanted[1].key().rotate_left(21)
+                ^ after.map_or(0, |after| after.key().rotate_left(42));
+            needed = 2;
+        }
+        if let Some(&(start, end)) = self.known.get(&key) {
+            let (members, mut extent) = (&self.members[start.into()..end.into()], None);
+            let pairs = members.iter().zip(wanted);
+            let len = pairs
+                .take_while(|(member, wanted)| member.stands_for(**wanted, &mut extent))
+                .count();
+            if len >= needed {
+                return (start, len, extent.unwrap_or(0));
+            }
+        }
+        let (start, end) = (self.members.len() as u16, (self.members.len() + wanted.len()) as u16);
+        self.members.extend_from_slice(wanted);
+        for (member, place) in
+            wanted.iter().zip(start..).skip(1).filter(|(member, _)| member.content & BESIDE == 0)
+        {
+            self.known.insert(member.key(), (place, end));
+        }
+        self.known.insert(key, (start, end));
+        (start, wanted.len(), 0)
     }
 
-    /// The page, and the offset within it of the long sizes.
-    fn pack(&self) -> (Vec<u8>, usize) {
-        let all = self.nodes.iter().fold([0; 3], |[extents, parents, ordinals], node| {
-            [extents | node.extent, parents | node.parent, ordinals | node.ordinal]
+    /// Counts a child of `top`, and returns its parent and its ordinal as a unit holds them.
+    #[inline(always)]
+    fn lineage(&mut self, top: &mut Open, pre: u64) -> (u16, u16) {
+        top.parent.children += 1;
+        let Parent { pre: parent, children, .. } = top.parent;
+        if parent != NO_PARENT && pre - parent < NEAR_PARENTS && children < ORDINAL_SPAN {
+            return ((pre - parent - 1) as u16, children as u16);
+        }
+        let first_ordinal = |entry: u16| self.far_parents[usize::from(entry)][1];
+        match top.far.filter(|&(entry, page)| {
+            page == self.first && children - first_ordinal(entry) < ORDINAL_SPAN
+        }) {
+            Some((entry, _)) => (FAR | entry, (children - first_ordinal(entry)) as u16),
+            None => {
+                let entry = self.far_parents.len() as u16;
+                top.far = Some((entry, self.first));
+                self.far_parents.push([parent.wrapping_add(1), children]);
+                (FAR | entry, 0)
+            }
+        }
+    }
+
+    fn write(&self, out: &mut Vec<u8>) {
+        let Self { units, members, .. } = self;
+        let far_parents = self.far_parents.len() as u16;
+        let parent = |unit: &Unit| {
+            if unit.parent & FAR == 0 { unit.parent + far_parents } else { unit.parent & !FAR }
+        };
+        let all = units.iter().fold([0; 4], |[extents, paths, parents, ordinals], unit| {
+            [
+                extents | u32::from(unit.extent),
+                paths | unit.path,
+                parents | u32::from(parent(unit)),
+                ordinals | u32::from(unit.ordinal),
+            ]
         });
-        let [extent_bits, parent_bits, ordinal_bits] = all.map(|bits| width_for(bits.into()));
-        let code_bits = width_for((self.branch_paths.len() + self.leaf_paths.len() - 1) as u64);
+        let [extent_bits, path_bits, parent_bits, ordinal_bits] =
+            all.map(|bits| width_for(bits.into()));
+        let member_bits = width_for(members.len() as u64 - 1);
+        let numbers = || self.long_sizes.iter().chain(self.far_parents.as_flattened());
         let header = PageHeader {
-            code_bits: code_bits as u8,
+            member_bits: member_bits as u8,
             extent_bits: extent_bits as u8,
+            path_bits: path_bits.max(self.has_unit_paths.into()) as u8,
             parent_bits: parent_bits as u8,
             ordinal_bits: ordinal_bits as u8,
-            branches: (self.branch_paths.len() as u16).into(),
-            leaves: (self.leaf_paths.len() as u16).into(),
+            path_bytes: bytes_for(
+                members.iter().fold(0, |bits, member| bits | u64::from(member.path)),
+            ),
+            content_bytes: bytes_for(members.iter().fold(0, |bits, member| bits | member.content)),
+            number_bytes: bytes_for(numbers().fold(0, |bits, number| bits | number)),
+            units: (units.len() as u16).into(),
+            members: (members.len() as u16).into(),
             long_sizes: (self.long_sizes.len() as u16).into(),
-            far_parents: (self.far_parents.len() as u16).into(),
+            far_parents: far_parents.into(),
         };
-        let mut page = Vec::with_capacity(5 * self.nodes.len());
-        page.extend_from_slice(header.as_bytes());
-        page.extend_from_slice(self.branch_paths.as_bytes());
-        page.extend_from_slice(self.leaf_paths.as_bytes());
-        page.extend_from_slice(self.first_values.as_bytes());
-        let sizes_at = page.len();
-        page.extend_from_slice(self.long_sizes.as_bytes());
-        page.extend_from_slice(self.far_parents.as_bytes());
-        let hot =
-            |node: &DraftNode| u64::from(self.code(node)) | u64::from(node.extent) << code_bits;
-        pack(self.nodes.iter().map(hot), code_bits + extent_bits, &mut page);
-        let cold =
-            |node: &DraftNode| u64::from(node.parent) | u64::from(node.ordinal) << parent_bits;
-        pack(self.nodes.iter().map(cold), parent_bits + ordinal_bits, &mut page);
-        (page, sizes_at)
-    }
-}
-
-/// A path's latest code.
-#[derive(Clone, Copy, Default)]
-struct KnownCode {
-    /// One more than the number of the page that the code belongs to.
-    stamp: u64,
-    values: PageId,
-    first_slot: u16,
-    code: u16,
-}
-
-#[derive(Clone, Copy)]
-struct OpenBranch {
-    pre: u64,
-    children: u64,
-    /// One more than the number of the page that `far_code` belongs to.
-    far_stamp: u64,
-    first_ordinal: u64,
-    far_code: u16,
-    /// Its entry among its page's long sizes, once that page has filled.
-    late_index: u16,
-}
-
-impl OpenBranch {
-    fn new(pre: u64) -> Self {
-        Self { pre, children: 0, far_stamp: 0, first_ordinal: 0, far_code: 0, late_index: 0 }
-    }
-}
-
-/// Turns nodes in document order into drafts. The caller takes each draft as it fills.
-pub struct NodeEncoder {
-    draft: NodeDraft,
-    /// By path: a code for values in the whitespace dictionary, and one for everything else.
-    known: Vec<[KnownCode; 2]>,
-    parent: OpenBranch,
-    ancestors: Vec<OpenBranch>,
-    next: u64,
-}
-
-impl Default for NodeEncoder {
-    fn default() -> Self {
-        let parent = OpenBranch::new(NO_PARENT);
-        Self {
-            draft: NodeDraft::default(),
-            known: Vec::new(),
-            parent,
-            ancestors: Vec::new(),
-            next: 0,
+        out.extend_from_slice(header.as_bytes());
+        // The heads so far, and the nodes since the last of them.
+        let (mut heads_before, mut since_head) = (0, 0);
+        for &heads in &self.heads {
+            let first =
+                if heads & 1 == 1 { heads_before } else { (heads_before - 1) | since_head << 12 };
+            write_bytes(u64::from(heads) | u64::from(first) << 32, BLOCK_BYTES as u8, out);
+            (heads_before, since_head) =
+                (heads_before + heads.count_ones(), heads.leading_zeros() + 1);
         }
-    }
-}
-
-impl NodeEncoder {
-    /// The `pre` that the next node gets.
-    #[inline]
-    pub fn next_pre(&self) -> Pre {
-        Pre(self.next)
-    }
-
-    #[inline]
-    pub fn is_full(&self) -> bool {
-        self.draft.nodes.len() == PAGE_NODES as usize
-    }
-
-    #[inline]
-    pub fn open(&mut self, path: PathId) {
-        let stamp = self.draft.number + 1;
-        let known = &mut known_codes(&mut self.known, path)[0];
-        if known.stamp != stamp {
-            (known.stamp, known.code) = (stamp, self.draft.branch_paths.len() as u16);
-            self.draft.branch_paths.push(path.0.into());
+        for member in members {
+            write_bytes(member.path.into(), header.path_bytes, out);
+            write_bytes(member.content, header.content_bytes, out);
         }
-        let (code, branch) = (known.code, OpenBranch::new(self.next));
-        self.push(code, 0);
-        self.ancestors.push(mem::replace(&mut self.parent, branch));
-    }
-
-    #[inline]
-    pub fn close(&mut self) {
-        let Some(parent) = self.ancestors.pop() else { return };
-        let branch = mem::replace(&mut self.parent, parent);
-        let size = self.next - branch.pre - 1;
-        let page = branch.pre / PAGE_NODES;
-        if page != self.draft.number {
-            self.draft.late_sizes.push(LateSize { page, index: branch.late_index, size });
-        } else if size < SHORT_SIZES.into() {
-            self.draft.nodes[(branch.pre % PAGE_NODES) as usize].extent = size as u16;
-        } else {
-            self.draft.add_long_size(Pre(branch.pre), size);
-        }
-    }
-
-    #[inline(always)]
-    pub fn leaf(&mut self, path: PathId, value: ValueSlot) {
-        let stamp = self.draft.number + 1;
-        let known =
-            &mut known_codes(&mut self.known, path)[usize::from(value.page() == WHITESPACE_PAGE)];
-        if known.stamp != stamp
-            || known.values != value.page()
-            || value.slot().wrapping_sub(known.first_slot) >= SLOT_SPAN
-        {
-            // Only the whitespace dictionary's slots come out of order, and it fits in one span.
-            let first_slot = if value.page() == WHITESPACE_PAGE { 0 } else { value.slot() };
-            let code = LEAF | self.draft.leaf_paths.len() as u16;
-            *known = KnownCode { stamp, values: value.page(), first_slot, code };
-            self.draft.leaf_paths.push(path.0.into());
-            self.draft
-                .first_values
-                .push(ValueSlot::new(value.page(), first_slot, value.container()).0.into());
-        }
-        let (code, extent) = (known.code, value.slot() - known.first_slot);
-        self.push(code, extent);
-    }
-
-    #[inline(always)]
-    fn push(&mut self, code: u16, extent: u16) {
-        let owner = &mut self.parent;
-        owner.children += 1;
-        let distance = self.next.wrapping_sub(owner.pre);
-        let near = distance < NEAR_PARENTS.into() && owner.children < ORDINAL_SPAN;
-        let (parent, ordinal) = if near && owner.pre != NO_PARENT {
-            (distance as u16, owner.children as u16)
-        } else {
-            let stamp = self.draft.number + 1;
-            if owner.far_stamp != stamp || owner.children - owner.first_ordinal >= ORDINAL_SPAN {
-                (owner.far_stamp, owner.first_ordinal) = (stamp, owner.children);
-                owner.far_code = NEAR_PARENTS + self.draft.far_parents.len() as u16;
-                let far = FarParent { pre: owner.pre.into(), first_ordinal: owner.children.into() };
-                self.draft.far_parents.push(far);
-            }
-            (owner.far_code, (owner.children - owner.first_ordinal) as u16)
+        numbers().for_each(|&number| write_bytes(number, header.number_bytes, out));
+        let hot = |unit: &Unit| {
+            u64::from(unit.member)
+                | (u64::from(unit.extent) | u64::from(unit.path) << extent_bits) << member_bits
         };
-        self.draft.nodes.push(DraftNode { code, extent, parent, ordinal });
-        self.next += 1;
-    }
-
-    /// Takes the current draft, which is full or the last.
-    pub fn take(&mut self) -> NodeDraft {
-        let number = self.draft.number;
-        let open = [&mut self.parent].into_iter().chain(self.ancestors.iter_mut().rev());
-        for branch in open.take_while(|branch| branch.pre / PAGE_NODES == number) {
-            branch.late_index = self.draft.add_long_size(Pre(branch.pre), 0);
-            self.draft.open_branches += 1;
-        }
-        let nodes = Vec::with_capacity(self.draft.nodes.len());
-        mem::replace(&mut self.draft, NodeDraft { number: number + 1, nodes, ..Default::default() })
+        pack(units.iter().map(hot), member_bits + extent_bits + u32::from(header.path_bits), out);
+        let cold = |unit: &Unit| u64::from(parent(unit)) | u64::from(unit.ordinal) << parent_bits;
+        pack(units.iter().map(cold), parent_bits + ordinal_bits, out);
     }
 }
 
 #[inline(always)]
-fn known_codes(known: &mut Vec<[KnownCode; 2]>, path: PathId) -> &mut [KnownCode; 2] {
-    if path.index() >= known.len() {
-        known.resize(path.index() + 1, Default::default());
+fn leaf_member(leaf: DraftNode, base: u32, flags: u64) -> Member {
+    // Only the whitespace dictionary's slots come back again and again.
+    let moves = ValueSlot(leaf.content).page() != WHITESPACE_PAGE;
+    Member {
+        path: leaf.path.0 - base,
+        content: leaf.content | flags | if moves { EXTENDED } else { 0 },
     }
-    &mut known[path.index()]
 }
 
-struct HeldPage {
-    bytes: Vec<u8>,
-    sizes_at: usize,
-    open_branches: usize,
-}
-
-/// Packs and writes drafts, in the order they were taken. A page waits in memory until its last
-/// branch has closed, so at most one page is held for each level of nesting.
-#[derive(Default)]
-pub struct NodePageWriter {
-    held: BTreeMap<u64, HeldPage>,
-    ready: Vec<(u64, Vec<u8>)>,
-    directory: Vec<U64>,
-    bytes: u64,
-}
-
-impl NodePageWriter {
-    pub fn pack(&mut self, draft: &NodeDraft) {
-        for late in &draft.late_sizes {
-            let Some(page) = self.held.get_mut(&late.page) else { continue };
-            let at = page.sizes_at + 8 * usize::from(late.index);
-            page.bytes[at..at + 8].copy_from_slice(&late.size.to_le_bytes());
-            page.open_branches -= 1;
-            if page.open_branches == 0 {
-                self.ready.extend(self.held.remove(&late.page).map(|page| (late.page, page.bytes)));
-            }
-        }
-        if draft.nodes.is_empty() {
-            return;
-        }
-        self.directory.push(U64::ZERO);
-        let (bytes, sizes_at) = draft.pack();
-        match draft.open_branches {
-            0 => self.ready.push((draft.number, bytes)),
-            open_branches => {
-                self.held.insert(draft.number, HeldPage { bytes, sizes_at, open_branches });
-            }
-        }
-    }
-
-    /// Writes the pages that are complete.
-    pub fn flush(&mut self, out: &mut PagedWriter) -> Result<()> {
-        for (number, page) in self.ready.drain(..) {
-            self.directory[number as usize] = out.append(&page)?.into();
-            self.bytes += page.len() as u64;
-        }
-        Ok(())
-    }
-
-    /// Returns the directory, and the bytes written with it.
-    pub fn finish(mut self, out: &mut PagedWriter) -> Result<(Section, u64)> {
-        self.flush(out)?;
-        let bytes = self.bytes + self.directory.as_bytes().len() as u64;
-        Ok((out.append_section(&self.directory)?, bytes))
-    }
+fn about_distinct_paths(nodes: &[DraftNode]) -> usize {
+    let mut seen = [false; 4096];
+    nodes.iter().for_each(|node| seen[node.path.index() % seen.len()] = true);
+    seen.iter().map(|&seen| u16::from(seen)).sum::<u16>().into()
 }

@@ -1,49 +1,58 @@
 //! The node columns: for every node its path, its size or its value's place, its parent and its
 //! ordinal, in pages with O(1) access by `pre`.
 //!
-//! A page holds small codes, and tables of what they stand for. The path code and the extent
-//! (a branch's size, a leaf's slot) share one packed column, because they are read together; the
-//! parent and the ordinal share another.
+//! A page is cut into *units*: a node, the *head*, and some of the leaves that follow it, such as an
+//! element with its attributes, its text and the whitespace after it. What units have in common is
+//! stored once, as a run of *members*, one for each node. A unit itself stores its head's member, one
+//! number (a size, or how far its values are past the members' slots), and its head's parent.
 
 mod encode;
+mod format_1;
 mod read;
+mod write;
 
-pub use encode::{NodeDraft, NodeEncoder, NodePageWriter};
-pub use read::{Content, NodeColumns, NodePage};
+pub use read::{Content, NodeColumns, NodePage, Stretch};
+pub use write::{DraftNode, NodeCollector, NodeDraft, NodePageWriter, PackedPages};
 
-use zerocopy::little_endian::{U16, U64};
+use zerocopy::little_endian::U16;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 pub const PAGE_NODES: u64 = 4096;
 
-/// A branch's extent below this is its size; the others index the table of long sizes.
-const SHORT_SIZES: u16 = 192;
-/// A parent code below this is a distance; the others index the table of far parents.
-const NEAR_PARENTS: u16 = 96;
-/// The children that one far parent covers, which keeps ordinals to five bits.
-const ORDINAL_SPAN: u64 = 32;
-/// The slots that one leaf code covers, which keeps extents to eight bits.
-const SLOT_SPAN: u16 = 256;
-/// The far parent of document nodes.
+/// The nodes that one entry of a page's map of heads covers.
+const BLOCK_NODES: usize = 32;
+/// A bit for each head, and then the unit (12 bits) and the place in it (4) of the first node.
+const BLOCK_BYTES: usize = 6;
+const UNIT_NODES: usize = 16;
+/// An extent below this is a size; the others index the table of long sizes.
+const SHORT_SIZES: u64 = 192;
+/// The far parent of document nodes is stored as zero, and any other as one more than its `pre`.
 const NO_PARENT: u64 = u64::MAX;
 
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+/// A member's content is a [`ValueSlot`](crate::values::ValueSlot) or a size, with these flags.
+const LEAF: u64 = 1 << 13;
+/// The unit's extent is added.
+const EXTENDED: u64 = 1 << 14;
+/// It follows the head's subtree, as its sibling.
+const BESIDE: u64 = 1 << 15;
+const FLAGS: u64 = LEAF | EXTENDED | BESIDE;
+
+#[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 struct PageHeader {
-    code_bits: u8,
+    member_bits: u8,
     extent_bits: u8,
+    /// Zero unless the page has too many paths to give each its own members. Then a unit has a
+    /// path, and its members count from that.
+    path_bits: u8,
     parent_bits: u8,
     ordinal_bits: u8,
-    /// Codes below this are branches, and the rest are leaves.
-    branches: U16,
-    leaves: U16,
+    path_bytes: u8,
+    content_bytes: u8,
+    /// Of a long size, and of both numbers of a far parent.
+    number_bytes: u8,
+    units: U16,
+    members: U16,
     long_sizes: U16,
     far_parents: U16,
-}
-
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(C)]
-struct FarParent {
-    pre: U64,
-    first_ordinal: U64,
 }

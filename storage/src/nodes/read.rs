@@ -1,11 +1,16 @@
+use std::hint::select_unpredictable;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use zerocopy::little_endian::{U32, U64};
+use zerocopy::little_endian::U64;
 use zerocopy::transmute;
 
-use super::{FarParent, NEAR_PARENTS, NO_PARENT, PAGE_NODES, PageHeader, SHORT_SIZES};
-use crate::bits::{array_at, packed_len, word_at};
+use super::write::Size;
+use super::{
+    BESIDE, BLOCK_BYTES, BLOCK_NODES, EXTENDED, FLAGS, LEAF, NO_PARENT, PAGE_NODES, PageHeader,
+    SHORT_SIZES, format_1,
+};
+use crate::bits::{PADDING, array_at, packed_len, read_bytes, word_at};
 use crate::file::{PagedFile, Section};
 use crate::values::ValueSlot;
 use crate::{Error, PathId, Pre, Result};
@@ -13,6 +18,7 @@ use crate::{Error, PathId, Pre, Result};
 /// Finds the node pages of a file.
 pub struct NodeColumns {
     directory: Section,
+    late_sizes: Section,
     node_count: u64,
     path_count: u32,
     /// Three words for each page: its offset, which is zero until the page has been verified and
@@ -24,6 +30,7 @@ impl NodeColumns {
     pub fn open(
         file: &PagedFile,
         directory: Section,
+        late_sizes: Section,
         node_count: u64,
         path_count: u32,
     ) -> Result<Self> {
@@ -33,7 +40,7 @@ impl NodeColumns {
             return Err(file.corrupt("its count of nodes is wrong"));
         }
         let known = file.zeroed_atomics(3 * pages as usize)?;
-        Ok(Self { directory, node_count, path_count, known })
+        Ok(Self { directory, late_sizes, node_count, path_count, known })
     }
 
     #[inline]
@@ -53,9 +60,11 @@ impl NodeColumns {
             0 => self.admit(file, number)?,
             offset => offset,
         };
-        let [low, high]: [u32; 2] = transmute!(known[2].load(Relaxed));
-        let header = transmute!([known[1].load(Relaxed) as u32, low, high]);
-        Ok(self.lay_out(number, offset as usize, &header))
+        Ok(self.lay_out(
+            number,
+            offset as usize,
+            &transmute!([known[1].load(Relaxed), known[2].load(Relaxed)]),
+        ))
     }
 
     #[inline(always)]
@@ -67,63 +76,71 @@ impl NodeColumns {
     fn lay_out(&self, number: u64, offset: usize, header: &PageHeader) -> NodePage {
         let first = number * PAGE_NODES;
         let len = PAGE_NODES.min(self.node_count - first);
-        let (branches, leaves) = (header.branches.get(), header.leaves.get());
-        let codes = u32::from(branches) + u32::from(leaves);
-        let hot_bits = u32::from(header.code_bits) + u32::from(header.extent_bits);
-        let paths_at = offset + size_of::<PageHeader>();
-        let leaves_at = paths_at + 4 * codes as usize;
-        let sizes_at = leaves_at + 8 * usize::from(leaves);
-        let parents_at = sizes_at + 8 * usize::from(header.long_sizes.get());
-        let hot_at = parents_at + size_of::<FarParent>() * usize::from(header.far_parents.get());
+        let member_bytes = usize::from(header.path_bytes) + usize::from(header.content_bytes);
+        let numbers =
+            usize::from(header.long_sizes.get()) + 2 * usize::from(header.far_parents.get());
+        let blocks_at = offset + size_of::<PageHeader>();
+        let members_at = blocks_at + BLOCK_BYTES * (len as usize).div_ceil(BLOCK_NODES);
+        let numbers_at = members_at + member_bytes * usize::from(header.members.get());
         NodePage {
             first,
             len,
-            nodes_left: self.node_count - first,
-            paths_at,
-            leaves_at,
-            sizes_at,
-            parents_at,
-            hot_at,
-            cold_at: hot_at + packed_len(len as usize, hot_bits),
-            hot_bits,
-            code_bits: header.code_bits.into(),
-            code_mask: low_bits(header.code_bits),
+            header: *header,
+            path_count: self.path_count,
+            blocks_at,
+            members_at,
+            numbers_at,
+            hot_at: numbers_at + usize::from(header.number_bytes) * numbers,
+            member_bytes,
+            hot_bits: usize::from(header.member_bits)
+                + usize::from(header.extent_bits)
+                + usize::from(header.path_bits),
+            member_mask: low_bits(header.member_bits),
             extent_mask: low_bits(header.extent_bits),
-            parent_bits: header.parent_bits,
-            ordinal_bits: header.ordinal_bits,
-            branches: branches.into(),
-            codes,
+            path_mask: low_bits(header.path_bytes.wrapping_mul(8)),
+            content_mask: low_bits(header.content_bytes.wrapping_mul(8)),
+            nodes_left: self.node_count - first,
+            late_sizes: self.late_sizes,
         }
     }
 
-    /// Makes sure, once, of all that [`NodePage`] relies on to stay within the page.
+    /// Makes sure, once, of all that [`NodePage`] relies on to stay within the page. A page of
+    /// format 1 gets a header of no units, so that reading it costs format 2 no further test.
     #[cold]
     fn admit(&self, file: &PagedFile, number: u64) -> Result<u64> {
         let offset = file.element::<U64>(self.directory, number)?.get();
-        let header: &PageHeader = file.record(offset)?;
-        let page = self.lay_out(number, offset as usize, header);
-        let end = page.cold_at + packed_len(page.len as usize, page.cold_bits());
-        file.bytes(offset, end as u64 - offset)?;
-        let widths =
-            [header.code_bits, header.extent_bits, header.parent_bits, header.ordinal_bits];
-        let paths: &[U32] = file.array(page.paths_at as u64, page.codes.into())?;
-        if widths.iter().any(|&width| width > 15)
-            || paths.iter().any(|path| path.get() >= self.path_count)
-        {
+        let header =
+            if file.version() == 1 { PageHeader::default() } else { *file.record(offset)? };
+        let page = self.lay_out(number, offset.min(file.body_len()) as usize, &header);
+        let is_sound = if file.version() == 1 {
+            format_1::Page::admit(file, offset, page.len as usize)?
+        } else {
+            let end = page.cold_at() + packed_len(header.units.get().into(), page.cold_bits());
+            file.bytes(offset, end as u64 - offset)?;
+            header.units != 0
+                && [header.member_bits, header.extent_bits, header.parent_bits, header.ordinal_bits]
+                    .iter()
+                    .all(|&bits| bits < 16)
+                && page.hot_bits <= 56
+                && header.path_bytes <= 4
+                && header.content_bytes < 8
+                && header.number_bytes <= 8
+        };
+        if !is_sound {
             return Err(file.corrupt(format!("the node page at byte {offset} is malformed")));
         }
-        let [widths, low, high]: [u32; 3] = transmute!(*header);
+        let [low, high]: [u64; 2] = transmute!(header);
         let known = self.known(number);
-        known[1].store(widths.into(), Relaxed);
-        known[2].store(transmute!([low, high]), Relaxed);
+        known[1].store(low, Relaxed);
+        known[2].store(high, Relaxed);
         known[0].store(offset, Release);
         Ok(offset)
     }
 }
 
 #[inline(always)]
-fn low_bits(width: u8) -> u32 {
-    1u32.wrapping_shl(width.into()) - 1
+fn low_bits(width: u8) -> u64 {
+    1u64.wrapping_shl(width.into()) - 1
 }
 
 #[cold]
@@ -144,27 +161,65 @@ pub enum Content {
     Leaf(ValueSlot),
 }
 
+impl Content {
+    #[inline(always)]
+    pub fn size(self) -> u64 {
+        if let Self::Branch(size) = self { size } else { 0 }
+    }
+}
+
 /// The layout of one verified page. Its methods take the page's file and a node that it holds.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Clone, Copy, Default)]
 pub struct NodePage {
     first: u64,
     len: u64,
+    header: PageHeader,
+    path_count: u32,
+    blocks_at: usize,
+    members_at: usize,
+    numbers_at: usize,
+    hot_at: usize,
+    member_bytes: usize,
+    hot_bits: usize,
+    member_mask: u64,
+    extent_mask: u64,
+    path_mask: u64,
+    content_mask: u64,
     /// From `first` to the end of the segment.
     nodes_left: u64,
-    paths_at: usize,
-    leaves_at: usize,
-    sizes_at: usize,
-    parents_at: usize,
-    hot_at: usize,
-    cold_at: usize,
-    hot_bits: u32,
-    code_bits: u32,
-    code_mask: u32,
-    extent_mask: u32,
-    branches: u32,
-    codes: u32,
-    parent_bits: u8,
-    ordinal_bits: u8,
+    late_sizes: Section,
+}
+
+/// Some nodes in a row. Decoding them together is quicker than one by one between other work.
+#[derive(Default)]
+pub struct Stretch {
+    paths: [PathId; BLOCK_NODES],
+    /// A slot with [`LEAF`], or a size above the flags.
+    contents: [u64; BLOCK_NODES],
+}
+
+impl Stretch {
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> (PathId, Content) {
+        let content = self.contents[index % BLOCK_NODES];
+        let content = if content & LEAF == 0 {
+            Content::Branch(content >> 16)
+        } else {
+            Content::Leaf(ValueSlot(content & !FLAGS))
+        };
+        (self.paths[index % BLOCK_NODES], content)
+    }
+}
+
+/// A node's place in its page.
+#[derive(Clone, Copy)]
+struct Place {
+    unit: usize,
+    /// From the unit's head.
+    distance: usize,
+    /// The unit's member, extent and path, and more bits above them.
+    hot: u64,
+    member_at: usize,
 }
 
 impl NodePage {
@@ -173,95 +228,285 @@ impl NodePage {
         pre.0.wrapping_sub(self.first) < self.len
     }
 
-    /// The first node after this page.
-    #[inline]
-    pub fn end(&self) -> Pre {
-        Pre(self.first + self.len)
-    }
-
     #[inline(always)]
     pub fn path(&self, file: &PagedFile, pre: Pre) -> Result<PathId> {
-        self.path_of(file, pre, self.hot(file, pre).0)
+        match self.place(file, pre) {
+            Some(place) => self.path_at(file, pre, place),
+            None => Ok(self.node_of_format_1(file, pre)?.0),
+        }
     }
 
     #[inline(always)]
     pub fn size(&self, file: &PagedFile, pre: Pre) -> Result<u64> {
-        let (code, extent) = self.hot(file, pre);
-        self.size_of(file, pre, if code < self.branches { extent } else { 0 })
+        let content = match self.place(file, pre) {
+            Some(place) => self.content_at(file, pre, place)?,
+            None => self.node_of_format_1(file, pre)?.1,
+        };
+        Ok(content.size())
     }
 
     #[inline(always)]
     pub fn node(&self, file: &PagedFile, pre: Pre) -> Result<(PathId, Content)> {
-        let (code, extent) = self.hot(file, pre);
-        let path = self.path_of(file, pre, code)?;
-        let Some(leaf) = code.checked_sub(self.branches) else {
-            return Ok((path, Content::Branch(self.size_of(file, pre, extent)?)));
-        };
-        let first = array_at(file.unverified(), self.leaves_at + 8 * leaf as usize);
-        let slot = ValueSlot(u64::from_le_bytes(first)).later_by(extent);
-        Ok((path, Content::Leaf(slot)))
+        match self.place(file, pre) {
+            Some(place) => {
+                Ok((self.path_at(file, pre, place)?, self.content_at(file, pre, place)?))
+            }
+            None => self.node_of_format_1(file, pre),
+        }
+    }
+
+    /// Decodes at least one of the nodes in `first..end`, and says how many.
+    pub fn decode(
+        &self,
+        file: &PagedFile,
+        first: Pre,
+        end: Pre,
+        out: &mut Stretch,
+    ) -> Result<usize> {
+        let within = first.0 as usize % BLOCK_NODES;
+        let len = (end.0.min(self.first + self.len) - first.0).min((BLOCK_NODES - within) as u64)
+            as usize;
+        let place = self.place(file, first).filter(|_| self.header.path_bits == 0);
+        let done = place.map_or(0, |place| self.decode_plain(file, first, place, len, out));
+        if done > 0 {
+            return Ok(done);
+        }
+        let len = if place.is_some() { 1 } else { len };
+        for index in 0..len {
+            let (path, content) = self.node(file, first + index as u64)?;
+            out.paths[index] = path;
+            out.contents[index] = match content {
+                Content::Branch(size) => size << 16,
+                Content::Leaf(slot) => slot.0 | LEAF,
+            };
+        }
+        Ok(len)
+    }
+
+    /// Stops before a node that has a long size or is malformed. It has no branch that depends on the nodes otherwise.
+    #[inline(always)]
+    fn decode_plain(
+        &self,
+        file: &PagedFile,
+        first: Pre,
+        place: Place,
+        len: usize,
+        out: &mut Stretch,
+    ) -> usize {
+        let (bytes, index) = (file.unverified(), (first.0 % PAGE_NODES) as usize);
+        let (members, units) = (
+            &bytes[self.members_at..self.numbers_at + 2 * PADDING],
+            &bytes[self.hot_at..self.cold_at() + PADDING],
+        );
+        let mut heads =
+            u32::from_le_bytes(array_at(bytes, self.blocks_at + index / BLOCK_NODES * BLOCK_BYTES))
+                >> (index % BLOCK_NODES);
+        let (mut bit, mut distance) = (place.unit * self.hot_bits, place.distance);
+        let content_at = usize::from(self.header.path_bytes & 7);
+        for index in 0..len.min(BLOCK_NODES) {
+            let Some(hot) = units.get(bit / 8..bit / 8 + 8) else { return index };
+            let hot = u64::from_le_bytes(array_at(hot, 0)) >> (bit % 8);
+            let at = ((hot & self.member_mask) as usize + distance) * self.member_bytes;
+            let Some(member) = members.get(at..at + 16) else { return index };
+            let path = u64::from_le_bytes(array_at(member, 0)) & self.path_mask;
+            let member = u64::from_le_bytes(array_at(member, content_at)) & self.content_mask;
+            let extent = hot >> self.header.member_bits & self.extent_mask;
+            let content =
+                (member & !FLAGS) + select_unpredictable(member & EXTENDED == 0, 0, extent);
+            let size = select_unpredictable(member & LEAF == 0, content, 0);
+            if path >= self.path_count.into() || size >= SHORT_SIZES {
+                return index;
+            }
+            (out.paths[index], out.contents[index]) = (
+                PathId(path as u32),
+                select_unpredictable(member & LEAF == 0, size << 16, content | LEAF),
+            );
+            heads >>= 1;
+            let is_head = heads & 1 == 1;
+            (bit, distance) =
+                select_unpredictable(is_head, (bit + self.hot_bits, 0), (bit, distance + 1));
+        }
+        len
     }
 
     /// The node's parent and its place, from 1, among all the nodes that have that parent.
     #[inline(always)]
     pub fn lineage(&self, file: &PagedFile, pre: Pre) -> Result<(Option<Pre>, u64)> {
-        let bit = 8 * self.cold_at + (pre.0 - self.first) as usize * self.cold_bits() as usize;
-        let word = word_at(file.unverified(), bit) as u32;
-        let code = word & low_bits(self.parent_bits);
-        let mut ordinal = u64::from(word >> self.parent_bits & low_bits(self.ordinal_bits));
-        let parent = match code.checked_sub(NEAR_PARENTS.into()) {
-            None => pre.0.wrapping_sub(code.into()),
-            Some(index) => {
-                let at = self.parents_at + size_of::<FarParent>() * index as usize;
-                if at >= self.hot_at {
-                    return Err(malformed(file, pre));
-                }
-                let far: FarParent = transmute!(array_at::<16>(file.unverified(), at));
-                ordinal = ordinal.wrapping_add(far.first_ordinal.get());
-                if far.pre.get() == NO_PARENT {
-                    return Ok((None, ordinal));
-                }
-                far.pre.get()
-            }
+        let found = match self.place(file, pre) {
+            Some(place) => self.lineage_at(file, pre, place),
+            None => lineage_of_format_1(file, self.blocks_at, self.len, pre),
         };
-        if parent < pre.0 { Ok((Some(Pre(parent)), ordinal)) } else { Err(malformed(file, pre)) }
+        match found {
+            Some((parent, ordinal)) if parent < pre.0 => Ok((Some(Pre(parent)), ordinal)),
+            Some((NO_PARENT, ordinal)) => Ok((None, ordinal)),
+            _ => Err(malformed(file, pre)),
+        }
+    }
+
+    /// `None` in a page of format 1, and for a malformed node.
+    #[inline(always)]
+    fn place(&self, file: &PagedFile, pre: Pre) -> Option<Place> {
+        debug_assert!(self.holds(pre));
+        let (bytes, index) = (file.unverified(), (pre.0 % PAGE_NODES) as usize);
+        let block =
+            bytes.get(self.blocks_at + index / BLOCK_NODES * BLOCK_BYTES..)?.first_chunk()?;
+        let (block, within) = (u64::from_le_bytes(*block), index % BLOCK_NODES);
+        // The heads after the block's first node and up to this one, which is the top bit.
+        let heads = (block as u32 & !1) << (BLOCK_NODES - 1 - within);
+        let unit = (block >> 32 & 0xfff) as usize + heads.count_ones() as usize;
+        let distance = if heads == 0 {
+            within + (block >> 44 & 15) as usize
+        } else {
+            heads.leading_zeros() as usize
+        };
+        if unit >= self.header.units.get().into() {
+            return None;
+        }
+        let hot = word_at(bytes, 8 * self.hot_at + unit * self.hot_bits);
+        let member_at =
+            self.members_at + ((hot & self.member_mask) as usize + distance) * self.member_bytes;
+        (member_at <= self.numbers_at).then_some(Place { unit, distance, hot, member_at })
+    }
+
+    #[inline(always)]
+    fn member_content(&self, file: &PagedFile, member_at: usize) -> u64 {
+        let at = member_at + usize::from(self.header.path_bytes);
+        u64::from_le_bytes(array_at(file.unverified(), at)) & self.content_mask
+    }
+
+    #[inline(always)]
+    fn path_at(&self, file: &PagedFile, pre: Pre, place: Place) -> Result<PathId> {
+        let mut path =
+            u64::from_le_bytes(array_at(file.unverified(), place.member_at)) & self.path_mask;
+        if self.header.path_bits > 0 {
+            let is_beside = self.member_content(file, place.member_at) & BESIDE != 0;
+            let base = if is_beside { self.parent_place(file, pre, place) } else { Some(place) };
+            let hot = base.ok_or_else(|| malformed(file, pre))?.hot;
+            path += hot >> self.header.member_bits >> self.header.extent_bits
+                & low_bits(self.header.path_bits);
+        }
+        if path < self.path_count.into() {
+            Ok(PathId(path as u32))
+        } else {
+            Err(malformed(file, pre))
+        }
+    }
+
+    /// It takes a copy, so that a page that is laid out for one read can stay in registers.
+    #[inline(never)]
+    fn parent_place(self, file: &PagedFile, pre: Pre, place: Place) -> Option<Place> {
+        let parent = Pre(self.lineage_at(file, pre, place)?.0);
+        if self.holds(parent) { self.place(file, parent) } else { None }
+    }
+
+    #[inline(always)]
+    fn content_at(&self, file: &PagedFile, pre: Pre, place: Place) -> Result<Content> {
+        let member = self.member_content(file, place.member_at);
+        let extent = place.hot >> self.header.member_bits & self.extent_mask;
+        let content = (member & !FLAGS) + if member & EXTENDED == 0 { 0 } else { extent };
+        if member & LEAF != 0 {
+            return Ok(Content::Leaf(ValueSlot(content)));
+        }
+        let Some(long) = content.checked_sub(SHORT_SIZES) else {
+            return Ok(Content::Branch(content));
+        };
+        if long >= self.header.long_sizes.get().into() {
+            return Err(malformed(file, pre));
+        }
+        let size = Size(self.number(file, long as usize));
+        let size = match size.known() {
+            Some(size) => size,
+            None => late_size(file, self.late_sizes, size)?,
+        };
+        if size < self.nodes_left { Ok(Content::Branch(size)) } else { Err(malformed(file, pre)) }
+    }
+
+    /// The parent, or [`NO_PARENT`], and the ordinal.
+    #[inline(always)]
+    fn lineage_at(&self, file: &PagedFile, pre: Pre, place: Place) -> Option<(u64, u64)> {
+        let (distance, head) = (place.distance as u64, pre.0.checked_sub(place.distance as u64)?);
+        let mut siblings = distance;
+        if distance > 0 {
+            let content =
+                self.member_content(file, place.member_at - place.distance * self.member_bytes);
+            if content & LEAF == 0 {
+                // A size that is not in the member is flagged, and so counts as large.
+                match distance.checked_sub(content) {
+                    Some(past @ 1..) => siblings = past,
+                    _ => return Some((head, distance)),
+                }
+            }
+        }
+        let cold =
+            word_at(file.unverified(), 8 * self.cold_at() + place.unit * self.cold_bits() as usize);
+        let code = cold & low_bits(self.header.parent_bits);
+        let ordinal =
+            siblings + (cold >> self.header.parent_bits & low_bits(self.header.ordinal_bits));
+        if let Some(back) = code.checked_sub(self.header.far_parents.get().into()) {
+            return Some((head.checked_sub(back + 1)?, ordinal));
+        }
+        let far = usize::from(self.header.long_sizes.get()) + 2 * code as usize;
+        Some((
+            self.number(file, far).wrapping_sub(1),
+            ordinal.wrapping_add(self.number(file, far + 1)),
+        ))
+    }
+
+    #[inline(always)]
+    fn number(&self, file: &PagedFile, index: usize) -> u64 {
+        let len = self.header.number_bytes;
+        read_bytes(file.unverified(), self.numbers_at + index * usize::from(len), len)
+    }
+
+    #[inline(always)]
+    fn cold_at(&self) -> usize {
+        self.hot_at + packed_len(self.header.units.get().into(), self.hot_bits as u32)
     }
 
     #[inline(always)]
     fn cold_bits(&self) -> u32 {
-        u32::from(self.parent_bits) + u32::from(self.ordinal_bits)
-    }
-
-    /// The path code and the extent.
-    #[inline(always)]
-    fn hot(&self, file: &PagedFile, pre: Pre) -> (u32, u32) {
-        debug_assert!(self.holds(pre));
-        let bit = 8 * self.hot_at + (pre.0 - self.first) as usize * self.hot_bits as usize;
-        let word = word_at(file.unverified(), bit) as u32;
-        (word & self.code_mask, word >> self.code_bits & self.extent_mask)
+        u32::from(self.header.parent_bits) + u32::from(self.header.ordinal_bits)
     }
 
     #[inline(always)]
-    fn path_of(&self, file: &PagedFile, pre: Pre, code: u32) -> Result<PathId> {
-        if code >= self.codes {
-            return Err(malformed(file, pre));
-        }
-        let at = self.paths_at + 4 * code as usize;
-        Ok(PathId(u32::from_le_bytes(array_at(file.unverified(), at))))
+    fn node_of_format_1(&self, file: &PagedFile, pre: Pre) -> Result<(PathId, Content)> {
+        node_of_format_1(file, self.blocks_at, self.nodes_left, self.path_count, pre)
     }
+}
 
-    #[inline(always)]
-    fn size_of(&self, file: &PagedFile, pre: Pre, extent: u32) -> Result<u64> {
-        let Some(index) = extent.checked_sub(SHORT_SIZES.into()) else {
-            return Ok(extent.into());
-        };
-        let at = self.sizes_at + 8 * index as usize;
-        if at < self.parents_at {
-            let size = u64::from_le_bytes(array_at(file.unverified(), at));
-            if size < self.nodes_left {
-                return Ok(size);
-            }
-        }
-        Err(malformed(file, pre))
+#[inline(never)]
+fn late_size(file: &PagedFile, late_sizes: Section, size: Size) -> Result<u64> {
+    Ok(file.element::<U64>(late_sizes, size.0 >> 1)?.get())
+}
+
+#[inline(always)]
+fn page_of_format_1(file: &PagedFile, blocks_at: usize, len: u64) -> Option<format_1::Page<'_>> {
+    let offset = blocks_at - size_of::<PageHeader>();
+    (file.version() == 1).then(|| format_1::Page::at(file, offset, len.min(PAGE_NODES) as usize))
+}
+
+#[inline(never)]
+fn node_of_format_1(
+    file: &PagedFile,
+    blocks_at: usize,
+    nodes_left: u64,
+    path_count: u32,
+    pre: Pre,
+) -> Result<(PathId, Content)> {
+    let page = page_of_format_1(file, blocks_at, nodes_left);
+    match page.and_then(|page| page.node((pre.0 % PAGE_NODES) as usize)) {
+        Some((_, Content::Branch(size))) if size >= nodes_left => Err(malformed(file, pre)),
+        Some((path, content)) if path < path_count.into() => Ok((PathId(path as u32), content)),
+        _ => Err(malformed(file, pre)),
     }
+}
+
+#[inline(never)]
+fn lineage_of_format_1(
+    file: &PagedFile,
+    blocks_at: usize,
+    len: u64,
+    pre: Pre,
+) -> Option<(u64, u64)> {
+    page_of_format_1(file, blocks_at, len)?.lineage((pre.0 % PAGE_NODES) as usize, pre.0)
 }

@@ -4,7 +4,7 @@ use std::mem;
 
 use foldhash::HashMap;
 
-use super::{CHUNK_BYTES, ValueDraft, ValueSlot, WHITESPACE_PAGE};
+use super::{CHUNK_BYTES, PAGE_VALUES, ValueDraft, ValueSlot, WHITESPACE_PAGE};
 use crate::PageId;
 
 const WHITESPACE_CONTAINER: u8 = 0;
@@ -13,8 +13,6 @@ const WHITESPACE_SLOTS: usize = 256;
 const LONGEST_WHITESPACE: usize = 128;
 /// A name has a container of its own once it has held this many bytes, if one is left.
 const RARE_BYTES: u32 = 2048;
-/// Bounds the cost of a page of very short values to the reader who wants one of them.
-const PAGE_VALUES: u16 = 8192;
 
 /// What is known of a name that holds values.
 #[derive(Debug, Clone, Copy)]

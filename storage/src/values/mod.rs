@@ -1,12 +1,13 @@
-//! Value containers: the strings of leaves, clustered by the name that holds them, in lz4 pages.
+//! Value containers: the strings of leaves, clustered by the name that holds them, in pages.
 //!
-//! A stored page is its values end to end and then their lengths as varints, each cut into chunks
-//! that are compressed apart. A value too large for a page has a page of many chunks to itself.
+//! A page is its values end to end and then their lengths as varints, both compressed, unless
+//! [`templates`] hold it in less. A value too large for a page has a page of many chunks to itself.
 
 mod containers;
 mod page;
 mod pins;
 mod read;
+mod templates;
 mod write;
 
 pub use containers::{Containers, Holder};
@@ -19,14 +20,17 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::PageId;
+use crate::codec::CHUNK_BYTES;
 
-/// The bytes in a chunk, and at most in a page of several values. It is lz4's window.
-const CHUNK_BYTES: usize = 64 << 10;
+/// Bounds the cost of a page of very short values to the reader who wants one of them.
+const PAGE_VALUES: u16 = 8192;
+/// A page's first byte is its codec, or this and then the codec of its templates.
+const TEMPLATED: u8 = 0x80;
 
 /// The dictionary of whitespace, in which a slot serves any number of nodes.
 pub const WHITESPACE_PAGE: PageId = PageId(0);
 
-/// Where a value is: page, slot and container, from the low bits up. As one word it stays in a
+/// Where a value is: slot, container and page, from the low bits up. As one word it stays in a
 /// register on the way from a node to its value.
 #[derive(Debug, Clone, Copy)]
 pub struct ValueSlot(pub(crate) u64);
@@ -34,28 +38,23 @@ pub struct ValueSlot(pub(crate) u64);
 impl ValueSlot {
     #[inline(always)]
     pub(crate) fn new(page: PageId, slot: u16, container: u8) -> Self {
-        Self(u64::from(page.0) | u64::from(slot) << 32 | u64::from(container) << 48)
+        Self(u64::from(slot) | u64::from(container) << 16 | u64::from(page.0) << 24)
     }
 
     #[inline(always)]
     pub fn page(self) -> PageId {
-        PageId(self.0 as u32)
+        PageId((self.0 >> 24) as u32)
     }
 
     #[inline(always)]
     pub(crate) fn slot(self) -> u16 {
-        (self.0 >> 32) as u16
+        self.0 as u16
     }
 
     /// A reader in document order needs one page of each container at a time.
     #[inline(always)]
     pub(crate) fn container(self) -> u8 {
-        (self.0 >> 48) as u8
-    }
-
-    #[inline(always)]
-    pub(crate) fn later_by(self, slots: u32) -> Self {
-        Self(self.0.wrapping_add(u64::from(slots) << 32))
+        (self.0 >> 16) as u8
     }
 }
 

@@ -2,17 +2,11 @@ use std::fmt;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use lz4_flex::block::decompress_into;
-use zerocopy::FromZeros;
-
-use super::{CHUNK_BYTES, PageEntry, ValuePage, ValueSlot};
-use crate::bits::read_varint;
+use super::{PageEntry, TEMPLATED, ValuePage, ValueSlot, templates};
+use crate::codec::{Codec, Unexpanded};
 use crate::file::{PagedFile, Section};
 use crate::pool::FileId;
 use crate::{BufferPool, Error, PageId, Result};
-
-/// No lz4 block expands by more than this.
-const MOST_EXPANSION: u64 = 255;
 
 /// One value, which keeps its page pinned.
 #[derive(Clone, Default)]
@@ -71,41 +65,26 @@ impl ValuePages {
 
     fn decode(&self, file: &PagedFile, page: PageId) -> Result<ValuePage> {
         let entry: &PageEntry = file.element(self.directory, page.0.into())?;
-        let mut stored = file.bytes(entry.offset.get(), entry.stored_len.get())?;
-        let malformed = || Self::malformed(file, page);
-        let mut expand = |len: u64| {
-            if len / MOST_EXPANSION > stored.len() as u64 {
-                return Err(malformed());
-            }
-            let mut bytes = u8::new_vec_zeroed(len as usize).map_err(|_| {
+        let stored = file.bytes(entry.offset.get(), entry.stored_len.get())?;
+        expand(stored, entry, file.version()).map_err(|why| match why {
+            Unexpanded::Malformed => Self::malformed(file, page),
+            Unexpanded::NoMemory => {
+                let len = entry.text_len.get();
                 Error::other(file.path(), format!("not enough memory for a value of {len} bytes"))
-            })?;
-            expand_chunks(&mut stored, &mut bytes).ok_or_else(malformed)?;
-            Ok(bytes)
-        };
-        let text = String::from_utf8(expand(entry.text_len.get())?).map_err(|_| malformed())?;
-        let lengths = expand(entry.lengths_len.get().into())?;
-        let starts = starts_of(&lengths, text.len()).ok_or_else(malformed)?;
-        Ok(ValuePage { text, starts })
+            }
+        })
     }
 }
 
-fn expand_chunks(stored: &mut &[u8], out: &mut [u8]) -> Option<()> {
-    for chunk in out.chunks_mut(CHUNK_BYTES) {
-        let len = u32::from_le_bytes(stored.split_off(..4)?.try_into().ok()?);
-        if decompress_into(stored.split_off(..len as usize)?, chunk).ok()? != chunk.len() {
-            return None;
+fn expand(stored: &[u8], entry: &PageEntry, version: u32) -> Result<ValuePage, Unexpanded> {
+    let (text_len, lengths_len) = (entry.text_len.get(), entry.lengths_len.get().into());
+    let codec = |byte: &u8| Codec::from_byte(*byte).ok_or(Unexpanded::Malformed);
+    match stored {
+        _ if version == 1 => ValuePage::expand(Codec::Lz4, &mut &*stored, text_len, lengths_len),
+        [TEMPLATED, first, rest @ ..] => {
+            templates::decode(codec(first)?, rest, text_len).ok_or(Unexpanded::Malformed)
         }
+        [first, rest @ ..] => ValuePage::expand(codec(first)?, &mut &*rest, text_len, lengths_len),
+        [] => Err(Unexpanded::Malformed),
     }
-    Some(())
-}
-
-fn starts_of(mut lengths: &[u8], text_len: usize) -> Option<Box<[u32]>> {
-    let mut starts = Vec::with_capacity(lengths.len());
-    let mut end = 0u64;
-    while !lengths.is_empty() {
-        starts.push(u32::try_from(end).ok()?);
-        end = end.checked_add(read_varint(&mut lengths)?)?;
-    }
-    (end == text_len as u64).then(|| starts.into())
 }

@@ -1,10 +1,13 @@
-use lz4_flex::block::{compress_into, get_maximum_output_size};
 use zerocopy::IntoBytes;
 
-use super::{CHUNK_BYTES, PageEntry};
+use super::{CHUNK_BYTES, PageEntry, TEMPLATED, templates};
 use crate::bits::write_varint;
+use crate::codec::Codec;
 use crate::file::{PagedWriter, Section};
 use crate::{Error, PageId, Result};
+
+/// How much of a page is compressed to see whether templates do better.
+const SAMPLE_BYTES: usize = 4096;
 
 /// A page of values that is not yet compressed.
 #[derive(Default)]
@@ -29,27 +32,24 @@ impl ValueDraft {
         Self { text: Vec::with_capacity(CHUNK_BYTES), lengths, ..Self::default() }
     }
 
-    pub fn text_len(&self) -> usize {
-        self.text.len()
+    /// The page as it is stored.
+    pub fn compress(&self, codec: Codec) -> Vec<u8> {
+        let mut page = vec![codec as u8];
+        let mut templated = vec![TEMPLATED, codec as u8];
+        if codec == Codec::Zstd
+            && templates::encode(&self.text, &self.lengths, codec, &mut templated).is_some()
+        {
+            let sample = &self.text[..self.text.len().min(SAMPLE_BYTES)];
+            codec.compress(sample, &mut page);
+            if templated.len() * sample.len() < page.len() * self.text.len() {
+                return templated;
+            }
+            page.truncate(1);
+        }
+        codec.compress(&self.text, &mut page);
+        codec.compress(&self.lengths, &mut page);
+        page
     }
-
-    /// The page as it is stored, in `buffer`, which is kept between calls to save clearing it.
-    pub fn compress<'a>(&self, buffer: &'a mut Vec<u8>) -> &'a [u8] {
-        let chunks = self.text.chunks(CHUNK_BYTES).chain(self.lengths.chunks(CHUNK_BYTES));
-        let end = chunks.fold(0, |at, chunk| compress_chunk(chunk, buffer, at));
-        &buffer[..end]
-    }
-}
-
-/// Puts the chunk's compressed length and bytes at `at`, and returns their end.
-fn compress_chunk(chunk: &[u8], buffer: &mut Vec<u8>, at: usize) -> usize {
-    let room = at + 4 + get_maximum_output_size(chunk.len());
-    if buffer.len() < room {
-        buffer.resize(room, 0);
-    }
-    let len = compress_into(chunk, &mut buffer[at + 4..]).expect("there is room for any outcome");
-    buffer[at..at + 4].copy_from_slice(&(len as u32).to_le_bytes());
-    at + 4 + len
 }
 
 /// Writes value pages, in any order.
@@ -72,12 +72,20 @@ impl ValuePageWriter {
     }
 
     /// Writes a page of one value, a chunk at a time so that the value is never copied whole.
-    pub fn write_large(&mut self, out: &mut PagedWriter, page: PageId, value: &str) -> Result<()> {
-        let (offset, mut length, mut buffer) = (out.position(), Vec::new(), Vec::new());
+    pub fn write_large(
+        &mut self,
+        out: &mut PagedWriter,
+        page: PageId,
+        value: &str,
+        codec: Codec,
+    ) -> Result<()> {
+        let (offset, mut length, mut buffer) =
+            (out.append(&[codec as u8])?, Vec::new(), Vec::new());
         write_varint(value.len() as u64, &mut length);
         for chunk in value.as_bytes().chunks(CHUNK_BYTES).chain([&length[..]]) {
-            let end = compress_chunk(chunk, &mut buffer, 0);
-            out.append(&buffer[..end])?;
+            buffer.clear();
+            codec.compress(chunk, &mut buffer);
+            out.append(&buffer)?;
         }
         self.enter(out, page, offset, value.len(), length.len())
     }

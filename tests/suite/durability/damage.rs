@@ -7,10 +7,11 @@ use twigdb::{Database, ErrorKind};
 
 use super::disk::{Image, read_image, write_image};
 use super::document;
-use crate::support::{Sandbox, database_of, file_names, put, try_answer};
+use crate::support::{Sandbox, copy_of_format_1, database_of, file_names, put, try_answer};
 
 /// Between them these read the nodes, the values, the names and each index.
-const QUERIES: [&str; 6] = [
+const QUERIES: [&str; 7] = [
+    "//book[year < 1850]",
     "doc('b')",
     "count(//row)",
     "//row[@n = '17']",
@@ -19,10 +20,12 @@ const QUERIES: [&str; 6] = [
     "collection() ! document-uri(.)",
 ];
 
+/// A segment of format 1 with a removed document, and two of today's.
 fn intact() -> (Image, Vec<String>) {
-    let database = database_of(&[("a", &document(1, 300)), ("gone", "<x/>")]);
-    database.compact().unwrap();
-    database.remove(["gone"]).unwrap();
+    let sandbox = Sandbox::new();
+    let database = copy_of_format_1(&sandbox.path("db"));
+    database.remove(["copies.xml"]).unwrap();
+    put(&database, "a", &document(1, 900));
     put(&database, "b", &document(2, 40));
     let mut image = read_image(database.path());
     image.retain(|_, bytes| !bytes.is_empty());
@@ -54,6 +57,8 @@ fn assert_noticed(directory: &Path, file: &str, expected: &[String], case: &str)
         }
     }
     assert_names_file(database.check().expect_err(case));
+    let copy = tempfile::tempdir().unwrap();
+    assert_names_file(database.backup(copy.path()).expect_err(case));
     answered
 }
 
@@ -109,7 +114,7 @@ fn a_sound_segment_of_another_database_is_not_taken_for_ours() {
 #[test]
 fn check_sees_damage_that_happened_after_the_page_was_read() {
     use std::io::{Seek, SeekFrom, Write};
-    let database = database_of(&[("a", &document(1, 300))]);
+    let database = database_of(&[("a", &document(1, 900))]);
     database.check().unwrap();
     let path = database.path().join(&file_names(database.path())[0]);
     let byte = fs::read(&path).unwrap()[5000];
@@ -136,7 +141,7 @@ fn a_writer_deletes_nothing_when_the_manifest_is_damaged_or_missing() {
 #[test]
 fn compaction_does_not_launder_a_damaged_page() {
     let (mut image, _) = intact();
-    let (file, bytes) = image.iter_mut().next().unwrap();
+    let (file, bytes) = image.iter_mut().nth(1).unwrap();
     let file = file.clone();
     let length = bytes.len();
     bytes[length / 8..length / 2].fill(0x55);

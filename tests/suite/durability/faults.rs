@@ -6,13 +6,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use twigdb::{Database, ErrorKind};
+use twigdb_index::Snapshot;
 use twigdb_loader::{Job, LoadInput, WriteError, Writer};
+use twigdb_storage::BufferPool;
 use twigdb_storage::commit::Committer;
 use twigdb_storage::vfs::Vfs;
 
 use super::disk::{Disk, Fault, Image, Operation, read_image, write_image};
 use super::{State, assert_no_leftovers, document, reopen, replace, state_of};
-use crate::support::{database_of, put};
+use crate::support::{Sandbox, copy_of_format_1, put};
 
 const FAULTS: [Fault; 5] = [Fault::Fail, Fault::Tear, Fault::Full, Fault::Kill, Fault::Drop];
 
@@ -30,20 +32,19 @@ fn load(writer: &mut Writer, name: &str, xml: &str) -> Result<(), WriteError> {
     writer.load(LoadInput::Stream(name, &mut xml.as_bytes()), Default::default()).map(drop)
 }
 
-/// Two segments, the first with a removed document in it.
-fn start() -> (Image, State) {
-    let (a, b, c) = (document(1, 30), document(2, 3), document(3, 20));
-    let database = database_of(&[("a", &a), ("gone", &b), ("b", &b)]);
-    database.compact().unwrap();
-    database.remove(["gone"]).unwrap();
-    put(&database, "c", &c);
+/// Two segments. The first is of format 1, and has a removed document in it.
+fn mixed(database: &Database) {
+    database.remove(["copies.xml"]).unwrap();
+    put(database, "c", &document(3, 20));
     assert_eq!(database.info().unwrap().segments, 2);
-    let state = [("a", a), ("b", b), ("c", c)].map(|(name, xml)| (name.to_owned(), xml));
-    (read_image(database.path()), state.to_vec())
 }
 
-fn survives_every_fault(change: Change, effect: impl Fn(&mut State)) {
-    let (image, old) = start();
+/// Starts from the database of format 1, after `prepare`.
+fn survives_every_fault(prepare: fn(&Database), change: Change, effect: impl Fn(&mut State)) {
+    let sandbox = Sandbox::new();
+    let database = copy_of_format_1(&sandbox.path("db"));
+    prepare(&database);
+    let (image, old) = (read_image(database.path()), state_of(&database).unwrap());
     let mut new = old.clone();
     effect(&mut new);
 
@@ -106,19 +107,70 @@ fn survives_every_fault(change: Change, effect: impl Fn(&mut State)) {
 #[test]
 fn a_load_that_replaces_a_segment_is_all_or_nothing() {
     let xml = document(9, 400);
-    survives_every_fault(&|writer| load(writer, "c", &xml), |state| replace(state, "c", &xml));
-}
-
-#[test]
-fn a_removal_is_all_or_nothing() {
-    survives_every_fault(&|writer| writer.remove(&["a", "c"]).map(drop), |state| {
-        state.retain(|(name, _)| name == "b")
+    survives_every_fault(mixed, &|writer| load(writer, "c", &xml), |state| {
+        replace(state, "c", &xml)
     });
 }
 
 #[test]
+fn a_removal_is_all_or_nothing() {
+    survives_every_fault(mixed, &|writer| writer.remove(&["c"]).map(drop), |state| {
+        state.truncate(1)
+    });
+}
+
+#[test]
+fn the_first_change_to_a_database_of_format_1_is_all_or_nothing() {
+    survives_every_fault(
+        |_| {},
+        &|writer| writer.remove(&["copies.xml"]).map(drop),
+        |state| state.truncate(1),
+    );
+}
+
+#[test]
+fn a_backup_opens_only_if_it_is_whole() {
+    let sandbox = Sandbox::new();
+    let database = copy_of_format_1(&sandbox.path("db"));
+    mixed(&database);
+    let (snapshot, state) = (
+        Snapshot::open(database.path(), &Arc::new(BufferPool::new(0))).unwrap(),
+        state_of(&database).unwrap(),
+    );
+    let copy = |fault| {
+        let (directory, disk) = (write_image(&Image::new()), Disk::new(&Image::new(), fault));
+        match snapshot.copy_to(directory.path(), &vfs(&disk)) {
+            Ok(()) => disk
+                .images_now()
+                .iter()
+                .for_each(|image| assert_eq!(reopen(write_image(image).path()).unwrap(), state)),
+            Err(_)
+                if matches!(fault, Some((_, Fault::Kill))) || reopen(directory.path()).is_ok() => {}
+            Err(_) => assert_eq!(database.backup(directory.path()).unwrap().segments, 2),
+        }
+        disk
+    };
+    let mut images = BTreeSet::new();
+    for at in 0..copy(None).operations().len() {
+        for fault in [Fault::Fail, Fault::Tear, Fault::Full, Fault::Kill] {
+            images.extend(copy(Some((at, fault))).take_images());
+        }
+    }
+    let opened: Vec<_> = images
+        .iter()
+        .filter_map(|image| {
+            let directory = write_image(image);
+            Some(state_of(&Database::open(directory.path()).ok()?).unwrap())
+        })
+        .collect();
+    assert!(
+        (1..images.len()).contains(&opened.len()) && opened.iter().all(|found| *found == state)
+    );
+}
+
+#[test]
 fn a_compaction_loses_nothing() {
-    survives_every_fault(&|writer| writer.compact(), |_| {});
+    survives_every_fault(mixed, &|writer| writer.compact(), |_| {});
 }
 
 #[test]

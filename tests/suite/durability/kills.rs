@@ -3,8 +3,8 @@
 use std::os::unix::process::ExitStatusExt;
 use std::time::{Duration, Instant};
 
-use super::{State, assert_no_leftovers, document, reopen, replace};
-use crate::support::{Sandbox, file_names};
+use super::{assert_no_leftovers, document, reopen, replace, state_of};
+use crate::support::{Sandbox, copy_of_format_1, file_names};
 
 const KILLS: u32 = 200;
 
@@ -13,7 +13,7 @@ fn two_hundred_kills_lose_nothing() {
     let sandbox = Sandbox::new();
     let directory = sandbox.path("db");
     let mut random = fastrand::Rng::with_seed(9);
-    let mut state = State::new();
+    let mut state = state_of(&copy_of_format_1(&directory)).unwrap();
     sandbox.write("keep.xml", document(0, 20));
     let start = Instant::now();
     sandbox.ok(&["load", "db", "keep.xml"]);
@@ -23,6 +23,13 @@ fn two_hundred_kills_lose_nothing() {
     let mut window = start.elapsed();
     let (mut kills, mut after_commit, mut with_leftovers) = (0, 0, 0);
     for version in 1.. {
+        // A compaction leaves nothing of format 1, so now and then it comes back.
+        if version % 25 == 0 {
+            std::fs::remove_dir_all(&directory).unwrap();
+            let database = copy_of_format_1(&directory);
+            database.remove(["copies.xml"]).unwrap();
+            state = state_of(&database).unwrap();
+        }
         let mut next = state.clone();
         let names = [0, 4].map(|first| format!("{}.xml", first + random.u8(..4)));
         let arguments = match random.u8(..8) {

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use twigdb::{Database, ErrorKind};
 
-use super::assert_no_leftovers;
 use super::disk::read_image;
+use super::{assert_no_leftovers, document, reopen};
 use crate::support::{Sandbox, document_names, file_names, put};
 
 #[test]
@@ -91,4 +91,49 @@ fn a_write_that_the_system_refuses_leaves_the_database_as_it_was() {
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("00000001.segment"));
     assert!(read_image(&sandbox.path("db")) == before);
+}
+
+#[test]
+fn a_backup_holds_one_commit_whatever_a_writer_does_meanwhile() {
+    let sandbox = Sandbox::new();
+    let database = Database::open_or_create(sandbox.path("db")).unwrap();
+    put(&database, "0", "<a/>");
+    let (mut copies, mut last) = (0, 0);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for number in 1..30 {
+                put(&database, &number.to_string(), &document(number, 50));
+                database.compact().unwrap();
+            }
+        });
+        while last < 30 {
+            let (was_finished, copy) = (writer.is_finished(), format!("copies/{copies}"));
+            sandbox.ok(&["backup", "db", &copy]);
+            let names: Vec<_> =
+                reopen(&sandbox.path(&copy)).unwrap().into_iter().map(|(name, _)| name).collect();
+            assert!(
+                names.len() >= last
+                    && names.iter().zip(0..).all(|(name, n)| *name == n.to_string())
+            );
+            assert!(!was_finished || names.len() == 30);
+            (copies, last) = (copies + 1, names.len());
+        }
+    });
+    sandbox.ok(&["load", "copies/0", "library.xml"]);
+    assert_no_leftovers(&sandbox.path("copies/0"));
+}
+
+#[test]
+fn a_backup_overwrites_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    sandbox.write("folder/notes.txt", "mine");
+    for directory in ["db", "folder"] {
+        let before = read_image(&sandbox.path(directory));
+        assert!(
+            sandbox.fails(&["backup", "db", directory]).contains("needs a new or empty directory")
+        );
+        assert_eq!(read_image(&sandbox.path(directory)), before);
+    }
+    assert!(sandbox.fails(&["backup", "db", "library.xml"]).contains("not a directory"));
 }

@@ -29,6 +29,17 @@ pub fn database_of(documents: &[(&str, &str)]) -> Database {
     database
 }
 
+/// Copies the database of format 1 into `directory`, and opens it.
+pub fn copy_of_format_1(directory: &Path) -> Database {
+    let original = workspace_root().join("tests/databases/format-1");
+    std::fs::create_dir_all(directory).unwrap();
+    for name in file_names(&original) {
+        std::fs::write(directory.join(&name), std::fs::read(original.join(&name)).unwrap())
+            .unwrap();
+    }
+    Database::open(directory).unwrap()
+}
+
 pub fn sample_database() -> Database {
     let database = database_of(&[]);
     database.load([sample()], &LoadOptions::default()).unwrap();

@@ -73,6 +73,10 @@ impl Database {
         py.detach(|| self.0.remove(names)).map_err(exception)
     }
 
+    fn backup(&self, py: Python<'_>, directory: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.backup(directory)).map(drop).map_err(exception)
+    }
+
     fn documents(&self, py: Python<'_>) -> PyResult<Vec<String>> {
         py.detach(|| self.0.document_names()?.collect::<twigdb::Result<_>>()).map_err(exception)
     }

@@ -72,6 +72,14 @@ def test_errors_carry_their_code_and_place(db, tmp_path):
     assert caught.value.kind == "timed_out"
 
 
+def test_a_backup_is_a_database_of_its_own(db, tmp_path):
+    db.backup(tmp_path / "copy")
+    with pytest.raises(twigdb.Error, match="new or empty directory"):
+        db.backup(tmp_path / "copy")
+    db.remove("library.xml")
+    assert twigdb.open(tmp_path / "copy").documents() == ["library.xml"]
+
+
 def test_results_are_lazy_and_keep_their_snapshot(db):
     assert list(itertools.islice(db.query("1 to 100000000000"), 2)) == [1, 2]
     titles = db.query("//title/string()")

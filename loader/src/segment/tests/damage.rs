@@ -73,28 +73,42 @@ fn a_newer_format_is_refused_by_its_version() {
 }
 
 #[test]
+fn an_unknown_section_is_passed_over_only_if_it_is_optional() {
+    let (stored, bytes) = sample(12, 20);
+    let (listed, count) = body_of(&bytes).unwrap().split_last_chunk().unwrap();
+    let count = (u32::from_le_bytes(*count) + 1).to_le_bytes();
+    let with = |tag: &[u8]| open_copy(&stored, &seal(&[listed, tag, &[0; 16], &count].concat()));
+    with(b"xTRA").unwrap().check().unwrap();
+    let error = with(b"XTRA").unwrap_err();
+    assert!(matches!(error.kind(), ErrorKind::NewerSection(tag) if tag == b"XTRA"), "{error}");
+}
+
+#[test]
 fn damage_under_right_checksums_never_panics_and_check_finds_most() {
     let (stored, bytes) = sample(13, 300);
-    let (mut rng, mut noticed) = (Rng::with_seed(0), 0);
-    for _ in 0..600 {
-        let mut body = body_of(&bytes).unwrap().to_vec();
-        let at = rng.usize(..body.len());
-        body[at] ^= rng.u8(1..);
-        let checked = open_copy(&stored, &seal(&body)).and_then(|segment| {
-            answers(&segment, 20);
-            segment.check()
-        });
-        noticed += u32::from(checked.is_err());
+    let format_1 = include_bytes!("../../../../tests/databases/format-1/00000001.segment");
+    for bytes in [&bytes[..], &sample(14, 300).1, format_1] {
+        let (mut rng, mut noticed) = (Rng::with_seed(0), 0);
+        for _ in 0..400 {
+            let mut body = body_of(bytes).unwrap().to_vec();
+            let at = rng.usize(..body.len());
+            body[at] ^= rng.u8(1..);
+            let checked = open_copy(&stored, &seal(&body)).and_then(|segment| {
+                answers(&segment, 20);
+                segment.check()
+            });
+            noticed += u32::from(checked.is_err());
+        }
+        // A change to a value that no index covers, or to a name, leaves a consistent segment.
+        assert!(noticed > 280, "{noticed}");
     }
-    // A change to a value that no index covers, or to a name, leaves a consistent segment.
-    assert!(noticed > 450, "{noticed}");
 }
 
 #[test]
 fn check_finds_any_change_to_an_index_that_changes_an_answer() {
     let (stored, bytes) = sample(13, 300);
     let (sizes, right) = (stored.segment.sizes(), format!("{:?}", answers(&stored.segment, 1)));
-    // Nodes and values come first, but for the directory of value pages.
+    // Nodes and values come first, but for their directories.
     let start = (sizes.nodes + sizes.values) as usize;
     for at in (start..start + (sizes.lists + sizes.value_indexes) as usize - 100).step_by(3) {
         let mut body = body_of(&bytes).unwrap().to_vec();

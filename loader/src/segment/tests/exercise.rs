@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use twigdb_index::{Pre, Result, Segment};
+use twigdb_index::{PathStatistics, Pre, Result, Segment};
 
 /// Everything that the segment says, with each error in place of the answer that it stopped.
 pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
@@ -25,7 +25,9 @@ pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
     }
     for path in summary.paths().take(40) {
         let (kind, name) = (summary.kind(path), summary.name(path));
-        ask(&mut || Ok(format!("{:?} {:?}", segment.statistics(path)?, summary.children(path))));
+        ask(&mut || {
+            Ok(format!("{:?} {:?}", exact(segment.statistics(path)?), summary.children(path)))
+        });
         for list in [segment.path_list(path), segment.tag_list(kind, name)] {
             ask(&mut || {
                 let (mut cursor, mut answer) = (list.clone()?, String::new());
@@ -50,4 +52,9 @@ pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
         }
     }
     answers
+}
+
+/// Without the estimate, which may be anything.
+fn exact(statistics: PathStatistics) -> PathStatistics {
+    PathStatistics { distinct: 0, ..statistics }
 }

@@ -24,6 +24,8 @@ pub struct Model {
     /// The chance in a hundred of each more child.
     fanout: u32,
     deepest: usize,
+    /// Like data: attributes go by the name, and elements that have others are indented.
+    is_tidy: bool,
 }
 
 const NAMES: [(&str, &str); 8] = [
@@ -42,7 +44,14 @@ impl Model {
     pub fn random(seed: u64, len: usize) -> Self {
         let mut rng = Rng::with_seed(seed);
         let (names, fanout, deepest) = (rng.usize(1..=8), rng.u32(40..95), 1 << rng.usize(1..6));
-        let mut model = Self { nodes: Vec::new(), rng, names, fanout, deepest };
+        let mut model = Self {
+            nodes: Vec::new(),
+            rng,
+            names,
+            fanout,
+            deepest,
+            is_tidy: matches!(seed % 5, 2 | 3),
+        };
         while model.nodes.len() < len {
             let name = format!("doc{}", model.rng.u32(..20));
             let document = model.push(NodeKind::Document, None, ("", &name), String::new());
@@ -72,27 +81,36 @@ impl Model {
         let name = NAMES[self.rng.usize(..self.names)];
         let element = self.push(NodeKind::Element, Some(parent), name, String::new());
         let parent = Some(element);
-        if self.rng.u32(..20) == 0 {
+        if self.rng.u32(..20) == 0 && !self.is_tidy {
             let (prefix, uri) = [("", ""), ("", "urn:y"), ("p", "urn:x")][self.rng.usize(..3)];
             self.push(NodeKind::Namespace, parent, ("", prefix), uri.into());
         }
-        for name in &NAMES[..self.rng.usize(..3)] {
+        for name in &NAMES[..if self.is_tidy { name.1.len() * 2 % 5 } else { self.rng.usize(..3) }]
+        {
             let value = if self.rng.u32(..10) == 0 { String::new() } else { self.value() };
             let attribute = self.push(NodeKind::Attribute, parent, *name, value);
-            if self.rng.u32(..30) == 0 {
+            if self.rng.u32(..30) == 0 && !self.is_tidy {
                 self.nodes[attribute].ty = AttributeType::ALL[self.rng.usize(..4)];
             }
         }
         // The name `b` never has more than one text node, so that its paths are wholly covered.
         let is_simple = name.1 == "b" && level > 1;
-        let mut after_text = false;
+        let mut after_text = self.is_tidy;
+        if self.is_tidy {
+            let value = if is_simple { format!("id{}", self.nodes.len()) } else { "\n".to_owned() };
+            self.push(NodeKind::Text, parent, ("", ""), value);
+        }
         while self.nodes.len() < end && (level == 1 || self.rng.u32(..100) < self.fanout) {
             let choice = if is_simple { 0 } else { self.rng.u32(..40) };
             match choice {
                 0..18 if after_text && is_simple => break,
                 0..18 if after_text => continue,
                 0..18 => {
-                    let value = self.value();
+                    let value = if self.is_tidy {
+                        format!("\n{}", " ".repeat(level))
+                    } else {
+                        self.value()
+                    };
                     self.push(NodeKind::Text, parent, ("", ""), value);
                 }
                 18 => _ = self.push(NodeKind::Comment, parent, ("", ""), String::new()),
@@ -110,7 +128,8 @@ impl Model {
         match rng.u32(..20_000) {
             0 => "long ☃".repeat(rng.usize(8000..20_000)),
             1..4000 => rng.i32(-3..12).to_string(),
-            4000..7000 => format!(" {:.2}\n", (rng.f64() - 0.3) * 1000.0),
+            4000..4100 => format!("{:030}", rng.u8(..3)),
+            4100..7000 => format!(" {:.2}\n", (rng.f64() - 0.3) * 1000.0),
             7000..8000 => ["NaN", "INF", "-INF", "-0", "1e300", ".", "e"][rng.usize(..7)].into(),
             8000..11_000 => format!("\n{}", [" ", "\t"][rng.usize(..2)].repeat(rng.usize(..140))),
             11_000..13_000 => {

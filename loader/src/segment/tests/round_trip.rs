@@ -44,6 +44,13 @@ fn assert_same(model: &Model, segment: &Arc<Segment>) {
         }
     }
     assert_eq!(u64::from(segment.document_count()), documents);
+    let mut expected = model.nodes.iter().zip(0..).skip(1);
+    let walked = reader.walk(Pre(1)..Pre(segment.node_count()), |view| {
+        let (node, index) = expected.next().unwrap();
+        assert_eq!((view.pre, view.size, view.value), (Pre(index), node.size as u64, &*node.value));
+        segment.path(view.pre).map(|path| assert_eq!(view.path, path))
+    });
+    assert!(walked.is_ok() && expected.next().is_none());
 
     let mut rng = Rng::with_seed(1);
     for _ in 0..model.nodes.len().min(200) {
@@ -66,6 +73,25 @@ fn random_documents_come_back_unchanged() {
         let model = Model::random(seed, if seed % 8 == 0 { 30_000 } else { 1 << (seed % 12) });
         let options = if seed % 16 < 8 { CRAMPED } else { BuildOptions::default() };
         assert_same(&model, &store(options, |builder| model.feed(builder)).segment);
+    }
+}
+
+#[test]
+fn pages_of_very_many_paths_come_back_unchanged() {
+    let has_many_paths = |seed: &u64| {
+        let model = Model::random(*seed, 10_000);
+        let stored = store(CRAMPED, |builder| model.feed(builder));
+        assert_same(&model, &stored.segment);
+        stored.segment.summary().len() > 4000
+    };
+    for tidiness in [0, 2] {
+        assert!(
+            (0..20)
+                .map(|number| 1000 + 5 * number + tidiness)
+                .filter(has_many_paths)
+                .nth(1)
+                .is_some()
+        );
     }
 }
 

@@ -90,3 +90,26 @@ fn a_value_may_be_larger_than_the_memory_and_the_pool() {
     assert!(*stored.segment.value(Pre(2)).unwrap() == value);
     assert_eq!(stored.segment.equal(PathId(1), &value).unwrap(), [Pre(1)]);
 }
+
+#[test]
+fn regular_records_take_a_few_bytes_each() {
+    let count = 20_000;
+    let stored = store(BuildOptions::default(), |builder| {
+        let [row, id, year] = ["row", "id", "year"].map(|name| builder.names.intern("", name));
+        builder.open_document()?;
+        builder.open_element(row)?;
+        for number in 0..count {
+            builder.add_text("\n")?;
+            builder.open_element(row)?;
+            builder.add_attribute(id, AttributeType::Plain, &format!("row{number}"))?;
+            builder.add_attribute(year, AttributeType::Plain, &(2000 + number % 16).to_string())?;
+            builder.close_element()?;
+        }
+        builder.close_element()?;
+        builder.close_document("rows")
+    });
+    let sizes = stored.segment.sizes();
+    let bits = [sizes.nodes, sizes.values, sizes.lists, sizes.value_indexes]
+        .map(|bytes| 8 * bytes / count);
+    assert!(bits.iter().zip([40, 6, 3, 36]).all(|(&bits, most)| bits <= most), "{bits:?}");
+}

@@ -6,7 +6,7 @@ use crate::arguments::{Budget, Parsing};
 use crate::failure::Result;
 use crate::{report, units};
 
-/// Merge the segments into one, and free the space of removed documents
+/// Merge the segments into one in the current format, and free the space of removed documents
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  twigdb compact papers.db")]
 pub struct Compact {

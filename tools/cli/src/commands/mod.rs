@@ -1,5 +1,6 @@
 //! The commands, a file each.
 
+mod backup;
 mod check;
 mod compact;
 mod completions;
@@ -35,6 +36,7 @@ pub enum Command {
     Remove(remove::Remove),
     Check(check::Check),
     Compact(compact::Compact),
+    Backup(backup::Backup),
     Shred(shred::Shred),
     Completions(completions::Completions),
 }
@@ -56,6 +58,7 @@ impl Command {
             Self::Remove(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Compact(command) => command.run(),
+            Self::Backup(command) => command.run(),
             Self::Shred(command) => command.run(),
             Self::Completions(command) => command.run(),
         }

@@ -120,6 +120,10 @@ class Database:
         """Removes documents as one commit, and returns how many."""
         return self._native.remove(names)
 
+    def backup(self, directory: str | PathLike[str]) -> None:
+        """Copies the latest commit into a new or empty directory, also while a writer runs."""
+        self._native.backup(directory)
+
     def documents(self) -> list[str]:
         """The names of the documents, in load order."""
         return self._native.documents()
