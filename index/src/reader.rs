@@ -141,8 +141,12 @@ impl<S: Deref<Target = Segment>> Reader<S> {
             self.reach(range.start)?;
             let len = self.page.decode(&self.segment.file, range.start, range.end, &mut stretch)?;
             for index in 0..len {
-                let (path, content) = stretch.get(index);
-                if visit(self, range.start + index as u64, path, content)?.is_break() {
+                let pre = range.start + index as u64;
+                let content = match stretch.content(index) {
+                    Some(content) => content,
+                    None => Content::Branch(long_size(&self.segment, pre)?),
+                };
+                if visit(self, pre, stretch.path(index), content)?.is_break() {
                     return Ok(ControlFlow::Break(()));
                 }
             }
@@ -239,4 +243,9 @@ fn turn_page(segment: &Segment, page: &mut NodePage, pre: Pre) -> Result<()> {
     touch_page();
     *page = segment.nodes.page(&segment.file, pre)?;
     Ok(())
+}
+
+#[inline(never)]
+fn long_size(segment: &Segment, pre: Pre) -> Result<u64> {
+    segment.size(pre)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use twigdb_storage::file::PagedFile;
-use twigdb_storage::nodes::{NodeColumns, NodePage};
+use twigdb_storage::nodes::{NodeColumns, NodePage, Stretch};
 use twigdb_storage::{NodeKind, PathId, Pre, Result};
 
 use crate::{ListCursor, Summary};
@@ -19,22 +19,13 @@ pub(crate) struct Walk {
 impl Walk {
     /// Fills `out` with the list's nodes from `out[0]` on, and says whether there were enough.
     pub fn fill(&mut self, file: &PagedFile, out: &mut [Pre]) -> Result<bool> {
+        let Some((wanted, parents)) = &mut self.path else { return self.fill_with_text(file, out) };
         let (mut page, mut next, mut found) = (NodePage::default(), out[0], 0);
         let mut read = |pre: Pre| -> Result<_> {
             if !page.holds(pre) {
                 page = self.nodes.page(file, pre)?;
             }
             page.node(file, pre).map(|(path, content)| (path, content.size()))
-        };
-        let Some((wanted, parents)) = &mut self.path else {
-            while found < out.len() {
-                out[found] = next;
-                (found, next) = (
-                    found + usize::from(self.summary.kind(read(next)?.0) == NodeKind::Text),
-                    next + 1,
-                );
-            }
-            return Ok(true);
         };
         let mut parent = parents
             .seek(self.nodes.page(file, next)?.lineage(file, next)?.0.unwrap_or_default())?;
@@ -49,5 +40,23 @@ impl Walk {
             parent = parents.seek(next)?;
         }
         Ok(found == out.len())
+    }
+
+    fn fill_with_text(&self, file: &PagedFile, out: &mut [Pre]) -> Result<bool> {
+        let (mut stretch, mut next, mut found) = (Stretch::default(), out[0], 0);
+        loop {
+            for index in
+                0..self.nodes.page(file, next)?.decode(file, next, Pre(u64::MAX), &mut stretch)?
+            {
+                out[found] = next;
+                (found, next) = (
+                    found + usize::from(self.summary.kind(stretch.path(index)) == NodeKind::Text),
+                    next + 1,
+                );
+                if found == out.len() {
+                    return Ok(true);
+                }
+            }
+        }
     }
 }

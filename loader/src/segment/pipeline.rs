@@ -36,6 +36,8 @@ pub enum Job {
     Nodes(Batch),
 }
 
+type Jobs = Mutex<Receiver<Job>>;
+
 struct Shared {
     codec: Codec,
     store: RunStore,
@@ -65,7 +67,7 @@ impl Shared {
         }
     }
 
-    fn work(&self, jobs: &Mutex<Receiver<Job>>, dealer: &mut Dealer) {
+    fn work(&self, jobs: &Jobs, dealer: &mut Dealer) {
         while let Some(job) = Some(jobs).and_then(|jobs| jobs.lock().recv().ok()) {
             if let Err(error) = self.run(job, dealer) {
                 self.failure.lock().get_or_insert(error);
@@ -76,7 +78,7 @@ impl Shared {
 
 #[derive(Default)]
 struct Workers {
-    queue: Option<(SyncSender<Job>, Arc<Mutex<Receiver<Job>>>)>,
+    queue: Option<(SyncSender<Job>, Arc<Jobs>)>,
     threads: Vec<JoinHandle<()>>,
 }
 

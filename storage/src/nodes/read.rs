@@ -194,20 +194,24 @@ pub struct NodePage {
 #[derive(Default)]
 pub struct Stretch {
     paths: [PathId; BLOCK_NODES],
-    /// A slot with [`LEAF`], or a size above the flags.
+    /// A member's content, with its unit's extent added.
     contents: [u64; BLOCK_NODES],
 }
 
 impl Stretch {
     #[inline(always)]
-    pub fn get(&self, index: usize) -> (PathId, Content) {
+    pub fn path(&self, index: usize) -> PathId {
+        self.paths[index % BLOCK_NODES]
+    }
+
+    /// `None` for a branch whose size has to be asked of the page.
+    #[inline(always)]
+    pub fn content(&self, index: usize) -> Option<Content> {
         let content = self.contents[index % BLOCK_NODES];
-        let content = if content & LEAF == 0 {
-            Content::Branch(content >> 16)
-        } else {
-            Content::Leaf(ValueSlot(content & !FLAGS))
-        };
-        (self.paths[index % BLOCK_NODES], content)
+        match content & !FLAGS {
+            slot if content & LEAF != 0 => Some(Content::Leaf(ValueSlot(slot))),
+            size => (size < SHORT_SIZES).then_some(Content::Branch(size)),
+        }
     }
 }
 
@@ -266,24 +270,27 @@ impl NodePage {
         let within = first.0 as usize % BLOCK_NODES;
         let len = (end.0.min(self.first + self.len) - first.0).min((BLOCK_NODES - within) as u64)
             as usize;
-        let place = self.place(file, first).filter(|_| self.header.path_bits == 0);
-        let done = place.map_or(0, |place| self.decode_plain(file, first, place, len, out));
-        if done > 0 {
-            return Ok(done);
+        let is_plain = self.header.path_bits == 0 && self.member_bytes <= 8;
+        if is_plain
+            && self
+                .place(file, first)
+                .and_then(|place| self.decode_plain(file, first, place, len, out))
+                .is_some()
+        {
+            return Ok(len);
         }
-        let len = if place.is_some() { 1 } else { len };
         for index in 0..len {
             let (path, content) = self.node(file, first + index as u64)?;
             out.paths[index] = path;
             out.contents[index] = match content {
-                Content::Branch(size) => size << 16,
+                Content::Branch(size) => size.min(SHORT_SIZES),
                 Content::Leaf(slot) => slot.0 | LEAF,
             };
         }
         Ok(len)
     }
 
-    /// Stops before a node that has a long size or is malformed. It has no branch that depends on the nodes otherwise.
+    /// Has no branch that depends on the nodes, unless one is malformed.
     #[inline(always)]
     fn decode_plain(
         &self,
@@ -292,41 +299,38 @@ impl NodePage {
         place: Place,
         len: usize,
         out: &mut Stretch,
-    ) -> usize {
+    ) -> Option<()> {
         let (bytes, index) = (file.unverified(), (first.0 % PAGE_NODES) as usize);
-        let (members, units) = (
-            &bytes[self.members_at..self.numbers_at + 2 * PADDING],
+        let word = |part: &[u8], at: usize| {
+            Some(u64::from_le_bytes(*part.get(at..at + 8)?.first_chunk()?))
+        };
+        let mut heads = word(bytes, self.blocks_at + index / BLOCK_NODES * BLOCK_BYTES)?
+            >> (index % BLOCK_NODES);
+        let (units, members) = (
             &bytes[self.hot_at..self.cold_at() + PADDING],
+            &bytes[self.members_at..self.numbers_at + PADDING],
         );
-        let mut heads =
-            u32::from_le_bytes(array_at(bytes, self.blocks_at + index / BLOCK_NODES * BLOCK_BYTES))
-                >> (index % BLOCK_NODES);
         let (mut bit, mut distance) = (place.unit * self.hot_bits, place.distance);
-        let content_at = usize::from(self.header.path_bytes & 7);
-        for index in 0..len.min(BLOCK_NODES) {
-            let Some(hot) = units.get(bit / 8..bit / 8 + 8) else { return index };
-            let hot = u64::from_le_bytes(array_at(hot, 0)) >> (bit % 8);
-            let at = ((hot & self.member_mask) as usize + distance) * self.member_bytes;
-            let Some(member) = members.get(at..at + 16) else { return index };
-            let path = u64::from_le_bytes(array_at(member, 0)) & self.path_mask;
-            let member = u64::from_le_bytes(array_at(member, content_at)) & self.content_mask;
-            let extent = hot >> self.header.member_bits & self.extent_mask;
-            let content =
-                (member & !FLAGS) + select_unpredictable(member & EXTENDED == 0, 0, extent);
-            let size = select_unpredictable(member & LEAF == 0, content, 0);
-            if path >= self.path_count.into() || size >= SHORT_SIZES {
-                return index;
-            }
-            (out.paths[index], out.contents[index]) = (
-                PathId(path as u32),
-                select_unpredictable(member & LEAF == 0, size << 16, content | LEAF),
-            );
+        // Two passes, so that each has few enough variables for the registers.
+        let len = len.min(BLOCK_NODES);
+        for (extent, member) in out.paths[..len].iter_mut().zip(&mut out.contents) {
+            let hot = word(units, bit / 8)? >> (bit % 8);
+            *extent = PathId(hot as u32);
+            *member =
+                word(members, ((hot & self.member_mask) as usize + distance) * self.member_bytes)?;
             heads >>= 1;
-            let is_head = heads & 1 == 1;
             (bit, distance) =
-                select_unpredictable(is_head, (bit + self.hot_bits, 0), (bit, distance + 1));
+                select_unpredictable(heads & 1 == 1, (bit + self.hot_bits, 0), (bit, distance + 1));
         }
-        len
+        let mut most = 0;
+        for (path, member) in out.paths[..len].iter_mut().zip(&mut out.contents) {
+            let extent = u64::from(path.0) >> self.header.member_bits & self.extent_mask;
+            *path = PathId((*member & self.path_mask) as u32);
+            let content = *member >> (8 * self.header.path_bytes) & self.content_mask;
+            *member = content + (extent & ((content / EXTENDED) & 1).wrapping_neg());
+            most = path.0.max(most);
+        }
+        (most < self.path_count).then_some(())
     }
 
     /// The node's parent and its place, from 1, among all the nodes that have that parent.

@@ -5,7 +5,7 @@ use twigdb::{Database, LoadOptions};
 use super::differential::{Way, agreed, hit, seeds};
 use super::random::Random;
 use super::{analyze, figure};
-use crate::support::{database_of, document_names, put};
+use crate::support::{Sandbox, document_names, put};
 
 const SMALL: &str = "small";
 const SEGMENTS: usize = 3;
@@ -13,8 +13,9 @@ const FULL_BATCH: u64 = 1024;
 
 /// Three segments, of `documents` documents of `elements` elements each, from which some are then
 /// removed; and a fourth with one small document.
-fn database(random: &mut Random, documents: usize, elements: usize) -> Database {
-    let database = database_of(&[]);
+fn database(sandbox: &Sandbox, random: &mut Random, documents: usize, elements: usize) -> Database {
+    // A temporary database would not encode its values as others do.
+    let database = Database::open_or_create(sandbox.path("db")).unwrap();
     for segment in 0..SEGMENTS {
         let folder = tempfile::tempdir().unwrap();
         for number in 0..documents {
@@ -62,7 +63,8 @@ fn random_twigs_agree_on_a_few_large_documents() {
     let mut reached = Reached::default();
     for seed in seeds(1) {
         let mut random = Random::new(seed);
-        let database = database(&mut random, 3, 700);
+        let sandbox = Sandbox::new();
+        let database = database(&sandbox, &mut random, 3, 700);
         (0..28).for_each(|turn| reached.check(&database, seed, &(random.twig(2) + "/@i"), turn));
     }
     assert!(reached.answers >= 10 && reached.threads >= 5, "{reached:?}");
@@ -75,7 +77,8 @@ fn random_paths_and_loops_agree_on_many_small_documents() {
     for seed in seeds(2) {
         let mut random = Random::new(seed);
         random.small_document = Some(SMALL);
-        let database = database(&mut random, 110, 14);
+        let sandbox = Sandbox::new();
+        let database = database(&sandbox, &mut random, 110, 14);
         for turn in 0..35 {
             let path = random.path(1);
             let query = if turn % 5 == 0 { random.identified(&path) } else { random.query(1) };
