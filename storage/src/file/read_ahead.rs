@@ -17,6 +17,8 @@ const REGION_BYTES: usize = 1 << 20;
 /// The first uses in one region that take about as long as reading it whole.
 const SCANNED_USES: u8 = 12;
 const MOST_REGIONS_AHEAD: usize = 16;
+/// On some devices Linux reads no more than this for one piece of advice.
+const ADVISED_BYTES: usize = 128 << 10;
 /// A region that has been asked for whole, but not used since.
 const AHEAD: u8 = u8::MAX - 1;
 const SCANNED: u8 = u8::MAX;
@@ -44,7 +46,10 @@ impl ReadAhead {
     /// `bytes` are about to be used for the first time.
     pub fn want(&self, map: &Mmap, bytes: Range<usize>, body_len: usize) {
         self.plan(bytes, |wanted| {
-            advise(map, Use::Soon, wanted.start..wanted.end.min(map.len()));
+            let end = wanted.end.min(map.len());
+            for start in (wanted.start..end).step_by(ADVISED_BYTES) {
+                advise(map, Use::Soon, start..end.min(start + ADVISED_BYTES));
+            }
             if wanted.len() >= REGION_BYTES {
                 let checksum = |at: usize| body_len + 4 * at.min(body_len).div_ceil(PAGE_BYTES);
                 advise(map, Use::Soon, checksum(wanted.start)..checksum(wanted.end));
