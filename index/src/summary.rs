@@ -10,6 +10,8 @@ use twigdb_storage::{AttributeType, NameId, NodeKind, PathId, Result};
 
 use crate::{Constraints, Occurs};
 
+const MOST_ENTRY_BYTES: u64 = 41;
+
 /// What tells a path from the others.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct PathStep {
@@ -80,7 +82,9 @@ impl Summary {
         let expand = |mut stored: &[u8]| {
             let (codec, len) =
                 (Codec::from_byte(*stored.split_off_first()?)?, read_varint(&mut stored)?);
-            codec.expand(&mut stored, len).ok()
+            // Each path has a record of two bytes or more, so a damaged length cannot ask for much memory.
+            (len / MOST_ENTRY_BYTES <= file.body_len() / 2)
+                .then(|| codec.expand(&mut stored, len).ok())?
         };
         let bytes = if file.version() == 1 {
             Some(Cow::from(stored))

@@ -56,6 +56,8 @@ impl Committer {
             let path = entry.id.path_in(directory);
             let failed = |error| Error::io(&path, error);
             let mut copy = vfs.create(&path).map_err(failed)?;
+            file.path().parent().inspect(|source| keep_private(directory, source));
+            keep_private(&path, file.path());
             file.check_and_read(&mut |bytes| copy.write_all(bytes).map_err(failed))?;
             copy.sync().map_err(failed)?;
             PagedFile::open(&path).map(drop)
@@ -225,6 +227,18 @@ impl Drop for Committer {
             self.manifest = current;
             let _ = self.clear_garbage();
         }
+    }
+}
+
+/// Lets others do no more with `copy` than with `original`, where the file system has modes.
+fn keep_private(_copy: &Path, _original: &Path) {
+    #[cfg(unix)]
+    if let (Ok(copy), Ok(original)) = (_copy.metadata(), _original.metadata()) {
+        use std::os::unix::fs::{MetadataExt, PermissionsExt};
+        let _ = fs::set_permissions(
+            _copy,
+            fs::Permissions::from_mode(copy.mode() & (original.mode() | !0o077)),
+        );
     }
 }
 

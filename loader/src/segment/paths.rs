@@ -7,6 +7,7 @@ use twigdb_storage::{NameId, NodeKind, PathId, Pre};
 
 /// The distance of nodes that are not all as far from their parents.
 const VARIED: u32 = u32::MAX;
+const WALKED_PER_BLANK: u64 = 8;
 const NEAR_CHILDREN: usize = 3;
 
 /// So that a step's name, kind and attribute type make a key of 32 bits.
@@ -28,7 +29,7 @@ pub struct PathCounts {
     lender: PathId,
     /// It is the first of several paths with its kind and name.
     pub shares_tag: bool,
-    /// Its nodes so far are all text from the dictionary of whitespace.
+    /// Its nodes so far are all text from the dictionary of whitespace; at the end, also quick to find by a walk.
     pub is_blank: bool,
     pub count: u64,
     /// The nodes on one path never nest, so each parent's children on a path come in one run.
@@ -160,9 +161,13 @@ impl Paths {
     pub fn finish(&mut self) -> SummaryWriter {
         self.ids = HashMap::default();
         let (counts, mut summary) = (&mut self.counts, SummaryWriter::default());
+        // By path, the nodes that a walk of its children passes.
+        let mut walks: Vec<u64> = counts.iter().map(|counts| counts.count).collect();
+        counts.iter().for_each(|counts| walks[counts.step.parent.index()] += counts.count);
         for path in 0..counts.len() {
             counts[path].end_run();
             let PathCounts { step, count, parents, occurs, distance, .. } = counts[path];
+            counts[path].is_blank &= walks[step.parent.index()] <= WALKED_PER_BLANK * count;
             let parent = &counts[step.parent.index()];
             let everywhere = parents > 0 && (path == 0 || parents == parent.count);
             summary.push(
@@ -191,11 +196,9 @@ impl Paths {
 
     /// Which blocks need not be stored, of the path's list and of its tag's.
     pub fn walked(&self, path: PathId) -> [Walked; 2] {
-        let PathCounts { step, count, is_blank, .. } = *self.get(path);
-        // Whitespace that few parents have would take long to find.
-        let is_common = is_blank && count >= self.get(step.parent).count;
+        let PathCounts { step, is_blank, .. } = *self.get(path);
         [
-            if is_common { Walked::All } else { Walked::None },
+            if is_blank { Walked::All } else { Walked::None },
             if step.kind == NodeKind::Text { Walked::Dense } else { Walked::None },
         ]
     }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::bits::read_varint;
+use super::{CHUNK_BYTES, PAGE_VALUES};
+use crate::bits::{MAX_VARINT_LEN, read_varint};
 use crate::codec::{Codec, Unexpanded};
 
 /// A decoded page. The buffer pool does not evict it while anyone else holds it.
@@ -21,6 +22,15 @@ impl ValuePage {
         text_len: u64,
         lengths_len: u64,
     ) -> Result<Self, Unexpanded> {
+        // Only a page of one value has more text than a chunk, and no page has more than three bytes of length for each.
+        let most_lengths = if text_len > CHUNK_BYTES as u64 {
+            MAX_VARINT_LEN
+        } else {
+            3 * usize::from(PAGE_VALUES)
+        };
+        if lengths_len > most_lengths as u64 {
+            return Err(Unexpanded::Malformed);
+        }
         let text = String::from_utf8(codec.expand(stored, text_len)?)
             .map_err(|_| Unexpanded::Malformed)?;
         let starts = starts_of(&codec.expand(stored, lengths_len)?, text.len());
@@ -57,4 +67,20 @@ fn starts_of(mut lengths: &[u8], text_len: usize) -> Option<Box<[u32]>> {
         end = end.checked_add(read_varint(&mut lengths)?)?;
     }
     (end == text_len as u64).then(|| starts.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn more_lengths_than_a_page_can_have_are_refused() {
+        let expand = |count: usize| {
+            let mut stored = Vec::new();
+            Codec::Zstd.compress(&vec![0; count], &mut stored);
+            ValuePage::expand(Codec::Zstd, &mut &stored[..], 0, count as u64)
+                .map(|page| page.starts.len())
+        };
+        assert_eq!((expand(8192), expand(1 << 20)), (Ok(8192), Err(Unexpanded::Malformed)));
+    }
 }

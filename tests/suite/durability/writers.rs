@@ -137,3 +137,18 @@ fn a_backup_overwrites_nothing() {
     }
     assert!(sandbox.fails(&["backup", "db", "library.xml"]).contains("not a directory"));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_backup_of_a_private_database_is_private() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    let sandbox = Sandbox::new();
+    sandbox.ok(&["load", "db", "library.xml"]);
+    for (path, mode) in [("db", 0o700), ("db/00000000.segment", 0o400)] {
+        std::fs::set_permissions(sandbox.path(path), PermissionsExt::from_mode(mode)).unwrap();
+    }
+    sandbox.ok(&["backup", "db", "copy"]);
+    let modes = ["copy", "copy/00000000.segment"]
+        .map(|path| sandbox.path(path).metadata().unwrap().mode() & 0o777);
+    assert_eq!(modes, [0o700, 0o600]);
+}

@@ -223,12 +223,9 @@ fn list<V: Visitor>(
     }
     let metadata = given.metadata().map_err(|error| unreadable(given, error))?;
     if !metadata.is_dir() {
-        return Ok(vec![Listed {
-            path: given.to_owned(),
-            below: None,
-            size: metadata.len(),
-            omitted: None,
-        }]);
+        // On some systems a pipe's size is what it holds at the moment.
+        let size = if metadata.is_file() { metadata.len() } else { 0 };
+        return Ok(vec![Listed { path: given.to_owned(), below: None, size, omitted: None }]);
     }
     let enters_hidden = matches!(selection, Selection::Matching(_));
     let mut walk = walkdir::WalkDir::new(given)
