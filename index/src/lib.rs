@@ -44,7 +44,5 @@ pub mod build {
     pub use crate::names::NamesWriter;
     pub use crate::path_record::{PathRecord, PathRecordSections};
     pub use crate::summary::{PathStep, SummaryWriter};
-    pub use crate::values::{
-        SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, key_number, keys_of, number_key, shorten_key,
-    };
+    pub use crate::values::{SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, keys_of, shorten_key};
 }
