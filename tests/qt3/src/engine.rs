@@ -17,10 +17,13 @@ pub enum Strategy {
     Nav,
     /// The bytes of the default plan, as the command line prints them.
     Writer,
+    /// The items of the default plan, with every loop cut into small morsels for several threads.
+    Threads,
 }
 
 impl Strategy {
-    pub const ALL: [Strategy; 3] = [Strategy::Auto, Strategy::Nav, Strategy::Writer];
+    pub const ALL: [Strategy; 4] =
+        [Strategy::Auto, Strategy::Nav, Strategy::Writer, Strategy::Threads];
 }
 
 impl std::str::FromStr for Strategy {
@@ -31,7 +34,8 @@ impl std::str::FromStr for Strategy {
             "auto" => Ok(Strategy::Auto),
             "nav" => Ok(Strategy::Nav),
             "writer" => Ok(Strategy::Writer),
-            _ => Err("the strategies are auto, nav and writer"),
+            "threads" => Ok(Strategy::Threads),
+            _ => Err("the strategies are auto, nav, writer and threads"),
         }
     }
 }
@@ -52,12 +56,11 @@ impl Prepared {
     }
 
     pub fn planned(&self) -> Result<Sequence> {
-        let mut items = Vec::new();
-        self.executor().for_each(&mut |item| {
-            items.push(item);
-            Ok(Flow::Continue(()))
-        })?;
-        Ok(items.into())
+        items_of(self.executor())
+    }
+
+    pub fn planned_on_threads(&self) -> Result<Sequence> {
+        items_of(Executor { threads: 3, forced_morsel: Some(2), ..self.executor() })
     }
 
     pub fn written(&self) -> Result<Vec<u8>> {
@@ -76,6 +79,15 @@ impl Prepared {
             forced_morsel: None,
         }
     }
+}
+
+fn items_of(executor: Executor<'_>) -> Result<Sequence> {
+    let mut items = Vec::new();
+    executor.for_each(&mut |item| {
+        items.push(item);
+        Ok(Flow::Continue(()))
+    })?;
+    Ok(items.into())
 }
 
 /// What the command line prints for these items when it is given them one by one.

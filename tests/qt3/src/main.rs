@@ -13,7 +13,7 @@ Runs the test sets whose name (fn-abs) or file (prod/) starts with a SET, or all
 each failure that is not a known one, and each known one that now passes; exits with 1 if any.
 
   --case PREFIX   only the cases whose name starts with PREFIX
-  --strategy S    auto, nav or writer; by default all
+  --strategy S    auto, nav, writer or threads; by default all
   --known         print the known failures too
   --queries       print the query of each failure
   --totals        print the totals by folder, and what is left out

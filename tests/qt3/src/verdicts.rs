@@ -14,7 +14,7 @@ use crate::sources::Store;
 use crate::{Strategy, Verdict, check, scope};
 
 /// A few stress tests of maps and folds take most of the suite's time, and have only atomic values
-/// to write. A plan of that kind which took this long is not run again for the writer.
+/// to write. A plan of that kind which took this long is not run again for the writer or on threads.
 const SLOW: Duration = Duration::from_secs(1);
 
 /// A verdict for each of `strategies`, or one that holds for them all.
@@ -47,9 +47,12 @@ pub fn of(case: &Case, store: &Arc<Store>, strategies: &[Strategy]) -> Vec<Verdi
     let verdict = |strategy: &Strategy| match strategy {
         Strategy::Auto => planned.1.clone(),
         Strategy::Nav => navigated.1.clone(),
-        Strategy::Writer if plan_time.get() > SLOW && planned.0.as_ref().is_ok_and(is_atomic) => {
+        Strategy::Writer | Strategy::Threads
+            if plan_time.get() > SLOW && planned.0.as_ref().is_ok_and(is_atomic) =>
+        {
             planned.1.clone()
         }
+        Strategy::Threads => judged(query.planned_on_threads()).1,
         Strategy::Writer => {
             // Where `nav` fails a plan may skip the error, so the plan's own items are the model.
             let (items, verdict) = if navigated.0.is_ok() { &*navigated } else { &*planned };
