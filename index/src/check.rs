@@ -159,9 +159,13 @@ impl Segment {
         let mut found = vec![Found::default(); summary.len()];
         let mut reader = self.local_reader();
         let mut open: Vec<Open> = Vec::new();
-        let mut documents = 0;
+        let (mut documents, mut siblings) = (0, Vec::new());
         for pre in (0..self.node_count()).map(Pre) {
-            let lineage = (reader.parent(pre)?, reader.ordinal(pre)?);
+            // The sibling before has been checked, so an ordinal takes one step.
+            let before = siblings.get(open.len()).copied();
+            let lineage = (reader.parent(pre)?, reader.ordinal(pre, before)?);
+            siblings.truncate(open.len());
+            siblings.push((pre, lineage.1));
             let is_branch = matches!(reader.content(pre)?.1, Content::Branch(_));
             let node = reader.node(pre)?;
             let (path, kind, last) = (node.path, summary.kind(node.path), pre + node.size);

@@ -42,7 +42,7 @@ pub mod build {
     pub use crate::documents::DocumentsWriter;
     pub use crate::lists::{ListWriter, Walked};
     pub use crate::names::NamesWriter;
-    pub use crate::path_record::{PathRecord, PathRecordSections};
+    pub use crate::path_record::{GROUP, PathRecord, PathRecordSections};
     pub use crate::summary::{PathStep, SummaryWriter};
     pub use crate::values::{SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, keys_of, shorten_key};
 }

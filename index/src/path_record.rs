@@ -5,7 +5,7 @@
 
 use twigdb_storage::bits::{read_varint, write_varint};
 use twigdb_storage::file::{PagedWriter, Section};
-use twigdb_storage::{PathId, Result};
+use twigdb_storage::{PathId, Pre, Result};
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
@@ -13,7 +13,7 @@ use crate::Segment;
 use crate::directory::{Tree, TreeWriter};
 
 /// The records that share one entry of the bounds. Format 1 has an entry for each.
-const GROUP: u32 = 16;
+pub const GROUP: u32 = 16;
 
 #[derive(Clone, Copy, Default, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
@@ -102,9 +102,11 @@ impl PathRecord {
         ]
     }
 
-    /// Appends the record after its length, with the blocks that `trees` has kept for it.
-    pub fn write(mut self, count: u64, trees: &mut TreeWriter<'_>, out: &mut Vec<u8>) {
+    /// Appends the record after its length, with the blocks that `trees` has kept for it. Paths are
+    /// numbered as they appear, so `base`, the first node of the group's first path, is near that of this one.
+    pub fn write(mut self, count: u64, base: Pre, trees: &mut TreeWriter<'_>, out: &mut Vec<u8>) {
         let (is_covered, is_next) = (self.covered == count, (self.lender, self.shift) == (1, 1));
+        self.list.first_key = (self.list.first_key + 1).saturating_sub(base.0.max(1));
         self.distinct = self.covered - self.distinct;
         self.covered -= if is_covered { count } else { 0 };
         (self.lender, self.shift) = if is_next { (0, 0) } else { (self.lender, self.shift) };
@@ -121,6 +123,7 @@ impl PathRecord {
 
     /// The record at `place` in a group that ends at the offset `end`.
     fn parse(mut group: &[u8], place: u32, end: u64, count: u64) -> Option<Self> {
+        let base = read_varint(&mut group)?;
         let mut bytes = (0..=place).try_fold(&[][..], |_, _| take_record(&mut group))?;
         let (mut record, marks) = (Self::default(), read_varint(&mut bytes)?);
         for (bit, field) in record.fields().into_iter().enumerate() {
@@ -133,6 +136,9 @@ impl PathRecord {
         record.covered = if marks & 1 == 0 { record.covered } else { count };
         record.distinct = record.covered.checked_sub(record.distinct)?;
         record.list.len = count;
+        if record.list.first_key > 0 {
+            record.list.first_key = record.list.first_key.checked_add(base.max(1) - 1)?;
+        }
         let inline = end - (group.len() + bytes.len()) as u64;
         record.trees().into_iter().try_for_each(|tree| tree.unplace(inline))?;
         Some(record)
@@ -213,15 +219,19 @@ impl Segment {
 
 impl PathRecordSections {
     /// Writes the records, which have been dealt to `parts` in turn.
-    pub fn write(mut parts: Vec<&[u8]>, out: &mut PagedWriter) -> Result<Self> {
+    pub fn write(mut parts: Vec<&[u8]>, bases: &[Pre], out: &mut PagedWriter) -> Result<Self> {
         let (start, mut bounds) = (out.position(), Vec::new());
         for (path, part) in (0..).zip((0..parts.len()).cycle()) {
             let before = parts[part];
             if take_record(&mut parts[part]).is_none() {
                 break;
             }
-            let offset = out.append(&before[..before.len() - parts[part].len()])?;
-            bounds.extend((path % GROUP == 0).then_some(U64::new(offset - start)));
+            if path % GROUP == 0 {
+                let mut base = Vec::new();
+                write_varint(bases[(path / GROUP) as usize].0, &mut base);
+                bounds.push(U64::new(out.append(&base)? - start));
+            }
+            out.append(&before[..before.len() - parts[part].len()])?;
         }
         let records = Section { offset: start.into(), len: (out.position() - start).into() };
         bounds.push(records.len);

@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Deref, Range};
 use std::sync::Arc;
 
-use twigdb_storage::nodes::{Content, NodePage, Stretch};
+use twigdb_storage::nodes::{Content, Lineage, NodePage, Stretch};
 use twigdb_storage::values::{Pins, ValueSlot};
 use twigdb_storage::{Error, NodeKind, PathId, Pre, Result, touch_page};
 
@@ -72,13 +72,21 @@ impl<S: Deref<Target = Segment>> Reader<S> {
     #[inline(always)]
     pub fn parent(&mut self, pre: Pre) -> Result<Option<Pre>> {
         self.reach(pre)?;
-        Ok(self.page.lineage(&self.segment.file, pre)?.0)
+        Ok(self.page.lineage(&self.segment.file, pre)?.parent)
     }
 
-    #[inline(always)]
-    pub fn ordinal(&mut self, pre: Pre) -> Result<u64> {
+    /// The node's Dewey component: its place, from 1, among the declarations, attributes and
+    /// children of its parent, or for a document among the documents. Knowing that of a `near` node
+    /// of the same level may save some steps.
+    pub fn ordinal(&mut self, pre: Pre, near: Option<(Pre, u64)>) -> Result<u64> {
         self.reach(pre)?;
-        Ok(self.page.lineage(&self.segment.file, pre)?.1)
+        let Lineage { sibling, ordinal, .. } = self.page.lineage(&self.segment.file, pre)?;
+        let (mut sibling, mut ordinal) =
+            near.filter(|near| (sibling..=pre).contains(&near.0)).unwrap_or((sibling, ordinal));
+        while sibling < pre {
+            (sibling, ordinal) = (sibling + self.size(sibling)? + 1, ordinal.wrapping_add(1));
+        }
+        Ok(ordinal)
     }
 
     #[inline(always)]

@@ -134,14 +134,7 @@ impl Segment {
 
     #[inline]
     pub fn parent(&self, pre: Pre) -> Result<Option<Pre>> {
-        Ok(self.page(pre)?.lineage(&self.file, pre)?.0)
-    }
-
-    /// The node's Dewey component: its place, from 1, among the declarations, attributes and
-    /// children of its parent, or for a document among the documents.
-    #[inline]
-    pub fn ordinal(&self, pre: Pre) -> Result<u64> {
-        Ok(self.page(pre)?.lineage(&self.file, pre)?.1)
+        Ok(self.page(pre)?.lineage(&self.file, pre)?.parent)
     }
 
     #[inline]
@@ -159,9 +152,8 @@ impl Segment {
     pub fn dewey(&self, pre: Pre) -> Result<Vec<u64>> {
         let (mut label, mut next) = (Vec::new(), Some(pre));
         while let Some(node) = next {
-            let (parent, ordinal) = self.page(node)?.lineage(&self.file, node)?;
-            label.push(ordinal);
-            next = parent;
+            label.push(self.local_reader().ordinal(node, None)?);
+            next = self.parent(node)?;
         }
         label.reverse();
         Ok(label)

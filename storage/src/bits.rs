@@ -64,6 +64,22 @@ pub fn unpack(bytes: &[u8], width: u32, count: usize) -> impl Iterator<Item = u6
     (0..count).map(move |index| word_at(bytes, index * width as usize) & mask)
 }
 
+/// The baseline of x86-64 lacks the instruction, which reading any node waits for.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn count_ones(bits: u32) -> u32 {
+    #[cfg(all(target_arch = "x86_64", not(target_feature = "popcnt")))]
+    if is_x86_feature_detected!("popcnt") {
+        let mut count = bits;
+        // SAFETY: the processor has the instruction, and it changes only this register and the flags.
+        unsafe {
+            std::arch::asm!("popcnt {0:e}, {0:e}", inout(reg) count, options(pure, nomem, nostack))
+        };
+        return count;
+    }
+    bits.count_ones()
+}
+
 /// The whole bytes that hold every value up to `largest`.
 #[inline]
 pub fn bytes_for(largest: u64) -> u8 {

@@ -28,7 +28,7 @@ impl Walk {
             page.node(file, pre).map(|(path, content)| (path, content.size()))
         };
         let mut parent = parents
-            .seek(self.nodes.page(file, next)?.lineage(file, next)?.0.unwrap_or_default())?;
+            .seek(self.nodes.page(file, next)?.lineage(file, next)?.parent.unwrap_or_default())?;
         while let Some(owner) = parent.filter(|_| found < out.len()) {
             let last = owner + read(owner)?.1;
             next = next.max(owner + 1);

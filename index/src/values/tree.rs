@@ -4,15 +4,17 @@
 
 use std::ops::Range;
 
-use twigdb_storage::bits::{is_width, pack, packed_len, unpack, width_for};
+use twigdb_storage::bits::{
+    bytes_for, is_width, pack, packed_len, read_bytes, unpack, width_for, write_bytes,
+};
 use twigdb_storage::file::PagedFile;
 use twigdb_storage::{Pre, Result, touch_page};
-use zerocopy::little_endian::U64;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::directory::{BLOCK_LEN, Tree, TreeWriter};
 
-/// It is followed by each key's step up from the one before, and then by the nodes, bit-packed.
+/// It is followed by the least node, by each key's step up from the one before, and then by the nodes, bit-packed.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 struct BlockHeader {
@@ -20,10 +22,9 @@ struct BlockHeader {
     /// The low bits that are zero in every step, as they are between whole numbers.
     key_shift: u8,
     node_bits: u8,
-    /// Nonzero if each node counts from the one before, as under a repeated key, and not from
-    /// `least_node`.
-    ascending: u8,
-    least_node: U64,
+    /// The low bit is set if each node counts from the one before, as under a repeated key, and not
+    /// from the least. The others say how many of the least node's eight bytes are left out.
+    form: u8,
 }
 
 /// Writes one tree after another.
@@ -59,11 +60,11 @@ impl ValueTreeWriter {
             key_bits: key_bits as u8,
             key_shift: key_shift as u8,
             node_bits: node_bits as u8,
-            ascending: ascending.into(),
-            least_node: least_node.into(),
+            form: (8 - bytes_for(least_node)) << 1 | u8::from(ascending),
         };
         let bytes = out.block(first_key, self.keys.len())?;
         bytes.extend_from_slice(header.as_bytes());
+        write_bytes(least_node, bytes_for(least_node), bytes);
         pack(self.keys.drain(..).map(|step| step >> key_shift), key_bits, bytes);
         pack(self.nodes.drain(..), node_bits, bytes);
         Ok(())
@@ -83,6 +84,7 @@ fn to_steps(values: &mut [u64], mut base: u64, running: bool) -> u64 {
 struct Block<'a> {
     header: &'a BlockHeader,
     first_key: u64,
+    least_node: u64,
     len: usize,
     /// The packed keys and what follows them.
     bytes: &'a [u8],
@@ -95,12 +97,15 @@ impl<'a> Block<'a> {
         let (offset, len) = (entry.offset, tree.block_len(block));
         let header: &BlockHeader = file.record(offset)?;
         let widths = [header.key_bits, header.node_bits].map(u32::from);
-        if !widths.into_iter().all(is_width) || header.key_shift > 63 {
+        if !widths.into_iter().all(is_width) || header.key_shift > 63 || header.form >> 1 > 8 {
             return Err(file.corrupt(format!("the index block at byte {offset} is malformed")));
         }
-        let packed = packed_len(len, widths[0]) + packed_len(len, widths[1]);
+        let least_bytes = 8 - (header.form >> 1);
+        let packed =
+            usize::from(least_bytes) + packed_len(len, widths[0]) + packed_len(len, widths[1]);
         let bytes = file.padded_bytes(offset + size_of::<BlockHeader>() as u64, packed as u64)?;
-        Ok(Self { header, first_key: entry.first_key, len, bytes })
+        let (least_node, bytes) = (read_bytes(bytes, 0, least_bytes), &bytes[least_bytes.into()..]);
+        Ok(Self { header, first_key: entry.first_key, least_node, len, bytes })
     }
 
     fn keys(&self) -> impl Iterator<Item = u64> {
@@ -113,10 +118,10 @@ impl<'a> Block<'a> {
 
     fn nodes(&self) -> impl Iterator<Item = Pre> {
         let bytes = &self.bytes[packed_len(self.len, self.header.key_bits.into())..];
-        let mut base = self.header.least_node.get();
+        let mut base = self.least_node;
         unpack(bytes, self.header.node_bits.into(), self.len).map(move |step| {
             let node = base.wrapping_add(step);
-            base = if self.header.ascending == 0 { base } else { node };
+            base = if self.header.form & 1 == 0 { base } else { node };
             Pre(node)
         })
     }

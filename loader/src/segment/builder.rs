@@ -217,7 +217,7 @@ impl SegmentBuilder {
             _ => Indexed::Uncovered,
         };
         let Frame { path, holder, .. } = *top;
-        let path = self.paths.text_under(path);
+        let path = self.paths.text_under(path, self.nodes.next_pre());
         let slot = match self.containers.whitespace(text) {
             Some(slot) => slot,
             None => self.store(holder, text)?,
@@ -261,7 +261,7 @@ impl SegmentBuilder {
     #[inline(always)]
     fn path_to(&mut self, kind: NodeKind, name: NameId, attribute_type: AttributeType) -> PathId {
         let parent = self.top().path;
-        self.paths.find(PathStep { parent, name, kind, attribute_type })
+        self.paths.find(PathStep { parent, name, kind, attribute_type }, self.nodes.next_pre())
     }
 
     #[inline(always)]

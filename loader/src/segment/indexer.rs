@@ -4,7 +4,7 @@ use std::thread;
 
 use parking_lot::Mutex;
 use twigdb_index::build::{
-    Catalog, ListWriter, PathRecord, PathRecordSections, SCANNED_NODES, Tree, TreeWriter,
+    Catalog, GROUP, ListWriter, PathRecord, PathRecordSections, SCANNED_NODES, Tree, TreeWriter,
     UNCOVERED_KEY, ValueTreeWriter, Walked, shorten_key,
 };
 use twigdb_storage::file::PagedWriter;
@@ -82,6 +82,7 @@ pub fn write_indexes(
     }
     catalog.path_records = PathRecordSections::write(
         done.iter().map(|share| &share.records[..]).collect(),
+        &paths.bases,
         file.into_inner(),
     )?;
     Ok(())
@@ -121,7 +122,8 @@ impl Indexer<'_> {
                 self.write_value_indexes(runs, path, &mut record)?;
                 indexed.value_index_bytes += self.trees.take_written();
             }
-            record.write(counts.count, &mut self.trees, &mut indexed.records);
+            let base = self.paths.bases[(path.0 / GROUP) as usize];
+            record.write(counts.count, base, &mut self.trees, &mut indexed.records);
         }
         Ok(indexed)
     }

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use twigdb_index::Occurs;
-use twigdb_index::build::{PathStep, SummaryWriter, Walked};
+use twigdb_index::build::{GROUP, PathStep, SummaryWriter, Walked};
 use twigdb_storage::{NameId, NodeKind, PathId, Pre};
 
 /// The distance of nodes that are not all as far from their parents.
@@ -93,6 +93,8 @@ pub struct Paths {
     /// By parent and key, for the paths that are not among their parent's `children`.
     ids: HashMap<(PathId, u32), PathId>,
     tags: HashMap<(NodeKind, NameId), PathId>,
+    /// For each group of paths, the first node of its first path.
+    pub bases: Vec<Pre>,
 }
 
 impl Default for Paths {
@@ -101,6 +103,7 @@ impl Default for Paths {
             counts: vec![PathCounts::new(PathStep::DOCUMENT, PathId::DOCUMENT)],
             ids: HashMap::default(),
             tags: HashMap::default(),
+            bases: vec![Pre(0)],
         }
     }
 }
@@ -116,19 +119,19 @@ impl Paths {
     }
 
     #[inline(always)]
-    pub fn find(&mut self, step: PathStep) -> PathId {
+    pub fn find(&mut self, step: PathStep, pre: Pre) -> PathId {
         let key = step.name.0 << 5 | (step.kind as u32) << 2 | step.attribute_type as u32;
         let children = self.get(step.parent).children;
         let found = match children.iter().position(|child| child.0 == key || child.0 == 0) {
             Some(place) => Some(children[place].1).filter(|&path| path != PathId::DOCUMENT),
             None => self.ids.get(&(step.parent, key)).copied(),
         };
-        found.unwrap_or_else(|| self.add_child(step, key))
+        found.unwrap_or_else(|| self.add_child(step, key, pre))
     }
 
     #[cold]
-    fn add_child(&mut self, step: PathStep, key: u32) -> PathId {
-        let path = self.add(step);
+    fn add_child(&mut self, step: PathStep, key: u32, pre: Pre) -> PathId {
+        let path = self.add(step, pre);
         match self.counts(step.parent).children.iter_mut().find(|child| child.0 == 0) {
             Some(free) => *free = (key, path),
             None => _ = self.ids.insert((step.parent, key), path),
@@ -137,20 +140,21 @@ impl Paths {
     }
 
     #[inline(always)]
-    pub fn text_under(&mut self, parent: PathId) -> PathId {
+    pub fn text_under(&mut self, parent: PathId, pre: Pre) -> PathId {
         if self.counts(parent).text == PathId::DOCUMENT {
-            self.counts(parent).text = self.add(PathStep::unnamed(parent, NodeKind::Text));
+            self.counts(parent).text = self.add(PathStep::unnamed(parent, NodeKind::Text), pre);
         }
         self.counts(parent).text
     }
 
     #[cold]
-    fn add(&mut self, step: PathStep) -> PathId {
+    fn add(&mut self, step: PathStep, first: Pre) -> PathId {
         // Doubling would leave too much unused once there are very many.
         if self.counts.len() == self.counts.capacity() {
             self.counts.reserve_exact(self.counts.len() / 4 + 64);
         }
         let path = PathId(self.counts.len() as u32);
+        self.bases.extend(path.0.is_multiple_of(GROUP).then_some(first));
         let tag = *self.tags.entry((step.kind, step.name)).or_insert(path);
         self.counts.push(PathCounts::new(step, tag));
         self.counts(tag).shares_tag = tag != path;

@@ -14,9 +14,9 @@ use crate::values::{ValueSlot, WHITESPACE_PAGE};
 /// The slots that one member covers, which keeps extents to eight bits.
 const SLOT_SPAN: u64 = 256;
 /// A parent at least this far back is in the table of far parents.
-const NEAR_PARENTS: u64 = 96;
-/// The children that one far parent covers, which keeps ordinals to five bits.
-const ORDINAL_SPAN: u64 = 32;
+const NEAR_PARENTS: u64 = 160;
+/// The children that one far parent covers, which bounds the steps that find an ordinal.
+const ORDINAL_SPAN: u64 = 128;
 /// Marks a unit's parent as an index of the far parents, until their number is known.
 const FAR: u16 = 1 << 15;
 /// With more distinct paths than about this, a page is smaller if its units have the paths.
@@ -56,7 +56,6 @@ struct Unit {
     extent: u16,
     path: u32,
     parent: u16,
-    ordinal: u16,
 }
 
 struct Open {
@@ -76,8 +75,8 @@ struct Page {
     /// By key: a member that can be a head, and the end of the members that follow it.
     known: HashMap<u64, (u16, u16)>,
     long_sizes: Vec<u64>,
-    /// One more than a parent's `pre`, and the ordinal that its units count from.
-    far_parents: Vec<[u64; 2]>,
+    /// One more than a parent's `pre`; the ordinal of one of its children, and that child's index in the page.
+    far_parents: Vec<[u64; 3]>,
 }
 
 impl NodeDraft {
@@ -127,7 +126,7 @@ impl Page {
         let (pre, head) = (self.first + index as u64, nodes[index]);
         while open.pop_if(|top| top.parent.end <= pre).is_some() {}
         let top = open.last_mut().expect("the parent of documents never ends");
-        let (parent, ordinal) = self.lineage(top, pre);
+        let parent = self.parent_code(top, pre);
         let room = (top.parent.end - pre).min(UNIT_NODES as u64) as usize;
         let leaves = &nodes[index + 1..nodes.len().min(index + room)];
         let leaves = &leaves[..leaves.iter().take_while(|node| node.is_leaf()).count()];
@@ -171,7 +170,7 @@ impl Page {
             });
         }
         self.heads[index / BLOCK_NODES] |= 1 << (index % BLOCK_NODES);
-        self.units.push(Unit { member, extent: extent as u16, path: base, parent, ordinal });
+        self.units.push(Unit { member, extent: extent as u16, path: base, parent });
         match size.filter(|&size| size < len as u64) {
             Some(size) => top.parent.children += len as u64 - 1 - size,
             None => {
@@ -216,24 +215,24 @@ impl Page {
         (start, wanted.len(), 0)
     }
 
-    /// Counts a child of `top`, and returns its parent and its ordinal as a unit holds them.
+    /// Counts a child of `top`, and returns its parent as a unit holds it.
     #[inline(always)]
-    fn lineage(&mut self, top: &mut Open, pre: u64) -> (u16, u16) {
+    fn parent_code(&mut self, top: &mut Open, pre: u64) -> u16 {
         top.parent.children += 1;
         let Parent { pre: parent, children, .. } = top.parent;
-        if parent != NO_PARENT && pre - parent < NEAR_PARENTS && children < ORDINAL_SPAN {
-            return ((pre - parent - 1) as u16, children as u16);
+        if parent != NO_PARENT && pre - parent < NEAR_PARENTS {
+            return (pre - parent - 1) as u16;
         }
         let first_ordinal = |entry: u16| self.far_parents[usize::from(entry)][1];
         match top.far.filter(|&(entry, page)| {
             page == self.first && children - first_ordinal(entry) < ORDINAL_SPAN
         }) {
-            Some((entry, _)) => (FAR | entry, (children - first_ordinal(entry)) as u16),
+            Some((entry, _)) => FAR | entry,
             None => {
                 let entry = self.far_parents.len() as u16;
                 top.far = Some((entry, self.first));
-                self.far_parents.push([parent.wrapping_add(1), children]);
-                (FAR | entry, 0)
+                self.far_parents.push([parent.wrapping_add(1), children, pre - self.first]);
+                FAR | entry
             }
         }
     }
@@ -244,16 +243,10 @@ impl Page {
         let parent = |unit: &Unit| {
             if unit.parent & FAR == 0 { unit.parent + far_parents } else { unit.parent & !FAR }
         };
-        let all = units.iter().fold([0; 4], |[extents, paths, parents, ordinals], unit| {
-            [
-                extents | u32::from(unit.extent),
-                paths | unit.path,
-                parents | u32::from(parent(unit)),
-                ordinals | u32::from(unit.ordinal),
-            ]
+        let all = units.iter().fold([0; 3], |[extents, paths, parents], unit| {
+            [extents | u32::from(unit.extent), paths | unit.path, parents | u32::from(parent(unit))]
         });
-        let [extent_bits, path_bits, parent_bits, ordinal_bits] =
-            all.map(|bits| width_for(bits.into()));
+        let [extent_bits, path_bits, parent_bits] = all.map(|bits| width_for(bits.into()));
         let member_bits = width_for(members.len() as u64 - 1);
         let numbers = || self.long_sizes.iter().chain(self.far_parents.as_flattened());
         let header = PageHeader {
@@ -261,7 +254,7 @@ impl Page {
             extent_bits: extent_bits as u8,
             path_bits: path_bits.max(self.has_unit_paths.into()) as u8,
             parent_bits: parent_bits as u8,
-            ordinal_bits: ordinal_bits as u8,
+            unused: 0,
             path_bytes: bytes_for(
                 members.iter().fold(0, |bits, member| bits | u64::from(member.path)),
             ),
@@ -292,8 +285,7 @@ impl Page {
                 | (u64::from(unit.extent) | u64::from(unit.path) << extent_bits) << member_bits
         };
         pack(units.iter().map(hot), member_bits + extent_bits + u32::from(header.path_bits), out);
-        let cold = |unit: &Unit| u64::from(parent(unit)) | u64::from(unit.ordinal) << parent_bits;
-        pack(units.iter().map(cold), parent_bits + ordinal_bits, out);
+        pack(units.iter().map(|unit| parent(unit).into()), parent_bits, out);
     }
 }
 

@@ -1,5 +1,5 @@
-//! The node columns: for every node its path, its size or its value's place, its parent and its
-//! ordinal, in pages with O(1) access by `pre`.
+//! The node columns: for every node its path, its size or its value's place, and its lineage,
+//! in pages with O(1) access by `pre`.
 //!
 //! A page is cut into *units*: a node, the *head*, and some of the leaves that follow it, such as an
 //! element with its attributes, its text and the whitespace after it. What units have in common is
@@ -11,7 +11,7 @@ mod format_1;
 mod read;
 mod write;
 
-pub use read::{Content, NodeColumns, NodePage, Stretch};
+pub use read::{Content, Lineage, NodeColumns, NodePage, Stretch};
 pub use write::{DraftNode, NodeCollector, NodeDraft, NodePageWriter, PackedPages};
 
 use zerocopy::little_endian::U16;
@@ -46,10 +46,10 @@ struct PageHeader {
     /// path, and its members count from that.
     path_bits: u8,
     parent_bits: u8,
-    ordinal_bits: u8,
+    unused: u8,
     path_bytes: u8,
     content_bytes: u8,
-    /// Of a long size, and of both numbers of a far parent.
+    /// Of a long size, and of each number of a far parent.
     number_bytes: u8,
     units: U16,
     members: U16,

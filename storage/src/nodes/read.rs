@@ -10,7 +10,7 @@ use super::{
     BESIDE, BLOCK_BYTES, BLOCK_NODES, EXTENDED, FLAGS, LEAF, NO_PARENT, PAGE_NODES, PageHeader,
     SHORT_SIZES, format_1,
 };
-use crate::bits::{PADDING, array_at, packed_len, read_bytes, word_at};
+use crate::bits::{PADDING, array_at, count_ones, packed_len, read_bytes, word_at};
 use crate::file::{PagedFile, Section};
 use crate::values::ValueSlot;
 use crate::{Error, PathId, Pre, Result};
@@ -78,7 +78,7 @@ impl NodeColumns {
         let len = PAGE_NODES.min(self.node_count - first);
         let member_bytes = usize::from(header.path_bytes) + usize::from(header.content_bytes);
         let numbers =
-            usize::from(header.long_sizes.get()) + 2 * usize::from(header.far_parents.get());
+            usize::from(header.long_sizes.get()) + 3 * usize::from(header.far_parents.get());
         let blocks_at = offset + size_of::<PageHeader>();
         let members_at = blocks_at + BLOCK_BYTES * (len as usize).div_ceil(BLOCK_NODES);
         let numbers_at = members_at + member_bytes * usize::from(header.members.get());
@@ -115,10 +115,11 @@ impl NodeColumns {
         let is_sound = if file.version() == 1 {
             format_1::Page::admit(file, offset, page.len as usize)?
         } else {
-            let end = page.cold_at() + packed_len(header.units.get().into(), page.cold_bits());
+            let end =
+                page.cold_at() + packed_len(header.units.get().into(), header.parent_bits.into());
             file.bytes(offset, end as u64 - offset)?;
             header.units != 0
-                && [header.member_bits, header.extent_bits, header.parent_bits, header.ordinal_bits]
+                && [header.member_bits, header.extent_bits, header.parent_bits]
                     .iter()
                     .all(|&bits| bits < 16)
                 && page.hot_bits <= 56
@@ -166,6 +167,15 @@ impl Content {
     pub fn size(self) -> u64 {
         if let Self::Branch(size) = self { size } else { 0 }
     }
+}
+
+/// Where a node is among its parent's children.
+#[derive(Clone, Copy)]
+pub struct Lineage {
+    pub parent: Option<Pre>,
+    /// The node itself, or a sibling that is not many before it, and the ordinal of that one.
+    pub sibling: Pre,
+    pub ordinal: u64,
 }
 
 /// The layout of one verified page. Its methods take the page's file and a node that it holds.
@@ -333,16 +343,21 @@ impl NodePage {
         (most < self.path_count).then_some(())
     }
 
-    /// The node's parent and its place, from 1, among all the nodes that have that parent.
     #[inline(always)]
-    pub fn lineage(&self, file: &PagedFile, pre: Pre) -> Result<(Option<Pre>, u64)> {
+    pub fn lineage(&self, file: &PagedFile, pre: Pre) -> Result<Lineage> {
         let found = match self.place(file, pre) {
             Some(place) => self.lineage_at(file, pre, place),
-            None => lineage_of_format_1(file, self.blocks_at, self.len, pre),
+            None => lineage_of_format_1(file, self.blocks_at, self.len, pre)
+                .map(|(parent, ordinal)| [parent, pre.0, ordinal]),
         };
         match found {
-            Some((parent, ordinal)) if parent < pre.0 => Ok((Some(Pre(parent)), ordinal)),
-            Some((NO_PARENT, ordinal)) => Ok((None, ordinal)),
+            Some([parent, sibling, ordinal]) if parent < pre.0 || parent == NO_PARENT => {
+                Ok(Lineage {
+                    parent: (parent < pre.0).then_some(Pre(parent)),
+                    sibling: Pre(sibling),
+                    ordinal,
+                })
+            }
             _ => Err(malformed(file, pre)),
         }
     }
@@ -357,7 +372,7 @@ impl NodePage {
         let (block, within) = (u64::from_le_bytes(*block), index % BLOCK_NODES);
         // The heads after the block's first node and up to this one, which is the top bit.
         let heads = (block as u32 & !1) << (BLOCK_NODES - 1 - within);
-        let unit = (block >> 32 & 0xfff) as usize + heads.count_ones() as usize;
+        let unit = (block >> 32 & 0xfff) as usize + count_ones(heads) as usize;
         let distance = if heads == 0 {
             within + (block >> 44 & 15) as usize
         } else {
@@ -399,7 +414,7 @@ impl NodePage {
     /// It takes a copy, so that a page that is laid out for one read can stay in registers.
     #[inline(never)]
     fn parent_place(self, file: &PagedFile, pre: Pre, place: Place) -> Option<Place> {
-        let parent = Pre(self.lineage_at(file, pre, place)?.0);
+        let parent = Pre(self.lineage_at(file, pre, place)?[0]);
         if self.holds(parent) { self.place(file, parent) } else { None }
     }
 
@@ -425,35 +440,28 @@ impl NodePage {
         if size < self.nodes_left { Ok(Content::Branch(size)) } else { Err(malformed(file, pre)) }
     }
 
-    /// The parent, or [`NO_PARENT`], and the ordinal.
+    /// A [`Lineage`] that has yet to be checked, with [`NO_PARENT`] for none.
     #[inline(always)]
-    fn lineage_at(&self, file: &PagedFile, pre: Pre, place: Place) -> Option<(u64, u64)> {
+    fn lineage_at(&self, file: &PagedFile, pre: Pre, place: Place) -> Option<[u64; 3]> {
         let (distance, head) = (place.distance as u64, pre.0.checked_sub(place.distance as u64)?);
-        let mut siblings = distance;
         if distance > 0 {
             let content =
                 self.member_content(file, place.member_at - place.distance * self.member_bytes);
-            if content & LEAF == 0 {
-                // A size that is not in the member is flagged, and so counts as large.
-                match distance.checked_sub(content) {
-                    Some(past @ 1..) => siblings = past,
-                    _ => return Some((head, distance)),
-                }
+            // A size that is not in the member is flagged, and so counts as large.
+            if content & LEAF == 0 && distance <= content {
+                return Some([head, pre.0, distance]);
             }
         }
-        let cold =
-            word_at(file.unverified(), 8 * self.cold_at() + place.unit * self.cold_bits() as usize);
-        let code = cold & low_bits(self.header.parent_bits);
-        let ordinal =
-            siblings + (cold >> self.header.parent_bits & low_bits(self.header.ordinal_bits));
+        let bits = self.header.parent_bits;
+        let code = word_at(file.unverified(), 8 * self.cold_at() + place.unit * usize::from(bits))
+            & low_bits(bits);
         if let Some(back) = code.checked_sub(self.header.far_parents.get().into()) {
-            return Some((head.checked_sub(back + 1)?, ordinal));
+            return Some([head.checked_sub(back + 1)?, head - back, 1]);
         }
-        let far = usize::from(self.header.long_sizes.get()) + 2 * code as usize;
-        Some((
-            self.number(file, far).wrapping_sub(1),
-            ordinal.wrapping_add(self.number(file, far + 1)),
-        ))
+        let far = |field: usize| {
+            self.number(file, usize::from(self.header.long_sizes.get()) + 3 * code as usize + field)
+        };
+        Some([far(0).wrapping_sub(1), self.first.wrapping_add(far(2)), far(1)])
     }
 
     #[inline(always)]
@@ -465,11 +473,6 @@ impl NodePage {
     #[inline(always)]
     fn cold_at(&self) -> usize {
         self.hot_at + packed_len(self.header.units.get().into(), self.hot_bits as u32)
-    }
-
-    #[inline(always)]
-    fn cold_bits(&self) -> u32 {
-        u32::from(self.header.parent_bits) + u32::from(self.header.ordinal_bits)
     }
 
     #[inline(always)]

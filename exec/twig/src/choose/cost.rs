@@ -37,4 +37,4 @@ pub(crate) const NOK_SCAN: f64 = 6.0;
 /// Entering a node in a next-of-kin pattern's NestedList.
 pub(crate) const NOK_MATCH: f64 = 25.0;
 /// Computing and merging a leaf's DeweyOrderSum.
-pub(crate) const DEWEY_SUM: f64 = 45.0;
+pub(crate) const DEWEY_SUM: f64 = 70.0;

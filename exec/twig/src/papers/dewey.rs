@@ -246,8 +246,8 @@ impl Witnesses {
 /// Sums for leaves of one depth, reusing the part that a leaf shares with the one before.
 struct OrderSums<'a> {
     r_values: &'a [u64],
-    /// At each depth, the latest ancestor and its sum.
-    latest: Vec<(Option<Pre>, u64)>,
+    /// At each depth, the latest ancestor with its ordinal, and its sum.
+    latest: Vec<(Option<(Pre, u64)>, u64)>,
 }
 
 impl<'a> OrderSums<'a> {
@@ -258,12 +258,13 @@ impl<'a> OrderSums<'a> {
     fn of(&mut self, state: &mut MatchState, leaf: Pre) -> Result<u64> {
         let deepest = self.r_values.len() - 1;
         let (mut depth, mut next) = (deepest, Some(leaf));
-        while let Some(node) = next.filter(|_| depth > 0 && self.latest[depth].0 != next) {
+        while let Some(node) = next.filter(|&node| {
+            depth > 0 && self.latest[depth].0.is_none_or(|(latest, _)| latest != node)
+        }) {
+            let ordinal = state.reader.ordinal(node, self.latest[depth].0)?;
             // Only a damaged file can make these wrap.
-            self.latest[depth] = (
-                next,
-                state.reader.ordinal(node)?.wrapping_sub(1).wrapping_mul(self.r_values[depth]),
-            );
+            self.latest[depth] =
+                (Some((node, ordinal)), ordinal.wrapping_sub(1).wrapping_mul(self.r_values[depth]));
             (depth, next) = (depth - 1, state.parent(node)?);
         }
         for depth in depth + 1..=deepest {

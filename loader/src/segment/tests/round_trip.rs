@@ -28,8 +28,8 @@ fn assert_same(model: &Model, segment: &Arc<Segment>) {
         let siblings = node.parent.map_or(&mut documents, |parent| &mut children[parent]);
         *siblings += 1;
         let lineage = (node.parent.map(|parent| Pre(parent as u64)), *siblings);
-        assert_eq!((reader.parent(pre).unwrap(), reader.ordinal(pre).unwrap()), lineage);
-        assert_eq!((segment.parent(pre).unwrap(), segment.ordinal(pre).unwrap()), lineage);
+        assert_eq!((reader.parent(pre).unwrap(), reader.ordinal(pre, None).unwrap()), lineage);
+        assert_eq!(segment.parent(pre).unwrap(), lineage.0);
         assert_eq!(
             (segment.path(pre).unwrap(), segment.size(pre).unwrap()),
             (path, node.size as u64)
@@ -107,7 +107,7 @@ fn a_segment_may_end_anywhere_near_the_end_of_a_page() {
             builder.close_document("d")
         });
         assert_eq!(stored.segment.size(Pre(1)).unwrap(), nodes - 2);
-        assert_eq!(stored.segment.ordinal(Pre(nodes - 1)).unwrap(), nodes - 2);
+        assert_eq!(stored.segment.reader().ordinal(Pre(nodes - 1), None).unwrap(), nodes - 2);
         assert!(stored.segment.size(Pre(nodes)).is_err());
     }
 }
