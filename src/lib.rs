@@ -16,7 +16,7 @@
 //! ```
 //!
 //! A [`Database`] is a directory. A [`Query`] is compiled once and runs on any database, from any
-//! thread. Each [`Execution`] sees one committed state, whatever is loaded or removed meanwhile.
+//! thread. Each [`Execution`] sees one committed state, whatever is loaded, updated or removed meanwhile.
 //!
 //! A query reads nothing outside its database unless [`CompileOptions`] allows it, and nothing here
 //! opens a network connection.
@@ -32,6 +32,7 @@ mod pump;
 mod query;
 mod table;
 mod temporary;
+mod update;
 
 pub use cancel::CancelToken;
 pub use database::constraints::ConstraintReport;
@@ -55,6 +56,7 @@ pub use table::{
 };
 #[doc(hidden)]
 pub use temporary::watch_temporary_paths;
+pub use update::{UpdateOptions, UpdateReport};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

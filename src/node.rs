@@ -9,7 +9,7 @@ use twigdb_serialize::{Format, Serializer};
 
 use crate::{Error, Result};
 
-/// A node. It stays readable after its document is removed or replaced. Cloning is cheap, and `==`
+/// A node. It stays as it is after its document is updated, removed or replaced. Cloning is cheap, and `==`
 /// is identity, as `is` in a query.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Node(pub(crate) model::Node);
@@ -27,7 +27,7 @@ pub enum NodeKind {
     Namespace,
 }
 
-/// A stored node's place in its document, which no commit or compaction changes.
+/// A stored node's place in its document, which only an update of that document changes.
 ///
 /// An element's namespace declarations, and then its attributes, are numbered as if they were its
 /// first children. One node is above another exactly when its `pre` is less and its `post` greater.

@@ -15,5 +15,6 @@ pub mod shapes;
 pub mod spellings;
 pub mod subject;
 mod table;
+pub mod updates;
 pub mod workload;
 pub mod xmark;

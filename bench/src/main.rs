@@ -7,7 +7,9 @@ use anyhow::Result;
 use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
-use twigdb_bench::{compare, papers, planning, polynomial, scaling, shapes, spellings, xmark};
+use twigdb_bench::{
+    compare, papers, planning, polynomial, scaling, shapes, spellings, updates, xmark,
+};
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
 /// does not.
@@ -37,6 +39,8 @@ enum Command {
     Scaling(scaling::Options),
     /// Times loads and joins on data that is not like XMark
     Shapes(shapes::Options),
+    /// Times small and large updates beside BaseX, and the XMark queries after them
+    Updates(updates::Options),
     /// Times the paths that naive evaluators take exponential time over, at several sizes
     Polynomial(polynomial::Options),
     /// Times the planner on ever deeper nests of ten forms
@@ -59,6 +63,7 @@ fn run(command: Command) -> Result<()> {
         Command::Compare(options) => compare::run(&options),
         Command::Scaling(options) => scaling::run(&options),
         Command::Shapes(options) => shapes::run(&options),
+        Command::Updates(options) => updates::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
         Command::Planning(options) => planning::run(&options),
         Command::Papers(options) => papers::run(&options),

@@ -146,3 +146,11 @@ fn wrong_usage_is_refused() {
     let output = bench("xmark --only Q21");
     assert!(String::from_utf8(output.stderr).unwrap().contains("there is no query named Q21"));
 }
+
+#[test]
+fn updates_are_timed_and_so_are_the_queries_after_them() {
+    let rows = rows("updates --factor 0.002 --edits 12 --alone");
+    let after: Vec<_> =
+        rows.iter().filter(|row| row[0].contains("commit") && row[4].starts_with("1.5")).collect();
+    assert!(after.len() == 2 && rows.iter().any(|row| row[0] == "Change one node"), "{rows:?}");
+}

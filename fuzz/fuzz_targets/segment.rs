@@ -1,7 +1,7 @@
 //! Opens and reads a segment that has been altered under right checksums. Nothing may panic or hang.
 //!
-//! The input is a list of edits to the body of a sample: two bytes of offset and a new byte each. The
-//! bytes left over choose the sample: one of each format, and one with a page of very many paths.
+//! The input is a list of edits to the body of a sample: two bytes of offset and a new byte each. Its
+//! length chooses the sample: one of each format, one with a page of very many paths, and a patch.
 
 #![no_main]
 
@@ -9,6 +9,7 @@
 mod exercise;
 
 use std::fs;
+use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use tempfile::TempDir;
@@ -21,7 +22,7 @@ use twigdb_xml::{Options, Parser};
 
 /// The first has every kind of node, list and value page, long sizes, far parents, uncovered values
 /// and trees of several blocks.
-static SAMPLES: LazyLock<(TempDir, [Vec<u8>; 3])> = LazyLock::new(|| {
+static SAMPLES: LazyLock<(TempDir, [Vec<u8>; 4])> = LazyLock::new(|| {
     let rows = (0..140).map(|row| match row % 20 {
         3 => "<r n=''>y<b>e</b>s</r>\n".to_owned(),
         7 => "<r>yes</r>".to_owned(),
@@ -47,20 +48,33 @@ static SAMPLES: LazyLock<(TempDir, [Vec<u8>; 3])> = LazyLock::new(|| {
         build("plain", &[&table, mixed, &indented]),
         build("paths", &[&format!("<t>{tree}</t>")]),
         format_1,
+        {
+            let path = directory.path().join("patch");
+            exercise::write_patch(&open(&directory.path().join("plain")).unwrap(), &path);
+            fs::read(path).unwrap()
+        },
     ];
     (directory, files.map(|file| body_of(&file).unwrap().to_vec()))
 });
 
+fn open(path: &Path) -> twigdb_index::Result<Segment> {
+    Segment::open(path, &Arc::new(BufferPool::new(1 << 20)))
+}
+
 libfuzzer_sys::fuzz_target!(|edits: &[u8]| {
     let (directory, samples) = &*SAMPLES;
-    let mut body = samples[edits.len() % 3].clone();
+    let sample = edits.len() % samples.len();
+    let mut body = samples[sample].clone();
     for &[low, high, byte] in edits.as_chunks().0 {
         let at = usize::from(u16::from_le_bytes([low, high])) % body.len();
         body[at] = byte;
     }
     let path = directory.path().join("edited");
     fs::write(&path, seal(&body)).unwrap();
-    if let Ok(segment) = Segment::open(&path, &Arc::new(BufferPool::new(1 << 20))) {
+    let plain = || Arc::new(open(&directory.path().join("plain")).unwrap());
+    if let Ok(segment) =
+        if sample == 3 { Segment::open_patched(&plain(), &path) } else { open(&path) }
+    {
         let answers = exercise::answers(&segment, 12);
         if segment.check().is_ok() {
             assert!(

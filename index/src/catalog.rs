@@ -49,6 +49,7 @@ pub struct Sizes {
     pub value_indexes: u64,
     /// The summary, statistics, names, documents and checksums.
     pub metadata: u64,
+    pub patch: u64,
     pub total: u64,
 }
 
@@ -124,6 +125,6 @@ impl Catalog {
             .map(|bytes| bytes.get().min(total));
         let [nodes, values, lists, value_indexes] = parts;
         let metadata = total.saturating_sub(parts.iter().sum());
-        Sizes { nodes, values, lists, value_indexes, metadata, total }
+        Sizes { nodes, values, lists, value_indexes, metadata, patch: 0, total }
     }
 }

@@ -9,6 +9,7 @@ use twigdb_storage::{NodeKind, PathId, Pre, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::directory::Tree;
+use crate::patch::Indexed;
 use crate::path_record::PathRecord;
 use crate::values::{SCANNED_NODES, UNCOVERED_KEY, for_each_entry, keys_of, shorten_key};
 use crate::{ListCursor, Occurs, Segment};
@@ -108,7 +109,10 @@ struct Open {
 impl Segment {
     /// Reads the whole file, and fails at the first thing that is damaged or inconsistent.
     pub fn check(&self) -> Result<()> {
-        self.file.check()?;
+        match &self.patch {
+            Some(patch) => patch.file.check().and_then(|()| patch.base.check())?,
+            None => self.file.check()?,
+        }
         self.check_orders()?;
         let found = self.check_nodes()?;
         let tag_of = |path| (self.summary().kind(path), self.summary().name(path));
@@ -117,7 +121,7 @@ impl Segment {
             tags.entry(tag_of(path)).or_default().join(here.nodes);
         }
         for path in self.summary().paths() {
-            let record = self.path_record(path)?;
+            let record = self.record_now(path)?;
             // Only a tag's first path has its list.
             let ((kind, name), tagged) = (tag_of(path), tags.remove(&tag_of(path)));
             let part = if !self.summary_agrees(path, &found) {
@@ -126,7 +130,7 @@ impl Segment {
                 "path list"
             } else if tagged.is_some() && list_digest(self.tag_list(kind, name)?)? != tagged {
                 "tag list"
-            } else if !self.values_agree(&record, &found[path.index()])? {
+            } else if !self.values_agree(path, &record, &found[path.index()])? {
                 "value index"
             } else {
                 continue;
@@ -224,14 +228,34 @@ impl Segment {
         if summary.parent(path).is_some_and(|parent| here.parents < summary.count(parent)) {
             occurs.least = 0;
         }
-        summary.count(path) == here.nodes.count && summary.occurs(path) == occurs
+        // A patch only widens the bounds.
+        let bounds = summary.occurs(path);
+        summary.count(path) == here.nodes.count
+            && if self.is_patched() {
+                here.nodes.count == 0 || bounds.or(occurs) == bounds
+            } else {
+                bounds == occurs
+            }
     }
 
-    fn values_agree(&self, record: &PathRecord, found: &Found) -> Result<bool> {
+    fn values_agree(&self, path: PathId, record: &PathRecord, found: &Found) -> Result<bool> {
+        let counts_agree = (record.covered, record.empty, record.number_count)
+            == (found.covered, found.empty, found.numbers.count);
+        if let Some(patch) = &self.patch {
+            let (mut reader, [least, most]) = (self.local_reader(), record.number_keys);
+            for (pre, indexed) in
+                patch.changes(path).into_iter().flat_map(|changes| changes.values())
+            {
+                if Indexed::of_node(&mut reader, pre)? != indexed {
+                    return Ok(false);
+                }
+            }
+            return Ok(counts_agree
+                && found.number_keys.is_none_or(|keys| least <= keys[0] && keys[1] <= most));
+        }
         let has_trees = found.nodes.count > SCANNED_NODES && found.covered > 0;
         let expected = |digest| Some(if has_trees { digest } else { Digest::default() });
-        Ok((record.covered, record.empty) == (found.covered, found.empty)
-            && record.number_count == found.numbers.count
+        Ok(counts_agree
             && record.number_keys == found.number_keys.unwrap_or_default()
             && record.unlisted_before == if has_trees { found.unlisted_before } else { 0 }
             && self.tree_digest(record.strings)? == expected(found.strings)
@@ -256,7 +280,7 @@ fn list_digest(mut cursor: ListCursor) -> Result<Option<Digest>> {
         cursor.block().iter().for_each(|&pre| digest.add(0, pre));
         cursor.next_block()?;
     }
-    Ok(cursor.is_searchable()?.then_some(digest))
+    Ok((cursor.is_searchable()? && cursor.len() == digest.count).then_some(digest))
 }
 
 impl Open {

@@ -33,11 +33,13 @@ impl Segment {
 
     #[inline]
     pub fn document_root(&self, document: u32) -> Result<Pre> {
-        let root = self.document_entry(document)?.root.get();
-        if root >= self.node_count() {
-            return Err(self.file.corrupt(format!("document {document} has no root")));
-        }
-        Ok(Pre(root))
+        let root = Some(Pre(self.document_entry(document)?.root.get()))
+            .filter(|root| root.0 < self.nodes.node_count());
+        let root = match &self.patch {
+            Some(patch) => root.and_then(|root| patch.moved_root(root)),
+            None => root,
+        };
+        root.ok_or_else(|| self.corrupt(format!("document {document} has no root")))
     }
 
     pub fn document_name(&self, document: u32) -> Result<&str> {

@@ -7,8 +7,10 @@ mod check;
 mod constraints;
 mod directory;
 mod documents;
+mod editor;
 mod lists;
 mod names;
+mod patch;
 mod path_bits;
 mod path_record;
 mod reader;
@@ -23,6 +25,7 @@ pub use catalog::Sizes;
 pub use constraints::{
     Alternatives, Constraints, ElementConstraints, MOST_VISITS, Occurs, constraints_by_name,
 };
+pub use editor::{Editor, NewNode, NodeSink};
 pub use lists::ListCursor;
 pub use names::{Name, Names};
 pub use path_bits::PathBits;
@@ -42,6 +45,7 @@ pub mod build {
     pub use crate::documents::DocumentsWriter;
     pub use crate::lists::{ListWriter, Walked};
     pub use crate::names::NamesWriter;
+    pub use crate::patch::{PatchDraft, Patcher, Unpatched};
     pub use crate::path_record::{GROUP, PathRecord, PathRecordSections};
     pub use crate::summary::{PathStep, SummaryWriter};
     pub use crate::values::{SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, keys_of, shorten_key};

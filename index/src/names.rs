@@ -35,6 +35,7 @@ pub struct Name<'a> {
     pub qualified: &'a str,
 }
 
+#[derive(Clone)]
 struct Spelling {
     qualified: Range<usize>,
     local_start: usize,
@@ -42,7 +43,7 @@ struct Spelling {
 }
 
 /// Names that differ only in their prefix have different ids, and so different paths.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Names {
     text: String,
     uris: Vec<Range<usize>>,
@@ -85,6 +86,54 @@ impl Names {
             names.root_bindings.push((cut(next()?)?, known_uri(next()?)?));
         }
         Some(names)
+    }
+
+    /// A copy with more names, each a URI and a qualified name, and more bindings of root elements.
+    pub(crate) fn extended<'a>(
+        &self,
+        added: &[(String, String)],
+        bindings: impl Iterator<Item = (NameId, &'a str)>,
+    ) -> Self {
+        let mut names = self.clone();
+        for (uri, name) in added {
+            let (uri, qualified) = (names.add_uri(uri), names.add_text(name));
+            names.order.push(NameId(names.len() as u32));
+            names.spellings.push(Spelling {
+                local_start: qualified.start + local_start(name),
+                qualified,
+                uri,
+            });
+        }
+        if !added.is_empty() {
+            let mut order = std::mem::take(&mut names.order);
+            order.sort_by_key(|&id| names.sort_key(id));
+            names.order = order;
+        }
+        for (prefix, uri) in bindings {
+            let known: Vec<_> =
+                names.root_bindings().filter(|own| own.0 == names.local(prefix)).collect();
+            if known.len() < 2 && known.iter().all(|own| own.1 != uri) {
+                let binding =
+                    (names.spellings[prefix.index()].qualified.clone(), names.add_uri(uri));
+                names.root_bindings.push(binding);
+            }
+        }
+        names
+    }
+
+    fn add_text(&mut self, text: &str) -> Range<usize> {
+        self.text.push_str(text);
+        self.text.len() - text.len()..self.text.len()
+    }
+
+    fn add_uri(&mut self, uri: &str) -> usize {
+        let range = self.add_text(uri);
+        self.uris.push(range);
+        self.uris.len() - 1
+    }
+
+    fn sort_key(&self, id: NameId) -> (&str, &str, &str) {
+        (self.local(id), self.uri(id), self.qualified(id))
     }
 
     #[inline]
@@ -149,8 +198,7 @@ impl Names {
     }
 
     pub(crate) fn is_ordered(&self) -> bool {
-        let keys = self.order.iter().map(|&id| (self.local(id), self.uri(id), self.qualified(id)));
-        keys.is_sorted_by(|a, b| a < b)
+        self.order.iter().map(|&id| self.sort_key(id)).is_sorted_by(|a, b| a < b)
     }
 
     /// The (prefix, URI) pairs that root elements declare. A prefix that documents bind
@@ -159,6 +207,10 @@ impl Names {
         let text = |range: &Range<usize>| &self.text[range.clone()];
         self.root_bindings.iter().map(move |(prefix, uri)| (text(prefix), text(&self.uris[*uri])))
     }
+}
+
+fn local_start(qualified: &str) -> usize {
+    qualified.find(':').map_or(0, |colon| colon + 1)
 }
 
 fn equal_range<'a, 'k>(
@@ -207,15 +259,15 @@ impl NamesWriter {
         known.is_some_and(|known| *known.1 == *qualified && *self.uris[known.0 as usize] == *uri)
     }
 
-    pub fn bind_on_root(&mut self, prefix: &str, uri: &str) {
-        match self.root_bindings.get(prefix) {
+    pub fn bind_on_root(&mut self, prefix: NameId, uri: &str) {
+        match self.root_bindings.get(&self.names[prefix.index()].1) {
             Some((_, Some(_))) => {}
             known => {
                 let first = known.map(|&(first, _)| first);
                 let uri = self.uri_number(uri);
                 let uris =
                     first.map_or((uri, None), |first| (first, (first != uri).then_some(uri)));
-                self.root_bindings.insert(prefix.into(), uris);
+                self.root_bindings.insert(self.names[prefix.index()].1.clone(), uris);
             }
         }
     }
@@ -231,7 +283,6 @@ impl NamesWriter {
 
     pub fn write(self, out: &mut PagedWriter) -> Result<NameSections> {
         let Self { uris, names, .. } = &self;
-        let local_start = |qualified: &str| qualified.find(':').map_or(0, |colon| colon + 1);
 
         let (mut text, mut shape) = (String::new(), Vec::new());
         let mut put = |part: &str, numbers: &[usize]| {

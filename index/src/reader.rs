@@ -8,6 +8,7 @@ use twigdb_storage::values::{Pins, ValueSlot};
 use twigdb_storage::{Error, NodeKind, PathId, Pre, Result, touch_page};
 
 use crate::Segment;
+use crate::patch::Nodes;
 
 /// Everything that serialising a node needs.
 #[derive(Debug, Clone, Copy)]
@@ -19,12 +20,27 @@ pub struct NodeView<'a> {
     pub value: &'a str,
 }
 
+/// The nodes that a reader's page serves. Under a patch, only those of one run.
+#[derive(Clone, Copy, Default)]
+struct Window {
+    first: u64,
+    len: u64,
+    /// What is added to a node, modulo 2^64, to give its number in the page.
+    shift: u64,
+    /// A parent before this node of the base is not in the run, and is `parent` instead.
+    run_start: Pre,
+    parent: Option<Pre>,
+    /// If `len` is zero, the node of the patch that was last reached.
+    added: (PathId, Content),
+}
+
 /// Remembers its node page and pins one value page of each container, so that nearby reads take
 /// no lock. Any order of access is right; ascending order is quickest.
 #[derive(Clone)]
 pub struct Reader<S = Arc<Segment>> {
     segment: S,
     page: NodePage,
+    window: Window,
     pins: Pins,
     joined: String,
 }
@@ -32,7 +48,13 @@ pub struct Reader<S = Arc<Segment>> {
 impl<S: Deref<Target = Segment>> Reader<S> {
     #[inline]
     pub(crate) fn new(segment: S) -> Self {
-        Self { segment, page: NodePage::default(), pins: Pins::default(), joined: String::new() }
+        Self {
+            segment,
+            page: NodePage::default(),
+            window: Window::default(),
+            pins: Pins::default(),
+            joined: String::new(),
+        }
     }
 
     #[inline(always)]
@@ -40,15 +62,24 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         &self.segment
     }
 
+    /// The node's number in the page, unless the patch holds it.
     #[inline(always)]
-    fn reach(&mut self, pre: Pre) -> Result<()> {
-        if self.page.holds(pre) { Ok(()) } else { turn_page(&self.segment, &mut self.page, pre) }
+    fn reach(&mut self, pre: Pre) -> Result<Option<Pre>> {
+        if pre.0.wrapping_sub(self.window.first) >= self.window.len {
+            turn_page(&self.segment, &mut self.page, &mut self.window, pre)?;
+            if self.window.len == 0 {
+                return Ok(None);
+            }
+        }
+        Ok(Some(Pre(pre.0.wrapping_add(self.window.shift))))
     }
 
     #[inline(always)]
     pub fn path(&mut self, pre: Pre) -> Result<PathId> {
-        self.reach(pre)?;
-        self.page.path(&self.segment.file, pre)
+        match self.reach(pre)? {
+            Some(stored) => self.page.path(&self.segment.file, stored),
+            None => Ok(self.window.added.0),
+        }
     }
 
     #[inline(always)]
@@ -59,8 +90,10 @@ impl<S: Deref<Target = Segment>> Reader<S> {
 
     #[inline(always)]
     pub fn size(&mut self, pre: Pre) -> Result<u64> {
-        self.reach(pre)?;
-        self.page.size(&self.segment.file, pre)
+        match self.reach(pre)? {
+            Some(stored) => self.page.size(&self.segment.file, stored),
+            None => Ok(self.window.added.1.size()),
+        }
     }
 
     #[inline(always)]
@@ -71,16 +104,20 @@ impl<S: Deref<Target = Segment>> Reader<S> {
 
     #[inline(always)]
     pub fn parent(&mut self, pre: Pre) -> Result<Option<Pre>> {
-        self.reach(pre)?;
-        Ok(self.page.lineage(&self.segment.file, pre)?.parent)
+        let Some(stored) = self.reach(pre)? else { return Ok(self.window.parent) };
+        Ok(match self.page.lineage(&self.segment.file, stored)?.parent {
+            Some(parent) if parent >= self.window.run_start => {
+                Some(Pre(parent.0.wrapping_sub(self.window.shift)))
+            }
+            _ => self.window.parent,
+        })
     }
 
     /// The node's Dewey component: its place, from 1, among the declarations, attributes and
     /// children of its parent, or for a document among the documents. Knowing that of a `near` node
     /// of the same level may save some steps.
     pub fn ordinal(&mut self, pre: Pre, near: Option<(Pre, u64)>) -> Result<u64> {
-        self.reach(pre)?;
-        let Lineage { sibling, ordinal, .. } = self.page.lineage(&self.segment.file, pre)?;
+        let (sibling, ordinal) = self.known_sibling(pre)?;
         let (mut sibling, mut ordinal) =
             near.filter(|near| (sibling..=pre).contains(&near.0)).unwrap_or((sibling, ordinal));
         while sibling < pre {
@@ -89,10 +126,37 @@ impl<S: Deref<Target = Segment>> Reader<S> {
         Ok(ordinal)
     }
 
+    /// The node, or a sibling that is not many before it, with its ordinal.
+    fn known_sibling(&mut self, pre: Pre) -> Result<(Pre, u64)> {
+        let stored = self
+            .reach(pre)?
+            .map(|stored| self.page.lineage(&self.segment.file, stored))
+            .transpose()?;
+        let (Window { shift, run_start, .. }, piece) =
+            (self.window, self.segment.patch.as_ref().map(|patch| patch.piece(pre)));
+        Ok(match (stored, piece) {
+            (Some(Lineage { parent, sibling, ordinal }), Some(piece))
+                if let Nodes::Kept(run) = piece.piece.nodes
+                    && sibling >= run_start =>
+            {
+                let moved = if parent < Some(run_start) {
+                    piece.ordinal.wrapping_sub(run.ordinal)
+                } else {
+                    0
+                };
+                (Pre(sibling.0.wrapping_sub(shift)), ordinal.wrapping_add(moved))
+            }
+            (_, Some(piece)) => (piece.start, piece.ordinal),
+            (stored, None) => stored.map_or((pre, 0), |stored| (stored.sibling, stored.ordinal)),
+        })
+    }
+
     #[inline(always)]
     pub(crate) fn content(&mut self, pre: Pre) -> Result<(PathId, Content)> {
-        self.reach(pre)?;
-        self.page.node(&self.segment.file, pre)
+        match self.reach(pre)? {
+            Some(stored) => self.page.node(&self.segment.file, stored),
+            None => Ok(self.window.added),
+        }
     }
 
     #[inline(always)]
@@ -146,8 +210,13 @@ impl<S: Deref<Target = Segment>> Reader<S> {
     ) -> Result<ControlFlow<()>, E> {
         let mut stretch = Stretch::default();
         while range.start < range.end {
-            self.reach(range.start)?;
-            let len = self.page.decode(&self.segment.file, range.start, range.end, &mut stretch)?;
+            let len = match self.reach(range.start)? {
+                Some(stored) => {
+                    let len = range.end.0.min(self.window.first + self.window.len) - range.start.0;
+                    self.page.decode(&self.segment.file, stored, stored + len, &mut stretch)?
+                }
+                None => stretch.hold(self.window.added),
+            };
             for index in 0..len {
                 let pre = range.start + index as u64;
                 let content = match stretch.content(index) {
@@ -247,9 +316,34 @@ impl<S: Deref<Target = Segment>> Reader<S> {
 }
 
 #[inline(never)]
-fn turn_page(segment: &Segment, page: &mut NodePage, pre: Pre) -> Result<()> {
-    touch_page();
-    *page = segment.nodes.page(&segment.file, pre)?;
+fn turn_page(segment: &Segment, page: &mut NodePage, window: &mut Window, pre: Pre) -> Result<()> {
+    let Some(patch) = segment.patch.as_ref().filter(|_| pre.0 < segment.node_count()) else {
+        touch_page();
+        // A node that a patched segment lacks is not in its base either.
+        *page = segment
+            .nodes
+            .page(&segment.file, if segment.is_patched() { Pre(u64::MAX) } else { pre })?;
+        (window.first, window.len) = (page.nodes().start, page.nodes().end - page.nodes().start);
+        return Ok(());
+    };
+    let placed = patch.piece(pre);
+    (window.len, window.parent) = (0, patch.parent(placed));
+    match placed.piece.nodes {
+        Nodes::Added(added) => {
+            window.added = (added.path, placed.content(added, segment.summary().kind(added.path)))
+        }
+        Nodes::Kept(run) => {
+            let stored = run.first + (pre.0 - placed.start.0);
+            if !page.holds(stored) {
+                touch_page();
+                *page = segment.nodes.page(&segment.file, stored)?;
+            }
+            let (first, end) =
+                (page.nodes().start.max(run.first.0), page.nodes().end.min(run.first.0 + run.len));
+            (window.shift, window.run_start) = (stored.0.wrapping_sub(pre.0), run.first);
+            (window.first, window.len) = (first.wrapping_sub(window.shift), end - first);
+        }
+    }
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! An immutable file of documents with all their indexes.
+//! An immutable file of documents with all their indexes, perhaps under a patch.
 
 use std::fmt;
 use std::path::Path;
@@ -12,6 +12,7 @@ use twigdb_storage::{BufferPool, Error, NameId, NodeKind, PathId, Pre, Result};
 use crate::catalog::Catalog;
 use crate::directory::Tree;
 use crate::lists::Walk;
+use crate::patch::{Patch, PatchedList};
 use crate::path_record::PathRecord;
 use crate::{ListCursor, Names, Reader, Sizes, Summary};
 
@@ -22,9 +23,12 @@ pub struct Segment {
     pub(crate) catalog: Catalog,
     pub(crate) nodes: Arc<NodeColumns>,
     pub(crate) values: ValuePages,
-    summary: Arc<Summary>,
-    names: Names,
-    has_namespaces: bool,
+    pub(crate) summary: Arc<Summary>,
+    pub(crate) names: Names,
+    pub(crate) has_namespaces: bool,
+    pub(crate) node_count: u64,
+    /// Under a patch, the file and the nodes above are the base's, and number the nodes as it does.
+    pub(crate) patch: Option<Arc<Patch>>,
 }
 
 impl Segment {
@@ -44,11 +48,40 @@ impl Segment {
         )?);
         let values = ValuePages::new(catalog.value_pages, pool);
         let has_namespaces = summary.paths().any(|path| summary.kind(path) == NodeKind::Namespace);
-        let segment = Self { file, catalog, nodes, values, summary, names, has_namespaces };
+        let segment = Self {
+            file,
+            catalog,
+            nodes,
+            values,
+            summary,
+            names,
+            has_namespaces,
+            node_count,
+            patch: None,
+        };
         if u64::from(segment.document_count()) != segment.summary.count(PathId::DOCUMENT) {
             return Err(segment.file.corrupt("its count of documents is wrong"));
         }
         Ok(segment)
+    }
+
+    /// The segment without its patch.
+    pub fn base(&self) -> &Segment {
+        self.patch.as_ref().map_or(self, |patch| &patch.base)
+    }
+
+    pub fn shared_base(self: &Arc<Self>) -> &Arc<Segment> {
+        self.patch.as_ref().map_or(self, |patch| &patch.base)
+    }
+
+    /// As [`identity`](Self::identity), of its patch.
+    pub fn patch_identity(&self) -> Option<u32> {
+        Some(self.patch.as_ref()?.file.identity())
+    }
+
+    #[inline]
+    pub fn is_patched(&self) -> bool {
+        self.patch.is_some()
     }
 
     pub fn file_path(&self) -> &Path {
@@ -66,7 +99,11 @@ impl Segment {
     }
 
     pub fn sizes(&self) -> Sizes {
-        self.catalog.sizes(self.file.file_len())
+        let (sizes, patch) = (
+            self.catalog.sizes(self.file.file_len()),
+            self.patch.as_ref().map_or(0, |patch| patch.file.file_len()),
+        );
+        Sizes { patch, total: sizes.total + patch, ..sizes }
     }
 
     pub fn pool(&self) -> &Arc<BufferPool> {
@@ -75,12 +112,19 @@ impl Segment {
 
     /// The error for an inconsistency that a caller has found in this segment.
     pub fn corrupt(&self, why: impl Into<String>) -> Error {
-        self.file.corrupt(why)
+        match &self.patch {
+            Some(patch) => patch.file.corrupt(format!(
+                "under it, in {}, {}",
+                self.file.path().display(),
+                why.into()
+            )),
+            None => self.file.corrupt(why),
+        }
     }
 
     #[inline]
     pub fn node_count(&self) -> u64 {
-        self.nodes.node_count()
+        self.node_count
     }
 
     #[inline(always)]
@@ -116,8 +160,21 @@ impl Segment {
         self.nodes.page(&self.file, pre)
     }
 
+    #[inline(never)]
+    fn patched_content(&self, pre: Pre) -> Result<(PathId, Content)> {
+        self.local_reader().content(pre)
+    }
+
+    #[inline(never)]
+    fn patched_parent(&self, pre: Pre) -> Result<Option<Pre>> {
+        self.local_reader().parent(pre)
+    }
+
     #[inline]
     pub fn path(&self, pre: Pre) -> Result<PathId> {
+        if self.is_patched() {
+            return Ok(self.patched_content(pre)?.0);
+        }
         self.page(pre)?.path(&self.file, pre)
     }
 
@@ -129,11 +186,17 @@ impl Segment {
     /// The nodes below `pre`, declarations and attributes included.
     #[inline]
     pub fn size(&self, pre: Pre) -> Result<u64> {
+        if self.is_patched() {
+            return Ok(self.patched_content(pre)?.1.size());
+        }
         self.page(pre)?.size(&self.file, pre)
     }
 
     #[inline]
     pub fn parent(&self, pre: Pre) -> Result<Option<Pre>> {
+        if self.is_patched() {
+            return self.patched_parent(pre);
+        }
         Ok(self.page(pre)?.lineage(&self.file, pre)?.parent)
     }
 
@@ -161,7 +224,7 @@ impl Segment {
 
     /// A leaf's value; empty for a document or an element.
     pub fn value(&self, pre: Pre) -> Result<Value> {
-        match self.page(pre)?.node(&self.file, pre)?.1 {
+        match self.local_reader().content(pre)?.1 {
             Content::Branch(_) => Ok(Value::default()),
             Content::Leaf(slot) => self.values.value(&self.file, slot),
         }
@@ -169,7 +232,22 @@ impl Segment {
 
     /// The nodes on `path`.
     pub fn path_list(&self, path: PathId) -> Result<ListCursor> {
-        self.list_of(path, self.path_record(path)?)
+        let Some(patch) = &self.patch else { return self.list_of(path, self.path_record(path)?) };
+        let base =
+            if patch.in_base(path) { patch.base.path_list(path)? } else { self.empty_list()? };
+        self.patched_list(PatchedList::new(
+            patch,
+            patch.changes(path).cloned().unwrap_or_default(),
+            base,
+        ))
+    }
+
+    fn empty_list(&self) -> Result<ListCursor> {
+        self.cursor(Tree::default(), 0, None)
+    }
+
+    fn patched_list(&self, list: PatchedList) -> Result<ListCursor> {
+        self.empty_list()?.patched(list)
     }
 
     pub(crate) fn list_of(&self, path: PathId, record: PathRecord) -> Result<ListCursor> {
@@ -210,7 +288,17 @@ impl Segment {
     /// The nodes of one kind and name, on whatever path. Documents, text and comments have `None`
     /// for a name; there is no list of all elements, or of all of any other named kind.
     pub fn tag_list(&self, kind: NodeKind, name: impl Into<Option<NameId>>) -> Result<ListCursor> {
-        let paths = match name.into() {
+        let name = name.into();
+        if let Some(patch) = &self.patch {
+            let is_new = name.is_some_and(|name| name.index() >= patch.base.names().len());
+            let base = if is_new { self.empty_list()? } else { patch.base.tag_list(kind, name)? };
+            return self.patched_list(PatchedList::new(
+                patch,
+                patch.changes_of_tag(&self.summary, (kind, name)),
+                base,
+            ));
+        }
+        let paths = match name {
             Some(name) => self.summary.paths_named(name),
             None if !kind.is_named() => self.summary.paths_of_kind(kind),
             None => return Err(Error::other(self.file.path(), "a tag list needs a name")),
@@ -224,7 +312,7 @@ impl Segment {
                     if kind == NodeKind::Text { self.walk(None) } else { None },
                 ),
             },
-            None => self.cursor(Tree::default(), 0, None),
+            None => self.empty_list(),
         }
     }
 

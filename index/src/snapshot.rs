@@ -21,9 +21,31 @@ pub struct LiveSegment {
 }
 
 impl LiveSegment {
+    pub fn open(entry: &SegmentEntry, directory: &Path, pool: &Arc<BufferPool>) -> Result<Self> {
+        let base = Segment::open(&entry.id.path_in(directory), pool).map_err(as_listed)?;
+        Self::listed_as(patched(&Arc::new(base), entry, directory)?, entry)
+    }
+
+    fn listed_as(segment: Arc<Segment>, entry: &SegmentEntry) -> Result<Self> {
+        if segment.identity() != entry.fingerprint
+            || segment.patch_identity() != entry.patch.map(|patch| patch.1)
+            || segment.base().sizes().total != entry.bytes
+            || entry.dead.max().is_some_and(|last| last >= segment.document_count())
+            || entry.dead_nodes > segment.node_count()
+        {
+            return Err(segment.corrupt("it is not the segment that the manifest lists"));
+        }
+        Ok(Self { segment, dead: entry.dead.clone() })
+    }
+
     /// The live documents, in load order.
     pub fn documents(&self) -> impl Iterator<Item = u32> + '_ {
         (0..self.segment.document_count()).filter(|&document| !self.dead.contains(document))
+    }
+
+    /// Whether the summary's bounds and the bindings of root elements are those of the live nodes alone.
+    pub fn is_as_loaded(&self) -> bool {
+        self.dead.is_empty() && !self.segment.is_patched()
     }
 
     pub fn document_count(&self) -> u64 {
@@ -65,8 +87,11 @@ impl LiveSegment {
 pub struct Snapshot {
     manifest: Manifest,
     segments: Vec<LiveSegment>,
-    stamps: Vec<Option<Stamp>>,
+    stamps: Vec<Stamps>,
 }
+
+/// Of a segment, and of its patch.
+type Stamps = [Option<Stamp>; 2];
 
 /// Shows that another program has changed a segment's file. It is then opened afresh, since a
 /// mapping trusts the pages that it has verified and faults on those that were cut off.
@@ -95,14 +120,27 @@ impl Snapshot {
         directory: &Path,
         pool: &Arc<BufferPool>,
     ) -> Result<Arc<Self>> {
+        self.refresh_with(directory, pool, &[])
+    }
+
+    /// The same, for the writer that has just `opened` some of them.
+    pub fn refresh_with(
+        self: &Arc<Self>,
+        directory: &Path,
+        pool: &Arc<BufferPool>,
+        opened: &[Arc<Segment>],
+    ) -> Result<Arc<Self>> {
         let mut manifest = Manifest::read(directory)?;
         loop {
-            let stamp = |entry: &SegmentEntry| Stamp::of(&entry.id.path_in(directory));
+            let stamp = |entry: &SegmentEntry| {
+                let mut paths = entry.paths_in(directory);
+                [(); 2].map(|()| Stamp::of(&paths.next()?))
+            };
             let stamps: Vec<_> = manifest.segments.iter().map(stamp).collect();
             if manifest == self.manifest && stamps == self.stamps {
                 return Ok(Arc::clone(self));
             }
-            let error = match self.open_segments(&manifest, &stamps, directory, pool) {
+            let error = match self.open_segments(&manifest, &stamps, opened, directory, pool) {
                 Ok(segments) => return Ok(Arc::new(Self { manifest, segments, stamps })),
                 Err(error) => error,
             };
@@ -118,27 +156,33 @@ impl Snapshot {
     fn open_segments(
         &self,
         manifest: &Manifest,
-        stamps: &[Option<Stamp>],
+        stamps: &[Stamps],
+        opened: &[Arc<Segment>],
         directory: &Path,
         pool: &Arc<BufferPool>,
     ) -> Result<Vec<LiveSegment>> {
-        let key =
-            |(entry, stamp): (&SegmentEntry, &Option<Stamp>)| (entry.id, entry.fingerprint, *stamp);
-        let open: HashMap<_, _> =
-            self.manifest.segments.iter().zip(&self.stamps).map(key).zip(&self.segments).collect();
-        let live = |(entry, stamp)| {
-            let segment = match open.get(&key((entry, stamp))) {
-                Some(held) => Arc::clone(&held.segment),
-                None => Arc::new(open_listed(&entry.id.path_in(directory), pool)?),
+        let key = |entry: &SegmentEntry, stamps: &Stamps| (entry.id, entry.fingerprint, stamps[0]);
+        let held = self.manifest.segments.iter().zip(&self.stamps).zip(&self.segments);
+        let held: HashMap<_, _> = held
+            .map(|((entry, stamps), live)| {
+                (key(entry, stamps), ((entry.patch, stamps[1]), &live.segment))
+            })
+            .collect();
+        let live = |(entry, stamps): (&SegmentEntry, &Stamps)| {
+            let (path, patch_identity) =
+                (entry.id.path_in(directory), entry.patch.map(|patch| patch.1));
+            let is_listed = |own: &&Arc<Segment>| {
+                own.file_path() == path && own.patch_identity() == patch_identity
             };
-            if segment.identity() != entry.fingerprint
-                || segment.sizes().total != entry.bytes
-                || entry.dead.max().is_some_and(|last| last >= segment.document_count())
-                || entry.dead_nodes > segment.node_count()
-            {
-                return Err(segment.corrupt("it is not the segment that the manifest lists"));
-            }
-            Ok(LiveSegment { segment, dead: entry.dead.clone() })
+            let segment = match (opened.iter().find(is_listed), held.get(&key(entry, stamps))) {
+                (Some(segment), _) => Arc::clone(segment),
+                (None, Some(&(patch, segment))) if patch == (entry.patch, stamps[1]) => {
+                    Arc::clone(segment)
+                }
+                (None, Some((_, segment))) => patched(segment.shared_base(), entry, directory)?,
+                (None, None) => return LiveSegment::open(entry, directory, pool),
+            };
+            LiveSegment::listed_as(segment, entry)
         };
         manifest.segments.iter().zip(stamps).map(live).collect()
     }
@@ -168,7 +212,10 @@ impl Snapshot {
             directory,
             vfs,
             &self.manifest,
-            self.segments.iter().map(|live| &*live.segment.file),
+            self.segments.iter().flat_map(|live| {
+                std::iter::once(&*live.segment.file)
+                    .chain(live.segment.patch.as_ref().map(|patch| &patch.file))
+            }),
         )
     }
 
@@ -198,11 +245,17 @@ impl Snapshot {
     }
 }
 
-fn open_listed(path: &Path, pool: &Arc<BufferPool>) -> Result<Segment> {
-    Segment::open(path, pool).map_err(|error| match error.kind() {
+fn patched(base: &Arc<Segment>, entry: &SegmentEntry, directory: &Path) -> Result<Arc<Segment>> {
+    let Some((id, _)) = entry.patch else { return Ok(Arc::clone(base)) };
+    Segment::open_patched(base, &id.patch_path_in(directory)).map(Arc::new).map_err(as_listed)
+}
+
+/// A file that the manifest lists must be there.
+fn as_listed(error: Error) -> Error {
+    match error.kind() {
         ErrorKind::Io(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
-            Error::corrupt(path, "it is missing")
+            Error::corrupt(error.path(), "it is missing")
         }
         _ => error,
-    })
+    }
 }

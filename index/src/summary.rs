@@ -29,6 +29,13 @@ impl PathStep {
     pub const fn unnamed(parent: PathId, kind: NodeKind) -> Self {
         Self { parent, name: NameId(0), kind, attribute_type: AttributeType::Plain }
     }
+
+    /// As the step to the path `id`.
+    pub(crate) fn write(self, id: u32, out: &mut Vec<u8>) {
+        out.push(self.kind as u8 | (self.attribute_type as u8) << 4);
+        write_varint((id - self.parent.0).into(), out);
+        write_varint(self.name.0.into(), out);
+    }
 }
 
 /// Paths grouped by a small key, each group in ascending order.
@@ -60,6 +67,8 @@ impl Groups {
 ///
 /// One parent can have several child paths with the same expanded name: one for each prefix that
 /// the name is spelled with, and for an attribute one for each declared type.
+///
+/// A path whose nodes a patch has removed keeps its id, but is not among those by parent, name or kind.
 #[derive(Default)]
 pub struct Summary {
     steps: Vec<PathStep>,
@@ -103,33 +112,61 @@ impl Summary {
         summary.levels.reserve(expected);
         summary.counts.reserve(expected);
         let mut nodes_left = node_count;
-        while let Some(&code) = bytes.split_off_first() {
+        while !bytes.is_empty() {
+            summary.read_step(&mut bytes)?;
             let mut next = || read_varint(&mut bytes);
-            let id = u32::try_from(summary.steps.len()).ok()?;
-            let step = PathStep {
-                kind: *NodeKind::ALL.get(usize::from(code & 15))?,
-                attribute_type: *AttributeType::ALL.get(usize::from(code >> 4))?,
-                parent: PathId(id.checked_sub(next()?.try_into().ok()?)?),
-                name: NameId(next()?.try_into().ok()?),
-            };
-            let level = if id == 0 {
-                (step == PathStep::DOCUMENT).then_some(0)?
-            } else {
-                let fits = summary.steps.get(step.parent.index())?.kind.is_branch()
-                    && step.kind != NodeKind::Document
-                    && (!step.kind.is_named() || step.name.index() < name_count);
-                fits.then_some(summary.levels[step.parent.index()] + 1)?
-            };
             let (count, occurs) = (next()?, Occurs { least: next()?, most: next()? });
             nodes_left = nodes_left.checked_sub(count)?;
             if occurs.least > occurs.most || occurs.most > count {
                 return None;
             }
-            summary.steps.push(step);
-            summary.levels.push(level);
-            summary.counts.push((count, occurs));
+            *summary.counts.last_mut()? = (count, occurs);
         }
         (nodes_left == 0 && !summary.steps.is_empty()).then_some(summary)
+    }
+
+    /// Adds a path with no nodes.
+    #[inline]
+    pub(crate) fn read_step(&mut self, bytes: &mut &[u8]) -> Option<PathStep> {
+        let (code, id) = (*bytes.split_off_first()?, u32::try_from(self.steps.len()).ok()?);
+        let step = PathStep {
+            kind: *NodeKind::ALL.get(usize::from(code & 15))?,
+            attribute_type: *AttributeType::ALL.get(usize::from(code >> 4))?,
+            parent: PathId(id.checked_sub(read_varint(bytes)?.try_into().ok()?)?),
+            name: NameId(read_varint(bytes)?.try_into().ok()?),
+        };
+        let level = if id == 0 {
+            (step == PathStep::DOCUMENT).then_some(0)?
+        } else {
+            let fits = self.steps.get(step.parent.index())?.kind.is_branch()
+                && step.kind != NodeKind::Document
+                && (!step.kind.is_named() || step.name.index() < self.name_count);
+            fits.then_some(self.levels[step.parent.index()] + 1)?
+        };
+        self.steps.push(step);
+        self.levels.push(level);
+        self.counts.push(Default::default());
+        Some(step)
+    }
+
+    /// For a patch to change, before anything is asked of it.
+    pub(crate) fn copy_with_names(&self, name_count: usize) -> Self {
+        Self {
+            steps: self.steps.clone(),
+            levels: self.levels.clone(),
+            counts: self.counts.clone(),
+            name_count,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn figures(&mut self, path: PathId) -> &mut (u64, Occurs) {
+        &mut self.counts[path.index()]
+    }
+
+    #[inline]
+    pub(crate) fn step(&self, path: PathId) -> PathStep {
+        self.steps[path.index()]
     }
 
     /// At least one: [`PathId::DOCUMENT`] is always there.
@@ -223,7 +260,7 @@ impl Summary {
 
     fn group(&self, keys: usize, key: fn(&PathStep) -> Option<usize>) -> Groups {
         let member = |path: PathId| Some((key(&self.steps[path.index()])?, path));
-        Groups::new(keys, self.paths().filter_map(member))
+        Groups::new(keys, self.paths().filter(|&path| self.count(path) > 0).filter_map(member))
     }
 }
 
@@ -236,9 +273,8 @@ pub struct SummaryWriter {
 
 impl SummaryWriter {
     pub fn push(&mut self, step: PathStep, count: u64, occurs: Occurs) {
-        self.bytes.push(step.kind as u8 | (step.attribute_type as u8) << 4);
-        let back = u64::from(self.len - step.parent.0);
-        for number in [back, step.name.0.into(), count, occurs.least, occurs.most] {
+        step.write(self.len, &mut self.bytes);
+        for number in [count, occurs.least, occurs.most] {
             write_varint(number, &mut self.bytes);
         }
         self.len += 1;

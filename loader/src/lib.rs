@@ -1,10 +1,12 @@
-//! Internal to twigdb, with no stable API: the bulk build of segments, and the writer that commits
-//! and merges them.
+//! Internal to twigdb, with no stable API: the bulk build of segments, and the writer that commits,
+//! updates and merges them.
 
 mod compact;
 mod load;
 mod segment;
+mod update;
 
 pub use compact::first_mergeable;
 pub use load::{Job, LoadInput, Loaded, WriteError, Writer, load_detached};
-pub use segment::{BuildOptions, BuiltSegment, SegmentBuilder};
+pub use segment::{Appender, BuildOptions, BuiltSegment, SegmentBuilder, SegmentCopy};
+pub use update::Update;

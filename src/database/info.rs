@@ -43,6 +43,7 @@ impl Info {
             ("value_indexes", sum(|sizes| sizes.value_indexes)),
             ("metadata", sum(|sizes| sizes.metadata) + manifest),
         ];
+        let patches = Some(("patches", sum(|sizes| sizes.patch))).filter(|part| part.1 > 0);
         Self {
             format_version: snapshot.manifest().format,
             documents: snapshot.document_count(),
@@ -50,7 +51,11 @@ impl Info {
             segments: segments.len() as u64,
             removed_documents: segments.iter().map(|live| live.dead.len()).sum(),
             bytes: sum(|sizes| sizes.total) + manifest,
-            parts: parts.map(|(part, bytes)| (part.to_owned(), bytes)).into(),
+            parts: parts
+                .into_iter()
+                .chain(patches)
+                .map(|(part, bytes)| (part.to_owned(), bytes))
+                .collect(),
         }
     }
 }

@@ -80,7 +80,7 @@ impl fmt::Debug for LoadOptions {
 }
 
 impl LoadOptions {
-    fn for_parser(&self) -> twigdb_xml::Options {
+    pub(crate) fn for_parser(&self) -> twigdb_xml::Options {
         twigdb_xml::Options {
             dtd: self.dtd.clone(),
             external: match self.external_entities {
@@ -165,7 +165,7 @@ impl Database {
         })
     }
 
-    /// Merges the segments into one in the current format, and frees the space of removed documents.
+    /// Merges the segments into one in the current format, with their updates, and frees the space of removed documents.
     pub fn compact(&self) -> Result<()> {
         self.compact_with(&LoadOptions::default())
     }
@@ -178,7 +178,7 @@ impl Database {
     /// Deletes the database's files if nothing was ever committed to it, and says whether it did.
     /// The directory stays.
     pub fn delete_if_unused(self) -> Result<bool> {
-        let committer = Committer::open(self.path(), &self.0.vfs);
+        let committer = Committer::open(self.path(), &self.0.vfs, &|| false);
         committer.and_then(Committer::delete_if_unused).map_err(Error::from_storage)
     }
 
@@ -224,12 +224,24 @@ impl Database {
             !options.cancel.as_ref().is_some_and(CancelToken::is_cancelled)
         };
         let threads = thread_count(options.threads);
-        let job = Job { memory: options.memory, threads, keep_going: &keep_going };
+        let job =
+            Job { memory: options.memory, threads, keep_going: &keep_going, ..Job::default() };
         let _turn = self.0.writing.lock();
-        let writer = Writer::open(self.path(), &self.0.vfs, job);
-        let outcome = writer.and_then(|mut writer| change(&mut writer)).map_err(Error::from_write);
+        self.with_writer(job, |writer| change(writer).map_err(Error::from_write))
+    }
+
+    /// The caller holds this handle's turn to write.
+    pub(crate) fn with_writer<T>(
+        &self,
+        job: Job<'_>,
+        change: impl FnOnce(&mut Writer<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let known = Some((Arc::clone(&self.0.latest.lock()), Arc::clone(&self.0.pool)));
+        let mut writer = Writer::open(self.path(), &self.0.vfs, Job { known, ..job })
+            .map_err(Error::from_write)?;
+        let outcome = change(&mut writer);
         // Lets go of deleted segments, whose space is not freed while they are mapped.
-        let _ = self.snapshot();
+        *self.0.latest.lock() = Arc::clone(writer.snapshot());
         outcome
     }
 }

@@ -74,6 +74,12 @@ impl Database {
         Self::new(path.as_ref(), Arc::new(OsVfs), options, None)
     }
 
+    /// For twigdb's own tests, and no part of its API: opens a database that writes through `vfs`.
+    #[doc(hidden)]
+    pub fn open_on(path: &Path, vfs: Arc<dyn Vfs>) -> Result<Self> {
+        Self::new(path, vfs, &OpenOptions::default(), None)
+    }
+
     /// An empty database in the system's temporary directory, deleted with its last handle.
     pub fn temporary(options: &OpenOptions) -> Result<Self> {
         let directory = crate::temporary::directory()

@@ -34,11 +34,11 @@ pub struct Execution {
     pub(crate) database: Option<Database>,
     variables: Vec<(String, Sequence)>,
     strategy: Strategy,
-    memory: usize,
-    threads: Option<usize>,
+    pub(crate) memory: usize,
+    pub(crate) threads: Option<usize>,
     forced_morsel: Option<usize>,
     timeout: Option<Duration>,
-    cancel: Option<CancelToken>,
+    pub(crate) cancel: Option<CancelToken>,
     trace: Option<Trace>,
 }
 
@@ -139,7 +139,7 @@ impl Execution {
     /// The query's patterns, rewrites and plan. The text is for people, and changes between
     /// versions.
     pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
-        explain(&self.start()?, options)
+        explain(&if options.analyze { self.start()? } else { self.start_any()? }, options)
     }
 
     /// Advice about names in the query that match nothing, where the same local name exists in
@@ -153,7 +153,13 @@ impl Execution {
         find().unwrap_or_default()
     }
 
+    /// Of a query that gives a value.
     pub(crate) fn start(&self) -> Result<Run> {
+        let run = self.start_any()?;
+        refuse_updates(&run.program).map(|()| run)
+    }
+
+    pub(crate) fn start_any(&self) -> Result<Run> {
         let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
         let program = self.query.program_for(snapshot.as_deref())?;
         self.start_on(&self.query, program, snapshot)
@@ -239,6 +245,17 @@ impl Execution {
         }
         Ok(bound)
     }
+}
+
+pub(crate) fn refuse_updates(program: &Program) -> Result<()> {
+    if !program.is_updating {
+        return Ok(());
+    }
+    let refusal =
+        twigdb_atomic::Error::new("XUST0001", "this query changes data, which only `update` does");
+    Err(Error::from_query(
+        refusal.with_hint("`copy $c := ... modify ... return $c` shows a change without making it"),
+    ))
 }
 
 fn as_xpath1_prints(item: model::Item) -> model::Item {

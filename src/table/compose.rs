@@ -30,9 +30,9 @@ const COUNT: &str = "fn:count";
 
 impl Composer {
     pub(super) fn new(rows: &Query, snapshot: Option<&Snapshot>) -> Result<Self> {
-        let text = rows.text();
-        let before_body = &text
-            [..text.floor_char_boundary(rows.program_for(snapshot)?.main.expr.span.start as usize)];
+        let (text, program) = (rows.text(), rows.program_for(snapshot)?);
+        crate::query::execution::refuse_updates(&program)?;
+        let before_body = &text[..text.floor_char_boundary(program.main.expr.span.start as usize)];
         // The last semicolon before the body ends the prolog, unless it is in a comment.
         let ends_prolog = |&end: &usize| {
             Query::compile_with(&format!("{} ()", &text[..end]), rows.options()).is_ok()

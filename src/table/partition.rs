@@ -21,7 +21,7 @@ use crate::{Error, ErrorKind, Result};
 /// A run of a table's rows. It travels as the text that `Display` writes and `FromStr` reads.
 ///
 /// It names the stored data that it covers, and so gives the same rows after later loads, or an
-/// error if that data has since been removed or replaced. Compacting may also make it an error.
+/// error if that data has since been updated, removed or replaced. Compacting may also make it an error.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Partition {
     segments: Vec<SegmentState>,
@@ -60,7 +60,7 @@ impl SegmentState {
             });
             Ok(Self {
                 id: entry.id.0,
-                fingerprint: entry.fingerprint.into(),
+                fingerprint: fingerprint(entry),
                 dead: entry.dead.len(),
                 contents: contents.transpose()?,
             })
@@ -78,7 +78,7 @@ impl SegmentState {
     /// The place of the segment that now holds its documents, and which they are.
     fn find(&self, snapshot: &Snapshot) -> twigdb_index::Result<Option<(usize, RoaringBitmap)>> {
         let is_same = |entry: &SegmentEntry| {
-            (entry.id.0, entry.fingerprint.into(), entry.dead.len())
+            (entry.id.0, fingerprint(entry), entry.dead.len())
                 == (self.id, self.fingerprint, self.dead)
         };
         if let Some(place) = snapshot.manifest().segments.iter().position(is_same) {
@@ -93,6 +93,11 @@ impl SegmentState {
         Ok((digest(&snapshot.only(std::slice::from_ref(&found)).segments()[0])? == contents.digest)
             .then_some(found))
     }
+}
+
+/// Of a segment and its patch.
+fn fingerprint(entry: &SegmentEntry) -> u64 {
+    u64::from(entry.fingerprint) | entry.patch.map_or(0, |(_, own)| u64::from(own) << 32)
 }
 
 /// The same for the same documents, in whatever segment.

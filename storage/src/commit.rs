@@ -52,8 +52,7 @@ impl Committer {
     ) -> Result<()> {
         let mut new = Self::claim_empty(directory, vfs)?
             .ok_or_else(|| Error::other(directory, "a backup needs a new or empty directory"))?;
-        let copy = |(entry, file): (&SegmentEntry, &PagedFile)| {
-            let path = entry.id.path_in(directory);
+        let copy = |(path, file): (PathBuf, &PagedFile)| {
             let failed = |error| Error::io(&path, error);
             let mut copy = vfs.create(&path).map_err(failed)?;
             file.path().parent().inspect(|source| keep_private(directory, source));
@@ -65,6 +64,7 @@ impl Committer {
         let outcome = manifest
             .segments
             .iter()
+            .flat_map(|entry| entry.paths_in(directory))
             .zip(files)
             .try_for_each(copy)
             .and_then(|()| new.publish(manifest.clone()));
@@ -90,7 +90,7 @@ impl Committer {
         if names.iter().any(|name| name != LOCK_FILE && name != DRAFT_FILE && !is_clutter(name)) {
             return Ok(None);
         }
-        let lock = WriterLock::acquire(directory, vfs.is_private())?;
+        let lock = WriterLock::acquire(directory, vfs.is_private(), &|| false)?;
         if Manifest::exists_in(directory) {
             return Ok(None);
         }
@@ -101,10 +101,15 @@ impl Committer {
     }
 
     /// Takes the writer's lock and clears what an interrupted writer left behind.
-    pub fn open(directory: &Path, vfs: &Arc<dyn Vfs>) -> Result<Self> {
+    /// It waits for another writer for a moment, and then for as long as `keep_waiting`.
+    pub fn open(
+        directory: &Path,
+        vfs: &Arc<dyn Vfs>,
+        keep_waiting: &dyn Fn() -> bool,
+    ) -> Result<Self> {
         // Not even a lock file goes into a directory that is not a readable database.
         Manifest::read(directory)?;
-        let lock = WriterLock::acquire(directory, vfs.is_private())?;
+        let lock = WriterLock::acquire(directory, vfs.is_private(), keep_waiting)?;
         Self::new(directory, vfs, Manifest::read(directory)?, lock)
     }
 
@@ -134,7 +139,7 @@ impl Committer {
         &self.vfs
     }
 
-    /// Reserves a name for a segment, which the caller writes and syncs before it commits.
+    /// Reserves a name for a segment or a patch, which the caller writes and syncs before it commits.
     pub fn reserve_segment(&mut self) -> SegmentId {
         self.has_uncommitted_files = true;
         let id = self.next_segment;
@@ -192,7 +197,8 @@ impl Committer {
     }
 
     fn clear_garbage(&mut self) -> Result<()> {
-        let listed: HashSet<_> = self.manifest.segments.iter().map(|entry| entry.id).collect();
+        let listed: HashSet<_> =
+            self.manifest.segments.iter().flat_map(SegmentEntry::ids).collect();
         let mut garbage = file_names(&self.directory)?;
         garbage.retain(|name| match SegmentId::from_file_name(name) {
             Some(id) => !listed.contains(&id),

@@ -17,14 +17,19 @@ pub(crate) struct WriterLock(File);
 
 impl WriterLock {
     /// A database that `is_private` does without the lock where the file system has none.
-    pub(crate) fn acquire(directory: &Path, is_private: bool) -> Result<Self> {
-        Self::acquire_by(File::try_lock, directory, is_private)
+    pub(crate) fn acquire(
+        directory: &Path,
+        is_private: bool,
+        keep_waiting: &dyn Fn() -> bool,
+    ) -> Result<Self> {
+        Self::acquire_by(File::try_lock, directory, is_private, keep_waiting)
     }
 
     fn acquire_by(
         try_lock: fn(&File) -> Result<(), TryLockError>,
         directory: &Path,
         is_private: bool,
+        keep_waiting: &dyn Fn() -> bool,
     ) -> Result<Self> {
         let path = directory.join(LOCK_FILE);
         let failed = |error| Error::io(&path, error);
@@ -37,8 +42,10 @@ impl WriterLock {
                 Ok(()) if is_still_at(&file, &path) => return Ok(Self(file)),
                 Err(TryLockError::Error(_)) if is_private => return Ok(Self(file)),
                 Err(TryLockError::Error(error)) => return Err(failed(error)),
-                _ if start.elapsed() > PATIENCE => return Err(Error::locked(directory)),
-                _ => std::thread::sleep(Duration::from_millis(5)),
+                _ if start.elapsed() > PATIENCE && !keep_waiting() => {
+                    return Err(Error::locked(directory));
+                }
+                _ => std::thread::sleep(Duration::from_millis(2)),
             }
         }
     }
@@ -72,8 +79,9 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let unsupported =
             |_: &File| Err(TryLockError::Error(std::io::ErrorKind::Unsupported.into()));
-        let acquires =
-            |is_private| WriterLock::acquire_by(unsupported, directory.path(), is_private).is_ok();
+        let acquires = |is_private| {
+            WriterLock::acquire_by(unsupported, directory.path(), is_private, &|| false).is_ok()
+        };
         assert_eq!((acquires(true), acquires(false)), (true, false));
     }
 }

@@ -14,24 +14,31 @@ use crate::{Error, Result};
 
 pub(crate) const MANIFEST_FILE: &str = "twigdb.manifest";
 const MAGIC: &[u8; 8] = b"twigdb\0M";
-const SEGMENT_SUFFIX: &str = ".segment";
+const SEGMENT_SUFFIX: &str = "segment";
+const PATCH_SUFFIX: &str = "patch";
 
-/// Names a segment's file. An id that a manifest has listed is never used again.
+/// Names the file of a segment or of a patch. An id that a manifest has listed is never used again.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SegmentId(pub u64);
 
 impl SegmentId {
     pub fn path_in(self, directory: &Path) -> PathBuf {
-        directory.join(self.file_name())
+        directory.join(self.file_name(SEGMENT_SUFFIX))
     }
 
-    fn file_name(self) -> String {
-        format!("{:08}{SEGMENT_SUFFIX}", self.0)
+    pub fn patch_path_in(self, directory: &Path) -> PathBuf {
+        directory.join(self.file_name(PATCH_SUFFIX))
+    }
+
+    fn file_name(self, suffix: &str) -> String {
+        format!("{:08}.{suffix}", self.0)
     }
 
     pub(crate) fn from_file_name(name: &str) -> Option<Self> {
-        let id = Self(name.strip_suffix(SEGMENT_SUFFIX)?.parse().ok()?);
-        (id.file_name() == name).then_some(id)
+        let (number, suffix) = name.split_once('.')?;
+        let id = Self(number.parse().ok()?);
+        ([SEGMENT_SUFFIX, PATCH_SUFFIX].contains(&suffix) && id.file_name(suffix) == name)
+            .then_some(id)
     }
 }
 
@@ -44,6 +51,20 @@ pub struct SegmentEntry {
     /// The documents that were removed or replaced, and how many nodes they hold.
     pub dead: RoaringBitmap,
     pub dead_nodes: u64,
+    /// The id and the fingerprint of the file that holds the updates to its documents.
+    pub patch: Option<(SegmentId, u32)>,
+}
+
+impl SegmentEntry {
+    /// The segment's file, and then its patch's.
+    pub fn paths_in(&self, directory: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+        std::iter::once(self.id.path_in(directory))
+            .chain(self.patch.map(|(id, _)| id.patch_path_in(directory)))
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = SegmentId> {
+        std::iter::once(self.id).chain(self.patch.map(|(id, _)| id))
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -94,6 +115,12 @@ impl Manifest {
             }
             out.extend(entry.fingerprint.to_le_bytes());
             entry.dead.serialize_into(&mut out).expect("writing to a vector cannot fail");
+            if self.format > 1 {
+                let (id, fingerprint) =
+                    entry.patch.map_or((0, 0), |(id, fingerprint)| (id.0 + 1, fingerprint));
+                out.extend(id.to_le_bytes());
+                out.extend(fingerprint.to_le_bytes());
+            }
         }
         out.extend(crc32fast::hash(&out).to_le_bytes());
         out
@@ -149,16 +176,21 @@ impl Fields<'_> {
 
     fn manifest(&mut self, format: u32) -> Option<Manifest> {
         let (generation, next_segment) = (self.u64()?, SegmentId(self.u64()?));
-        let segments: Vec<_> = (0..self.u64()?).map(|_| self.entry()).collect::<Option<_>>()?;
-        let sound = self.0.is_empty() && segments.iter().all(|entry| entry.id < next_segment);
+        let segments: Vec<_> =
+            (0..self.u64()?).map(|_| self.entry(format)).collect::<Option<_>>()?;
+        let sound = self.0.is_empty()
+            && segments.iter().flat_map(SegmentEntry::ids).all(|id| id < next_segment);
         sound.then_some(Manifest { format, generation, next_segment, segments })
     }
 
-    fn entry(&mut self) -> Option<SegmentEntry> {
+    fn entry(&mut self, format: u32) -> Option<SegmentEntry> {
         let (id, bytes, dead_nodes) = (SegmentId(self.u64()?), self.u64()?, self.u64()?);
         let (dead_bytes, fingerprint) = (usize::try_from(self.u64()?).ok()?, self.u32()?);
         let dead = RoaringBitmap::deserialize_from(self.0.split_off(..dead_bytes)?).ok()?;
-        Some(SegmentEntry { id, bytes, fingerprint, dead, dead_nodes })
+        let (patch, patch_fingerprint) =
+            if format > 1 { (self.u64()?, self.u32()?) } else { (0, 0) };
+        let patch = patch.checked_sub(1).map(|id| (SegmentId(id), patch_fingerprint));
+        Some(SegmentEntry { id, bytes, fingerprint, dead, dead_nodes, patch })
     }
 }
 
@@ -173,9 +205,10 @@ mod tests {
             fingerprint: 77,
             dead: dead.iter().copied().collect(),
             dead_nodes: 5 * dead.len() as u64,
+            patch: (id == 3).then_some((SegmentId(0), 78)),
         };
         let segments = vec![entry(8, &[1, 70_000]), entry(3, &[])];
-        Manifest { format: 1, generation: 12, next_segment: SegmentId(9), segments }
+        Manifest { format: 2, generation: 12, next_segment: SegmentId(9), segments }
     }
 
     #[test]

@@ -22,4 +22,5 @@ mod support;
 mod tables;
 #[cfg(target_os = "linux")]
 mod terminal;
+mod updates;
 mod xmllint;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::Prepared;
 use crate::process;
@@ -25,7 +25,14 @@ fn word_after<'a>(text: &'a str, marker: &str) -> Option<&'a str> {
     text.split_once(marker)?.1.split_whitespace().next()
 }
 
-pub fn prepare(input: &Path, scratch: &Path) -> Result<Option<Prepared>> {
+/// Runs the `commands` on a new database that has these `settings` too. Gives BaseX's version and
+/// all that it reports, unless it is not installed.
+fn create(
+    input: &Path,
+    scratch: &Path,
+    settings: &str,
+    commands: &str,
+) -> Result<Option<(String, String)>> {
     let Some((_, help)) = process::output(basex(scratch).arg("-h")) else { return Ok(None) };
     let version = word_after(&help, "BaseX ")
         .with_context(|| format!("basex does not start: {help}"))?
@@ -34,12 +41,29 @@ pub fn prepare(input: &Path, scratch: &Path) -> Result<Option<Prepared>> {
         version.split('.').next().and_then(|major| major.parse().ok()).unwrap_or_default();
     let keep_whitespace = if major < 10 { "SET CHOP false" } else { "SET STRIPWS false" };
     let script = scratch.join("create.bxs");
-    let settings = format!("{keep_whitespace}\nSET TEXTINDEX true\nSET ATTRINDEX true");
-    fs::write(&script, format!("{settings}\nCREATE DB auction {}\n", input.display()))?;
+    let settings = format!("{keep_whitespace}\nSET TEXTINDEX true\nSET ATTRINDEX true\n{settings}");
+    fs::write(&script, format!("{settings}\nCREATE DB auction {}\n{commands}", input.display()))?;
 
-    // Its own figure, which leaves out the start of the JVM.
     let (_, report) =
         process::output(basex(scratch).arg("-v").arg("-c").arg(&script)).unwrap_or_default();
+    Ok(Some((version, report)))
+}
+
+/// The seconds that it reports for each query, with its indexes kept up. None if it is not installed.
+pub fn time_updates(input: &Path, scratch: &Path, queries: &[&str]) -> Result<Vec<f64>> {
+    let commands: String = queries.iter().map(|query| format!("XQUERY {query}\n")).collect();
+    let Some((_, report)) = create(input, scratch, "SET UPDINDEX true", &commands)? else {
+        return Ok(Vec::new());
+    };
+    let times: Vec<f64> =
+        report.lines().filter_map(|line| word_after(line, "executed in ")?.parse().ok()).collect();
+    ensure!(times.len() == queries.len(), "BaseX did not run the updates: {report}");
+    Ok(times.into_iter().map(|milliseconds| milliseconds / 1e3).collect())
+}
+
+pub fn prepare(input: &Path, scratch: &Path) -> Result<Option<Prepared>> {
+    let Some((version, report)) = create(input, scratch, "", "")? else { return Ok(None) };
+    // Its own figure, which leaves out the start of the JVM.
     let milliseconds =
         word_after(&report, "created in ").and_then(|figure| figure.parse::<f64>().ok());
     let milliseconds =

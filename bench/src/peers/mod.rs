@@ -1,6 +1,6 @@
 //! The other engines, each used as its own documentation advises.
 
-mod basex;
+pub mod basex;
 mod worker;
 pub mod xmllint;
 

@@ -90,6 +90,9 @@ impl Flags {
     /// Its result depends only on the kind and the name of the node that is its argument.
     pub const OF_NAME: Self = Self(2048);
 
+    /// Its result is pending updates.
+    pub const UPDATING: Self = Self(4096);
+
     pub const fn with(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }

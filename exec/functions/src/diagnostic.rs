@@ -7,7 +7,7 @@ use twigdb_serialize::describe;
 use crate::arguments::Arguments;
 
 builtins! {
-    "fn:error([$code as xs:QName?, $description as xs:string, $value as item()*]) as item()*" => error, NONDETERMINISTIC;
+    Error: "fn:error([$code as xs:QName?, $description as xs:string, $value as item()*]) as item()*" => error, NONDETERMINISTIC;
     "fn:trace($value as item()* [, $label as xs:string]) as item()*" => trace, NONDETERMINISTIC, SERIAL;
 }
 

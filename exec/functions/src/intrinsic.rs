@@ -16,6 +16,7 @@ pub enum Intrinsic {
     DistinctValues,
     Doc,
     Empty,
+    Error,
     ExactlyOne,
     Exists,
     False,

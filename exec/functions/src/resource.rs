@@ -10,6 +10,8 @@ builtins! {
     "fn:doc-available($uri as xs:string?) as xs:boolean" => |cx, args| is_available(doc(cx, args)), SEES_DATABASE;
     Collection: "fn:collection([$uri as xs:string?]) as item()*" => |cx, args| cx.resources().collection(args.optional_string(0), base_uri(cx)), OPENS_DOCUMENTS, SEES_DATABASE;
     "fn:uri-collection([$uri as xs:string?]) as xs:anyURI*" => uri_collection, SEES_DATABASE;
+    "fn:put($node as node(), $uri as xs:string [, $parameters as element()?]) as item()*" =>
+        |_, args| args.optional_node(0).map_or(Ok(Sequence::empty()), |node| twigdb_update::put(node, args.string(1))), NONDETERMINISTIC, UPDATING;
     "fn:environment-variable($name as xs:string) as xs:string?" => environment_variable;
     "fn:available-environment-variables() as xs:string*" =>
         |cx, _| Ok(cx.resources().environment().into_iter().map(|(name, _)| Atomic::string(name)).collect());

@@ -18,7 +18,7 @@ pub(crate) fn parse(text: &'static str) -> Signature {
     cursor.skip_past(") as ");
     let result = cursor.sequence_type();
     assert!(cursor.0.is_empty(), "unexpected text after the signature {text}");
-    Signature { params, result }
+    Signature::new(params, result)
 }
 
 struct Cursor(&'static str);
@@ -102,7 +102,7 @@ impl Cursor {
             self.eat(", ");
             params.push(self.sequence_type());
         }
-        Signature { params, result: self.sequence_type() }
+        Signature::new(params, self.sequence_type())
     }
 }
 

@@ -24,6 +24,8 @@ pub enum FunctionBody {
     Coerced(Item),
     /// Query code, in a form that only the evaluator knows.
     Compiled(Box<dyn Any + Send + Sync>),
+    /// A pending update. No query can call it, or see it: it only travels as an item.
+    Update(Box<dyn Any + Send + Sync>),
 }
 
 #[derive(Clone)]

@@ -17,7 +17,7 @@ mod types;
 
 pub use array::Array;
 pub use build::{
-    Builder, Construction, Edges, Receiver, StartTag, TreeBuilder, declare_in_copy,
+    Builder, Construction, Edges, FlatBuilder, Receiver, StartTag, TreeBuilder, declare_in_copy,
     has_default_namespace,
 };
 pub use context::{CallContext, Focus, NodeMemos, StaticContext};

@@ -6,7 +6,7 @@ use twigdb_atomic::{AtomicType, DateTime, Error, QName, Result, Span, Timezone, 
 use twigdb_compile::{
     Expr, ExprKind, Function as Declared, FunctionId, FunctionTarget, Namespaces, VarId,
 };
-use twigdb_functions::{Builtin, Intrinsic};
+use twigdb_functions::{Builtin, Flags, Intrinsic};
 use twigdb_model::{
     CallContext, Focus, Function, FunctionBody, Item, NodeMemos, Occurrence, Resources, Sequence,
     SequenceType, Signature, StaticContext,
@@ -152,6 +152,32 @@ impl<'a> Evaluator<'a> {
     pub fn call_item(
         &mut self,
         callee: &Item,
+        arguments: Vec<Sequence>,
+        span: Span,
+    ) -> Result<Sequence> {
+        if matches!(callee, Item::Function(function) if function.signature().is_updating) {
+            return Err(Error::new(
+                "XUDY0038",
+                "an updating function needs `invoke updating` to call it",
+            ));
+        }
+        self.call_any(callee, arguments, span)
+    }
+
+    pub(crate) fn invoke_updating(
+        &mut self,
+        function: &Sequence,
+        arguments: Vec<Sequence>,
+        span: Span,
+    ) -> Result<Sequence> {
+        let callee = function.single().ok_or_else(|| not_callable(function, arguments.len()))?;
+        self.call_any(callee, arguments, span)
+    }
+
+    #[inline]
+    fn call_any(
+        &mut self,
+        callee: &Item,
         mut arguments: Vec<Sequence>,
         span: Span,
     ) -> Result<Sequence> {
@@ -187,7 +213,7 @@ impl<'a> Evaluator<'a> {
         let FunctionBody::Compiled(compiled) = function.body() else { return None };
         match &compiled
             .downcast_ref::<Compiled>()
-            .filter(|own| own.run == self.context.serial)?
+            .filter(|own| own.run == self.context.serial && !function.signature().is_updating)?
             .code
         {
             Code::Declared(id) => Some((&self.program.functions[id.index()], &[])),
@@ -209,13 +235,17 @@ impl<'a> Evaluator<'a> {
                     &arguments,
                 );
             }
+            FunctionBody::Coerced(target) if function.signature().is_updating => {
+                return self.call_any(target, arguments, span);
+            }
             FunctionBody::Coerced(target) => return self.call_item(target, arguments, span),
             FunctionBody::Partial { target, arguments: fixed } => {
                 let mut given = arguments.into_iter();
                 let all = fixed.iter().filter_map(|fixed| fixed.clone().or_else(|| given.next()));
-                return self.call_item(target, all.collect(), span);
+                return self.call_any(target, all.collect(), span);
             }
             FunctionBody::Compiled(compiled) => compiled.downcast_ref::<Compiled>(),
+            FunctionBody::Update(_) => None,
         };
         match compiled.filter(|compiled| compiled.run == self.context.serial).map(|own| &own.code) {
             Some(Code::Builtin(builtin, focus, span)) => {
@@ -264,7 +294,11 @@ impl<'a> Evaluator<'a> {
                 }
             }
         }
-        let signature = Arc::new(Signature { params, result: whole.result.clone() });
+        let signature = Arc::new(Signature {
+            params,
+            result: whole.result.clone(),
+            is_updating: whole.is_updating,
+        });
         Ok(Function::new(None, signature, FunctionBody::Partial { target, arguments: fixed })
             .into())
     }
@@ -292,7 +326,11 @@ impl<'a> Evaluator<'a> {
         match target {
             FunctionTarget::Builtin(builtin) => {
                 let params = (0..arity).map(|index| builtin.parameter(index).clone()).collect();
-                let signature = Signature { params, result: builtin.result().clone() };
+                let signature = Signature {
+                    params,
+                    result: builtin.result().clone(),
+                    is_updating: builtin.has(Flags::UPDATING),
+                };
                 self.compiled(
                     Some(builtin.name()),
                     signature,
@@ -309,10 +347,8 @@ impl<'a> Evaluator<'a> {
             }
             FunctionTarget::Constructor { target, namespaces } => {
                 let optional = |ty| SequenceType::atomic(ty, Occurrence::ZeroOrOne);
-                let signature = Signature {
-                    params: vec![optional(AtomicType::AnyAtomic)],
-                    result: optional(*target),
-                };
+                let signature =
+                    Signature::new(vec![optional(AtomicType::AnyAtomic)], optional(*target));
                 let name = QName::new(ns::XS, "xs", target.local_name());
                 self.compiled(Some(name), signature, Code::Constructor(*target, namespaces.clone()))
             }
@@ -348,14 +384,12 @@ fn declared_signature(function: &Declared) -> Signature {
     Signature {
         params: function.params.iter().map(or_any).collect(),
         result: or_any(&function.result),
+        is_updating: function.is_updating,
     }
 }
 
 fn lookup_signature(key: AtomicType) -> Arc<Signature> {
-    Arc::new(Signature {
-        params: vec![SequenceType::atomic(key, Occurrence::One)],
-        result: SequenceType::ANY,
-    })
+    Arc::new(Signature::new(vec![SequenceType::atomic(key, Occurrence::One)], SequenceType::ANY))
 }
 
 fn not_callable(value: &Sequence, arity: usize) -> Error {

@@ -147,6 +147,7 @@ impl Evaluator<'_> {
             Kind::Lookup { base, key: None } => {
                 self.unary(base, frame, focus, |base| values::lookup(&base, None))
             }
+            Kind::Update(op, operands) => self.update(op, operands, frame, focus, expr.span),
             Kind::Planned(plan) => self.runner()?.run(*plan, self, frame, focus),
         }
     }

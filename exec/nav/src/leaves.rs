@@ -50,7 +50,7 @@ pub fn comment(content: &Sequence) -> Result<Sequence> {
     Ok(TreeBuilder::leaf(NodeKind::Comment, None, &text).into())
 }
 
-pub fn instruction(target: &Sequence, content: &Sequence) -> Result<Sequence> {
+pub(crate) fn instruction_target(target: &Sequence) -> Result<QName> {
     let target = name_text(target.atomize_optional()?)?;
     if !is_ncname(&target) {
         return Err(Error::new("XQDY0041", format!("\"{target}\" is not a name without a colon")));
@@ -58,11 +58,15 @@ pub fn instruction(target: &Sequence, content: &Sequence) -> Result<Sequence> {
     if target.eq_ignore_ascii_case("xml") {
         return Err(Error::new("XQDY0064", format!("the target \"{target}\" is reserved")));
     }
-    let text = joined(content)?;
+    Ok(QName::unqualified(target))
+}
+
+pub fn instruction(target: &Sequence, content: &Sequence) -> Result<Sequence> {
+    let (name, text) = (instruction_target(target)?, joined(content)?);
     if text.contains("?>") {
         return Err(Error::new("XQDY0026", "a processing instruction cannot contain \"?>\""));
     }
-    let (name, text) = (QName::unqualified(target), text.trim_start_matches(is_whitespace));
+    let text = text.trim_start_matches(is_whitespace);
     Ok(TreeBuilder::leaf(NodeKind::Instruction, Some(name), text).into())
 }
 

@@ -18,6 +18,7 @@ pub mod order;
 mod path;
 mod prolog;
 mod stream;
+mod update;
 pub mod values;
 mod window;
 

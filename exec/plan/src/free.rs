@@ -93,7 +93,8 @@ impl Effects {
             | ExprKind::Comment(_)
             | ExprKind::Instruction { .. }
             | ExprKind::NamespaceNode { .. }
-            | ExprKind::Document(_) => true,
+            | ExprKind::Document(_)
+            | ExprKind::Update(..) => true,
             ExprKind::DynamicCall(..) => self.items,
             ExprKind::Call(builtin, _) => {
                 builtin.has(Flags::NONDETERMINISTIC)

@@ -57,7 +57,7 @@ fn a_syntax_error_names_what_was_expected_and_points_at_the_token() {
 fn habits_from_other_languages_get_a_hint() {
     assert_eq!(error("a[b == 1]").hint(), Some("equality is written `=`"));
     assert_eq!(error("a[b && c]").hint(), Some("write `and` for `&&`"));
-    assert_eq!(error("delete node //a").hint(), Some("XQuery Update is not supported"));
+    assert!(error("1 + delete node //a").hint().unwrap().contains("needs parentheses"));
 }
 
 #[test]

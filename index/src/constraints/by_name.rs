@@ -54,10 +54,10 @@ pub fn constraints_by_name<L: Copy + Ord + Hash>(
 }
 
 /// For each path, whether the summary's bounds on its children may be too wide: they include
-/// removed documents, and they keep apart the spellings and the declared types of one name.
+/// removed nodes, and they keep apart the spellings and the declared types of one name.
 fn children_to_count(live: &LiveSegment) -> Vec<bool> {
     let (summary, names) = (live.segment.summary(), live.segment.names());
-    let mut counted = vec![!live.dead.is_empty(); summary.len()];
+    let mut counted = vec![!live.is_as_loaded(); summary.len()];
     let mut steps = HashSet::default();
     for path in summary.paths() {
         if let (Some(parent), Some(name)) = (summary.parent(path), summary.name(path)) {

@@ -6,6 +6,10 @@ use twigdb_storage::{Pre, Result, touch_page};
 
 use super::Walk;
 use crate::directory::{BLOCK_LEN, Tree};
+use crate::patch::PatchedList;
+
+/// The nodes of a patched list that are merged after a long seek. Reading on doubles that.
+const FEWEST_MERGED: usize = 16;
 
 /// A position in a sorted list of nodes: on one of them, at first the first, or at the end.
 #[derive(Clone)]
@@ -15,8 +19,12 @@ pub struct ListCursor {
     /// What is added to each node of the tree.
     shift: u64,
     walk: Option<Box<Walk>>,
+    /// If there is one, it gives the nodes, and the tree is only a length.
+    patched: Option<Box<PatchedList>>,
     node_count: u64,
     block: u64,
+    /// That of the first of `nodes`.
+    first_rank: u64,
     /// Equal to `filled` only at the end of the list.
     at: usize,
     filled: usize,
@@ -39,8 +47,10 @@ impl ListCursor {
             tree,
             shift,
             walk,
+            patched: None,
             node_count,
             block: 0,
+            first_rank: 0,
             at: 0,
             filled: 0,
             floor: Pre(0),
@@ -50,6 +60,12 @@ impl ListCursor {
             cursor.load(0)?;
         }
         Ok(cursor)
+    }
+
+    /// Makes an empty list that of a patched segment.
+    pub(crate) fn patched(mut self, list: PatchedList) -> Result<Self> {
+        (self.tree.len, self.patched) = (list.len(), Some(Box::new(list)));
+        self.refill(None, FEWEST_MERGED).map(|()| self)
     }
 
     /// The length of the whole list.
@@ -65,13 +81,13 @@ impl ListCursor {
 
     /// Whether a search would find what reading in turn does.
     pub(crate) fn is_searchable(&self) -> Result<bool> {
-        self.tree.is_searchable(&self.file)
+        Ok(self.patched.is_some() || self.tree.is_searchable(&self.file)?)
     }
 
     /// How many nodes come before the cursor.
     #[inline]
     pub fn rank(&self) -> u64 {
-        self.block * BLOCK_LEN as u64 + self.at as u64
+        self.first_rank + self.at as u64
     }
 
     #[inline(always)]
@@ -102,6 +118,9 @@ impl ListCursor {
     /// Moves past the whole of [`block`](Self::block).
     pub fn next_block(&mut self) -> Result<()> {
         self.at = self.filled;
+        if self.patched.is_some() {
+            return self.refill(None, 2 * self.filled);
+        }
         if self.block + 1 < self.tree.blocks() {
             let floor = self.nodes[self.filled - 1] + 1;
             self.load(self.block + 1)?;
@@ -132,7 +151,14 @@ impl ListCursor {
     }
 
     fn seek_far(&mut self, target: Pre) -> Result<()> {
-        let Some(&last) = self.nodes[..self.filled].last() else { return Ok(()) };
+        let last = self.nodes[..self.filled].last().copied();
+        if self.patched.is_some() && (target < self.floor || last.is_some_and(|last| target > last))
+        {
+            let is_near =
+                last.is_some_and(|last| target > last && target.0 - last.0 < last.0 - self.floor.0);
+            return self.refill(Some(target), if is_near { 2 * self.filled } else { 0 });
+        }
+        let Some(last) = last else { return Ok(()) };
         if target < self.floor || target > last {
             let key = target.0.saturating_sub(self.shift);
             let through = if target > last {
@@ -158,8 +184,9 @@ impl ListCursor {
     }
 
     /// Moves to the node that has `rank` nodes before it, or to the end, and returns it.
+    /// The list is not patched.
     #[inline]
-    pub fn seek_rank(&mut self, rank: u64) -> Result<Option<Pre>> {
+    pub(crate) fn seek_rank(&mut self, rank: u64) -> Result<Option<Pre>> {
         let rank = rank.min(self.tree.len);
         let block = rank.min(self.tree.len.saturating_sub(1)) / BLOCK_LEN as u64;
         if block != self.block {
@@ -192,16 +219,31 @@ impl ListCursor {
         Ok(())
     }
 
+    /// Merges about `wanted` nodes of a patched list, from `target` or else after those that it has.
+    #[inline(never)]
+    fn refill(&mut self, target: Option<Pre>, wanted: usize) -> Result<()> {
+        let Some(list) = &mut self.patched else { return Ok(()) };
+        let after = self.nodes[..self.filled].last().map_or(self.floor, |&last| last + 1);
+        (self.first_rank, self.floor, self.at, self.filled) =
+            (self.first_rank + self.filled as u64, target.unwrap_or(after), 0, 0);
+        if let Some(target) = target {
+            self.first_rank = list.seek(target)?;
+        }
+        self.filled = list.fill(&mut self.nodes[..wanted.clamp(FEWEST_MERGED, BLOCK_LEN)])?;
+        Ok(())
+    }
+
     fn load(&mut self, block: u64) -> Result<()> {
         touch_page();
         let len = self.tree.block_len(block);
         let outcome = self.fill(block, len);
         if !matches!(outcome, Ok(true)) {
             // What is left must still be sorted and in range, for a caller that carries on.
-            (self.at, self.filled, self.block, self.tree.len) = (0, 0, 0, 0);
+            (self.at, self.filled, self.block, self.first_rank, self.tree.len) = (0, 0, 0, 0, 0);
             return outcome.and_then(|_| Err(self.malformed()));
         }
-        (self.block, self.at, self.filled) = (block, 0, len);
+        (self.block, self.first_rank, self.at, self.filled) =
+            (block, block * BLOCK_LEN as u64, 0, len);
         self.floor = if block == 0 { Pre(0) } else { self.nodes[0] };
         Ok(())
     }

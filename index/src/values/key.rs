@@ -12,7 +12,7 @@ const HASH_BITS: u32 = 48;
 const SPARE_BITS: u32 = 5;
 
 #[inline]
-fn string_key(value: &str) -> u64 {
+pub fn string_key(value: &str) -> u64 {
     (xxh3_64(value.as_bytes()) >> (u64::BITS - HASH_BITS)) + 1
 }
 

@@ -7,6 +7,7 @@ use twigdb_storage::{NodeKind, PathId, Pre, Result};
 use super::tree::{append_nodes, ranks};
 use super::{UNCOVERED_KEY, key_number, keys_of, number_key, parse_number, shorten_key};
 use crate::directory::Tree;
+use crate::patch::Indexed;
 use crate::path_record::PathRecord;
 use crate::{Reader, Segment};
 
@@ -52,7 +53,7 @@ struct IndexedPath {
 
 impl IndexedPath {
     fn uncovered(&self) -> u64 {
-        self.record.list.len - self.record.covered - self.record.empty
+        self.record.list.len.saturating_sub(self.record.covered + self.record.empty)
     }
 
     fn has_trees(&self) -> bool {
@@ -84,8 +85,16 @@ impl Segment {
 
     /// The nodes on `path` whose string value is `value`, in document order.
     pub fn equal(&self, path: PathId, value: &str) -> Result<Vec<Pre>> {
-        let source = self.source(path)?;
         let mut reader = self.local_reader();
+        if let Some(patch) = &self.patch {
+            let may_equal = may_equal(value);
+            return patch.found(
+                path,
+                |base| base.equal(path, value),
+                |pre, indexed| Ok(may_equal(indexed) && reader.string_value_is(pre, value)?),
+            );
+        }
+        let source = self.source(path)?;
         let Some((tree, ranks)) = self.equal_ranks(&source, value)? else {
             let candidates = self.all_nodes(path)?;
             return keep(candidates, |pre| reader.string_value_is(pre, value));
@@ -99,6 +108,9 @@ impl Segment {
     /// How many nodes [`equal`](Self::equal) would read: never fewer than it finds, and seldom more
     /// unless some are uncovered.
     pub fn count_equal(&self, path: PathId, value: &str) -> Result<u64> {
+        if let Some(patch) = &self.patch {
+            return patch.about(path, |base| base.count_equal(path, value), may_equal(value));
+        }
         let source = self.source(path)?;
         Ok(match self.equal_ranks(&source, value)? {
             Some((_, ranks)) => ranks.end - ranks.start + source.uncovered(),
@@ -109,7 +121,18 @@ impl Segment {
     /// The nodes on `path` whose string value is a number within `bounds`, in document order.
     /// Values that are not numbers are passed over: see [`PathStatistics::all_numbers`].
     pub fn range(&self, path: PathId, bounds: impl RangeBounds<f64>) -> Result<Vec<Pre>> {
-        let Some(keys) = key_range(bounds) else { return Ok(Vec::new()) };
+        key_range(bounds).map_or(Ok(Vec::new()), |keys| self.in_key_range(path, keys))
+    }
+
+    fn in_key_range(&self, path: PathId, keys: KeyRange) -> Result<Vec<Pre>> {
+        if let Some(patch) = &self.patch {
+            let mut reader = self.local_reader();
+            let matches = |pre, indexed| match indexed {
+                Indexed::Uncovered => in_range(&mut reader, pre, keys),
+                _ => Ok(may_lie_in(indexed, keys)),
+            };
+            return patch.found(path, |base| base.in_key_range(path, keys), matches);
+        }
         let source = self.source(path)?;
         let mut found = self.unindexed_in_range(path, &source, keys)?;
         if source.has_trees() {
@@ -122,9 +145,19 @@ impl Segment {
     }
 
     /// The length of [`range`](Self::range)'s answer if no node is uncovered, and otherwise that
-    /// of the covered nodes in it plus all the uncovered.
+    /// of the covered nodes in it plus all the uncovered. Under a patch, also the nodes that were in it.
     pub fn count_range(&self, path: PathId, bounds: impl RangeBounds<f64>) -> Result<u64> {
-        let Some(keys) = key_range(bounds) else { return Ok(0) };
+        key_range(bounds).map_or(Ok(0), |keys| self.count_key_range(path, keys))
+    }
+
+    fn count_key_range(&self, path: PathId, keys: KeyRange) -> Result<u64> {
+        if let Some(patch) = &self.patch {
+            return patch.about(
+                path,
+                |base| base.count_key_range(path, keys),
+                |indexed| may_lie_in(indexed, keys),
+            );
+        }
         let source = self.source(path)?;
         if !source.has_trees() && source.record.number_count > 0 {
             let mut reader = self.local_reader();
@@ -143,14 +176,26 @@ impl Segment {
         {
             let source = IndexedPath {
                 path: parent,
-                record: self.path_record(parent)?,
+                record: self.record_now(parent)?,
                 through_parent: true,
             };
             if source.uncovered() == 0 {
                 return Ok(source);
             }
         }
-        Ok(IndexedPath { path, record: self.path_record(path)?, through_parent: false })
+        Ok(IndexedPath { path, record: self.record_now(path)?, through_parent: false })
+    }
+
+    /// Under a patch, only its figures are of use.
+    pub(crate) fn record_now(&self, path: PathId) -> Result<PathRecord> {
+        let Some(patch) = &self.patch else { return self.path_record(path) };
+        let mut record =
+            if patch.in_base(path) { patch.base.path_record(path)? } else { PathRecord::default() };
+        record.list.len = self.summary().count(path);
+        if matches!(self.summary().kind(path), NodeKind::Element | NodeKind::Attribute) {
+            patch.changes(path).inspect(|changes| changes.adjust(&mut record));
+        }
+        Ok(record)
     }
 
     /// `None` if every node has to be read.
@@ -263,6 +308,16 @@ fn key_range(bounds: impl RangeBounds<f64>) -> Option<KeyRange> {
         Bound::Excluded(&limit) => number_key(limit).checked_add_signed(inwards),
     };
     Some((key(bounds.start_bound(), 0, 1)?, key(bounds.end_bound(), u64::MAX, -1)?))
+}
+
+fn may_equal(value: &str) -> impl Fn(Indexed) -> bool {
+    let wanted = Indexed::of(value);
+    move |indexed| indexed == wanted || indexed == Indexed::Uncovered
+}
+
+fn may_lie_in(indexed: Indexed, (low, high): KeyRange) -> bool {
+    matches!(indexed, Indexed::Number(key) if (low..=high).contains(&key))
+        || indexed == Indexed::Uncovered
 }
 
 fn in_range(reader: &mut Reader<&Segment>, pre: Pre, (low, high): KeyRange) -> Result<bool> {

@@ -9,6 +9,7 @@ mod key;
 mod lookup;
 mod tree;
 
+pub(crate) use key::string_key;
 pub use key::{UNCOVERED_KEY, keys_of, parse_number, shorten_key};
 pub use lookup::PathStatistics;
 pub use tree::ValueTreeWriter;

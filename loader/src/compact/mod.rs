@@ -23,19 +23,24 @@ pub fn first_mergeable(snapshot: &Snapshot) -> usize {
 }
 
 impl Writer<'_> {
-    /// Leaves one segment, in the current format, that holds no removed document.
+    /// Leaves one segment, in the current format, that has no removed document and no patch.
     pub fn compact(&mut self) -> Result<()> {
         match self.snapshot.segments() {
             [] => Ok(()),
-            [only] if only.dead.is_empty() && only.segment.format() == FORMAT_VERSION => Ok(()),
+            [only] if only.is_as_loaded() && only.segment.format() == FORMAT_VERSION => Ok(()),
             all => self.merge(0..all.len()),
         }
     }
 
-    /// Does the merges that keep segments few and mostly live, each as a commit of its own.
+    /// Does the merges that keep segments few and mostly live, and patches small, each as a commit of its own.
     pub fn tidy(&mut self) -> Result<()> {
         while let Some(run) = policy::next_merge(&self.weights()) {
             self.merge(run)?;
+        }
+        for place in 0..self.snapshot.segments().len() {
+            if self.snapshot.segments()[place].segment.is_due_for_folding() {
+                self.merge(place..place + 1)?;
+            }
         }
         Ok(())
     }
@@ -59,11 +64,8 @@ impl Writer<'_> {
     fn merge(&mut self, run: Range<usize>) -> Result<()> {
         let snapshot = Arc::clone(&self.snapshot);
         let (id, mut builder) = self.start_segment()?;
-        for live in &snapshot.segments()[run.clone()] {
-            for document in live.documents() {
-                self.check_cancelled()?;
-                builder.append_document(&live.segment, document)?;
-            }
+        for entry in &snapshot.manifest().segments[run.clone()] {
+            self.copy(entry, &mut builder, |_| Result::Ok(()))?;
         }
         let (merged, entry) = self.finish_segment(id, builder)?;
         // The commit deletes the only other copy of these documents.

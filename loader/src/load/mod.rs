@@ -7,15 +7,17 @@ mod watched;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
-use twigdb_index::{Segment, Snapshot};
+use twigdb_index::build::PatchDraft;
+use twigdb_index::{LiveSegment, Segment, Snapshot};
 use twigdb_storage::BufferPool;
 use twigdb_storage::commit::Committer;
 use twigdb_storage::manifest::{RoaringBitmap, SegmentEntry, SegmentId};
 use twigdb_storage::vfs::Vfs;
 use twigdb_xml::{Inputs, Options, Parser, Report, Warning};
 
-use crate::{BuildOptions, SegmentBuilder};
+use crate::{Appender, BuildOptions, SegmentBuilder, SegmentCopy};
 pub use detached::load_detached;
 pub use error::WriteError;
 use watched::Watched;
@@ -28,11 +30,22 @@ pub struct Job<'a> {
     pub threads: usize,
     /// Asked every few thousand nodes and before a commit. `false` cancels.
     pub keep_going: &'a dyn Fn() -> bool,
+    /// Until when to wait for another writer, if longer than a moment.
+    pub wait_until: Option<Instant>,
+    /// A state of the database whose segments need not be opened again, and the pool that it uses.
+    pub known: Option<(Arc<Snapshot>, Arc<BufferPool>)>,
 }
 
 impl Default for Job<'_> {
     fn default() -> Self {
-        Self { memory: 256 << 20, threads: 1, keep_going: &|| true }
+        Self { memory: 256 << 20, threads: 1, keep_going: &|| true, wait_until: None, known: None }
+    }
+}
+
+impl Job<'_> {
+    /// A copy reads each page once, so a small pool serves.
+    fn copying_pool(&self) -> Arc<BufferPool> {
+        Arc::new(BufferPool::new(self.memory / 16))
     }
 }
 
@@ -57,16 +70,35 @@ pub struct Writer<'a> {
     committer: Committer,
     pool: Arc<BufferPool>,
     pub(crate) snapshot: Arc<Snapshot>,
+    /// What has been written since the last commit.
+    opened: Vec<Arc<Segment>>,
     pub(crate) job: Job<'a>,
 }
 
 impl<'a> Writer<'a> {
-    pub fn open(directory: &Path, vfs: &Arc<dyn Vfs>, job: Job<'a>) -> Result<Self> {
-        let committer = Committer::open(directory, vfs)?;
-        // A merge reads each page once, so a small pool serves.
-        let pool = Arc::new(BufferPool::new(job.memory / 16));
-        let snapshot = Snapshot::open(directory, &pool)?;
-        Ok(Self { directory: directory.to_owned(), committer, pool, snapshot, job })
+    pub fn open(directory: &Path, vfs: &Arc<dyn Vfs>, mut job: Job<'a>) -> Result<Self> {
+        let keep_waiting =
+            || job.wait_until.is_some_and(|until| Instant::now() < until) && (job.keep_going)();
+        let committer = Committer::open(directory, vfs, &keep_waiting);
+        let committer = committer.map_err(|error| {
+            if (job.keep_going)() { error.into() } else { WriteError::Cancelled }
+        })?;
+        let (known, pool) =
+            job.known.take().unwrap_or_else(|| (Arc::default(), job.copying_pool()));
+        let snapshot = known.refresh(directory, &pool)?;
+        Ok(Self {
+            directory: directory.to_owned(),
+            committer,
+            pool,
+            snapshot,
+            opened: Vec::new(),
+            job,
+        })
+    }
+
+    /// The latest commit, which no other writer can change.
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
+        &self.snapshot
     }
 
     /// Adds the documents of `source` after the others, in place of any with the same names.
@@ -117,20 +149,20 @@ impl<'a> Writer<'a> {
     }
 
     /// Whether there is a document of this name.
-    fn mark_removed(&self, entries: &mut [SegmentEntry], name: &str) -> Result<bool> {
+    pub(crate) fn mark_removed(&self, entries: &mut [SegmentEntry], name: &str) -> Result<bool> {
         let Some((place, document)) = self.snapshot.find(name)? else { return Ok(false) };
         mark_dead(&mut entries[place], &self.snapshot.segments()[place].segment, document)?;
         Ok(true)
     }
 
-    fn drop_emptied(&self, entries: &mut Vec<SegmentEntry>) {
+    pub(crate) fn drop_emptied(&self, entries: &mut Vec<SegmentEntry>) {
         let mut held = self.snapshot.segments().iter().map(|live| live.segment.document_count());
         entries.retain(|entry| held.next().is_some_and(|count| entry.dead.len() < count.into()));
     }
 
     pub(crate) fn start_segment(&mut self) -> Result<(SegmentId, SegmentBuilder)> {
         let id = self.committer.reserve_segment();
-        let memory = self.job.memory - self.pool.budget();
+        let memory = self.job.memory - self.job.memory / 16;
         let options = BuildOptions { memory, threads: self.job.threads };
         let path = id.path_in(&self.directory);
         Ok((id, SegmentBuilder::new(self.committer.vfs().as_ref(), &path, options)?))
@@ -138,19 +170,57 @@ impl<'a> Writer<'a> {
 
     /// Syncs the segment, and opens it: one that cannot be read back is never committed.
     pub(crate) fn finish_segment(
-        &self,
+        &mut self,
         id: SegmentId,
         builder: SegmentBuilder,
-    ) -> Result<(Segment, SegmentEntry)> {
+    ) -> Result<(Arc<Segment>, SegmentEntry)> {
         let built = builder.finish()?;
-        let segment = Segment::open(&id.path_in(&self.directory), &self.pool)?;
+        let segment = Arc::new(Segment::open(&id.path_in(&self.directory), &self.pool)?);
+        self.opened.push(Arc::clone(&segment));
         let (bytes, fingerprint) = (segment.sizes().total, segment.identity());
-        let mut entry =
-            SegmentEntry { id, bytes, fingerprint, dead: RoaringBitmap::new(), dead_nodes: 0 };
+        let mut entry = SegmentEntry {
+            id,
+            bytes,
+            fingerprint,
+            dead: RoaringBitmap::new(),
+            dead_nodes: 0,
+            patch: None,
+        };
         for document in built.abandoned {
             mark_dead(&mut entry, &segment, document)?;
         }
         Ok((segment, entry))
+    }
+
+    /// Writes and opens the patch of the segment at `place`.
+    pub(crate) fn write_patch(
+        &mut self,
+        place: usize,
+        patch: &PatchDraft,
+    ) -> Result<(SegmentId, u32)> {
+        let id = self.committer.reserve_segment();
+        let path = id.patch_path_in(&self.directory);
+        patch.write(self.committer.vfs().as_ref(), &path)?;
+        let segment =
+            Segment::open_patched(self.snapshot.segments()[place].segment.shared_base(), &path)?;
+        let identity = segment.patch_identity().unwrap_or_default();
+        self.opened.push(Arc::new(segment));
+        Ok((id, identity))
+    }
+
+    /// Copies the live documents of `entry`, as `edit` changes them.
+    pub(crate) fn copy<E: From<WriteError>>(
+        &self,
+        entry: &SegmentEntry,
+        builder: &mut SegmentBuilder,
+        edit: impl FnOnce(&mut SegmentCopy<'_>) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        // Opened afresh, so that it does not crowd the readers' pages out of their pool.
+        let source = LiveSegment::open(entry, &self.directory, &self.job.copying_pool())
+            .map_err(WriteError::from)?;
+        let mut copy = SegmentCopy::new(Appender::new(builder, self.job.keep_going), &source);
+        edit(&mut copy)?;
+        Ok(copy.finish()?)
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {
@@ -160,7 +230,11 @@ impl<'a> Writer<'a> {
     pub(crate) fn commit(&mut self, entries: Vec<SegmentEntry>) -> Result<()> {
         self.check_cancelled()?;
         self.committer.commit(entries)?;
-        self.snapshot = self.snapshot.refresh(&self.directory, &self.pool)?;
+        self.snapshot = self.snapshot.refresh_with(
+            &self.directory,
+            &self.pool,
+            &std::mem::take(&mut self.opened),
+        )?;
         Ok(())
     }
 }

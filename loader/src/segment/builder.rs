@@ -14,7 +14,7 @@ use twigdb_storage::vfs::Vfs;
 use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
 
 use super::batch::{Batch, Entry, Index, MOST_PAGES};
-use super::copy::CopiedSegment;
+
 use super::events::KnownName;
 use super::indexer::write_indexes;
 use super::paths::{MOST_NAMES, Paths};
@@ -71,7 +71,6 @@ pub struct SegmentBuilder {
     abandoned: Vec<u32>,
     pub(super) names: NamesWriter,
     pub(super) parsed_names: Vec<KnownName>,
-    pub(super) source: Option<CopiedSegment>,
 }
 
 impl SegmentBuilder {
@@ -98,7 +97,6 @@ impl SegmentBuilder {
             abandoned: Vec::new(),
             names: NamesWriter::default(),
             parsed_names: Vec::new(),
-            source: None,
         })
     }
 
@@ -184,10 +182,14 @@ impl SegmentBuilder {
     }
 
     pub(super) fn add_declaration(&mut self, prefix: &str, uri: &str) -> Result<()> {
-        if self.depth() == 2 {
-            self.names.bind_on_root(prefix, uri);
-        }
         let name = self.names.intern("", prefix);
+        self.declare(name, uri)
+    }
+
+    pub(super) fn declare(&mut self, name: NameId, uri: &str) -> Result<()> {
+        if self.depth() == 2 {
+            self.names.bind_on_root(name, uri);
+        }
         let path = self.path_to(NodeKind::Namespace, name, AttributeType::Plain);
         self.add_named_leaf(path, name, uri)
     }
@@ -241,7 +243,7 @@ impl SegmentBuilder {
     }
 
     #[inline(always)]
-    fn depth(&self) -> usize {
+    pub(super) fn depth(&self) -> usize {
         self.open.len() - 1
     }
 

@@ -17,6 +17,7 @@ mod runs;
 mod tests;
 
 pub use builder::SegmentBuilder;
+pub use copy::{Appender, SegmentCopy};
 
 #[derive(Debug, Clone, Copy)]
 pub struct BuildOptions {

@@ -35,6 +35,9 @@ pub trait Handler {
     /// The target is a name in no namespace.
     fn instruction(&mut self, target: &Name, data: &str) -> Result<(), Self::Error>;
 
+    /// The parser enters, or else leaves, the text of an entity that may hold markup.
+    fn entity_boundary(&mut self, _enters: bool) {}
+
     /// The name comes last because only now is it known whether the file holds one document
     /// (`file.xml`) or several (`file.xml/1`, `file.xml/2`).
     fn end_document(&mut self, name: &str) -> Result<(), Self::Error>;

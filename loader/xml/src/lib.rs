@@ -30,3 +30,4 @@ pub use inputs::{Inputs, Progress};
 pub use options::{ExternalAccess, Options};
 pub use parser::Parser;
 pub use report::{Report, Warning};
+pub use source::splice;

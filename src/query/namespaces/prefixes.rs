@@ -21,7 +21,7 @@ impl DataPrefixes {
                 }
             }
             for (prefix, mut uris) in recorded {
-                if !live.dead.is_empty() {
+                if !live.is_as_loaded() {
                     uris = live_uris(live, prefix, uris.len())?;
                 }
                 found.0.entry(prefix.to_owned()).or_default().extend(uris);

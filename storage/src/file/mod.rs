@@ -17,6 +17,8 @@ pub const FORMAT_VERSION: u32 = 2;
 
 pub const PAGE_BYTES: usize = 4096;
 
+/// Where the first byte that is appended goes.
+pub const HEADER_BYTES: u64 = size_of::<Header>() as u64;
 const MAGIC: [u8; 8] = *b"twigseg\0";
 
 /// The start of the body.

@@ -1,4 +1,5 @@
 use std::hint::select_unpredictable;
+use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -162,6 +163,12 @@ pub enum Content {
     Leaf(ValueSlot),
 }
 
+impl Default for Content {
+    fn default() -> Self {
+        Self::Branch(0)
+    }
+}
+
 impl Content {
     #[inline(always)]
     pub fn size(self) -> u64 {
@@ -209,6 +216,22 @@ pub struct Stretch {
 }
 
 impl Stretch {
+    /// Makes it one node that is not in a page, and returns its length.
+    #[inline]
+    pub fn hold(&mut self, node: (PathId, Content)) -> usize {
+        self.set(0, node);
+        1
+    }
+
+    #[inline]
+    fn set(&mut self, index: usize, (path, content): (PathId, Content)) {
+        self.paths[index] = path;
+        self.contents[index] = match content {
+            Content::Branch(size) => size.min(SHORT_SIZES),
+            Content::Leaf(slot) => slot.0 | LEAF,
+        };
+    }
+
     #[inline(always)]
     pub fn path(&self, index: usize) -> PathId {
         self.paths[index % BLOCK_NODES]
@@ -237,6 +260,11 @@ struct Place {
 }
 
 impl NodePage {
+    #[inline(always)]
+    pub fn nodes(&self) -> Range<u64> {
+        self.first..self.first + self.len
+    }
+
     #[inline(always)]
     pub fn holds(&self, pre: Pre) -> bool {
         pre.0.wrapping_sub(self.first) < self.len
@@ -290,12 +318,7 @@ impl NodePage {
             return Ok(len);
         }
         for index in 0..len {
-            let (path, content) = self.node(file, first + index as u64)?;
-            out.paths[index] = path;
-            out.contents[index] = match content {
-                Content::Branch(size) => size.min(SHORT_SIZES),
-                Content::Leaf(slot) => slot.0 | LEAF,
-            };
+            out.set(index, self.node(file, first + index as u64)?);
         }
         Ok(len)
     }

@@ -30,6 +30,9 @@ const TEMPLATED: u8 = 0x80;
 /// The dictionary of whitespace, in which a slot serves any number of nodes.
 pub const WHITESPACE_PAGE: PageId = PageId(0);
 
+/// The values of a patch are in pages from this one on, which are always in memory.
+const FIRST_ADDED_PAGE: u32 = 1 << 31;
+
 /// Where a value is: slot, container and page, from the low bits up. As one word it stays in a
 /// register on the way from a node to its value.
 #[derive(Debug, Clone, Copy)]
@@ -39,6 +42,13 @@ impl ValueSlot {
     #[inline(always)]
     pub(crate) fn new(page: PageId, slot: u16, container: u8) -> Self {
         Self(u64::from(slot) | u64::from(container) << 16 | u64::from(page.0) << 24)
+    }
+
+    /// Of the value at `index` among those given to [`ValuePages::with_added`].
+    #[inline]
+    pub fn added(index: u32) -> Self {
+        let (page, slot) = (index / u32::from(PAGE_VALUES), index % u32::from(PAGE_VALUES));
+        Self::new(PageId(FIRST_ADDED_PAGE + page), slot as u16, 0)
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@ use std::fmt;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use super::{PageEntry, TEMPLATED, ValuePage, ValueSlot, templates};
+use super::{FIRST_ADDED_PAGE, PAGE_VALUES, PageEntry, TEMPLATED, ValuePage, ValueSlot, templates};
 use crate::codec::{Codec, Unexpanded};
 use crate::file::{PagedFile, Section};
 use crate::pool::FileId;
@@ -35,11 +35,36 @@ pub struct ValuePages {
     directory: Section,
     pool: Arc<BufferPool>,
     file_id: FileId,
+    added: Vec<Arc<ValuePage>>,
 }
 
 impl ValuePages {
     pub fn new(directory: Section, pool: &Arc<BufferPool>) -> Self {
-        Self { directory, pool: Arc::clone(pool), file_id: pool.register() }
+        Self { directory, pool: Arc::clone(pool), file_id: pool.register(), added: Vec::new() }
+    }
+
+    /// The same pages, and these values beside them. They have less than 4 GiB in all.
+    pub fn with_added(&self, values: &[&str]) -> Self {
+        let page = |values: &[&str]| {
+            let starts = values
+                .iter()
+                .scan(0, |end, value| Some(std::mem::replace(end, *end + value.len() as u32)));
+            Arc::new(ValuePage { text: values.concat(), starts: starts.collect() })
+        };
+        Self {
+            pool: Arc::clone(&self.pool),
+            added: values.chunks(PAGE_VALUES.into()).map(page).collect(),
+            ..*self
+        }
+    }
+
+    pub fn added(&self, index: u32) -> &str {
+        let at = ValueSlot::added(index);
+        self.added_page(at.page()).and_then(|page| page.get(at.slot())).unwrap_or_default()
+    }
+
+    fn added_page(&self, page: PageId) -> Option<&Arc<ValuePage>> {
+        self.added.get(page.0.checked_sub(FIRST_ADDED_PAGE)? as usize)
     }
 
     pub fn pool(&self) -> &Arc<BufferPool> {
@@ -47,7 +72,10 @@ impl ValuePages {
     }
 
     pub(super) fn pin(&self, file: &PagedFile, page: PageId) -> Result<Arc<ValuePage>> {
-        self.pool.pin(self.file_id, page, || self.decode(file, page))
+        match self.added_page(page) {
+            Some(added) => Ok(Arc::clone(added)),
+            None => self.pool.pin(self.file_id, page, || self.decode(file, page)),
+        }
     }
 
     pub fn value(&self, file: &PagedFile, at: ValueSlot) -> Result<Value> {

@@ -1,6 +1,6 @@
 use zerocopy::IntoBytes;
 
-use super::{CHUNK_BYTES, PageEntry, TEMPLATED, templates};
+use super::{CHUNK_BYTES, FIRST_ADDED_PAGE, PageEntry, TEMPLATED, templates};
 use crate::bits::write_varint;
 use crate::codec::Codec;
 use crate::file::{PagedWriter, Section};
@@ -99,7 +99,7 @@ impl ValuePageWriter {
         lengths_len: usize,
     ) -> Result<()> {
         // Pages are numbered only a little ahead of being written, so the numbers cannot wrap.
-        if page.0 > u32::MAX / 2 {
+        if page.0 >= FIRST_ADDED_PAGE {
             return Err(Error::other(out.path(), "too many values for one load: split the input"));
         }
         let (index, stored_len) = (page.0 as usize, out.position() - offset);

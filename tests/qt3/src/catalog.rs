@@ -12,6 +12,8 @@ pub struct Case {
     pub set: String,
     /// The file of the test set, relative to the suite, such as `fn/abs.xml`.
     pub set_file: String,
+    /// In the update suite, the queries that run before `query`.
+    pub earlier_queries: Vec<String>,
     pub query: String,
     /// The file that holds the query, whose URI is the static base URI.
     pub query_file: PathBuf,
@@ -19,6 +21,12 @@ pub struct Case {
     pub modules: Vec<Module>,
     pub dependencies: Vec<Dependency>,
     pub assertion: Assertion,
+}
+
+impl Case {
+    pub fn needs_updates(&self) -> bool {
+        self.dependencies.iter().any(|needed| needed.value == "XQUpdate" && needed.satisfied)
+    }
 }
 
 #[derive(Clone)]
@@ -140,7 +148,8 @@ fn read_set(
                 None => Arc::new(environment(node, folder)?),
             },
         };
-        let test = children(case, "test").next().context("a case has no test")?;
+        let mut tests: Vec<_> = children(case, "test").collect();
+        let test = tests.pop().context("a case has no test")?;
         let result = children(case, "result").find_map(|result| result.first_element_child());
         let module = |node: Node| {
             let (namespace, location) = (required(node, "uri")?, optional(node, "location"));
@@ -150,6 +159,10 @@ fn read_set(
             name: required(case, "name")?,
             set: name.into(),
             set_file: file.into(),
+            earlier_queries: tests
+                .into_iter()
+                .map(|test| text_or_file(test, folder))
+                .collect::<Result<_>>()?,
             query: text_or_file(test, folder)?,
             query_file: test.attribute("file").map_or(path.clone(), |file| folder.join(file)),
             environment,

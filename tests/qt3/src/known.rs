@@ -39,10 +39,12 @@ impl KnownFailures {
         report.outcomes.iter().filter(|outcome| fails(outcome) != self.contains(outcome)).collect()
     }
 
-    /// The listed names that are not in the report at all.
+    /// The listed names that are not in the report at all. Those of the update suite start with `upd-`.
     pub fn strangers(&self, report: &Report) -> Vec<&String> {
+        let is_of_updates = report.outcomes.iter().any(|outcome| outcome.folder == "upd");
         self.0
             .keys()
+            .filter(|name| name.starts_with("upd-") == is_of_updates)
             .filter(|name| report.outcomes.iter().all(|outcome| outcome.name != **name))
             .collect()
     }

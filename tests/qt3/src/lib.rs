@@ -1,4 +1,4 @@
-//! Runs the W3C test suite for XQuery (QT3). `docs/conformance.md` says how to use it.
+//! Runs the W3C test suites for XQuery (QT3) and XQuery Update. `docs/conformance.md` says how to use it.
 
 mod catalog;
 mod check;
@@ -12,6 +12,7 @@ mod session;
 mod sources;
 #[cfg(test)]
 mod tests;
+mod updates;
 mod verdicts;
 mod xml;
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use percent_encoding::percent_decode_str;
 use twigdb_atomic::{Error, Result, is_absolute_uri, resolve_uri};
+use twigdb_index::Snapshot;
 use twigdb_model::{Node, Resources, Sequence, StoredTree};
 
 use crate::catalog::{Case, Environment, SourceDocument};
@@ -22,6 +23,8 @@ pub struct CaseResources {
     /// The segments that the case has opened, by ordinal.
     trees: Mutex<Vec<Arc<StoredTree>>>,
     collections: Mutex<HashMap<String, Sequence>>,
+    /// The database of a case that updates. Its documents hide files of the same names.
+    snapshot: Arc<Snapshot>,
 }
 
 pub fn file_uri(file: &Path) -> String {
@@ -35,19 +38,35 @@ fn absolute(uri: &str, base: Option<&str>) -> String {
 }
 
 impl CaseResources {
-    pub fn new(case: &Case, store: Arc<Store>) -> CaseResources {
+    pub fn new(case: &Case, store: Arc<Store>, snapshot: Arc<Snapshot>) -> CaseResources {
+        let trees = snapshot
+            .segments()
+            .iter()
+            .zip(0..)
+            .map(|(live, ordinal)| StoredTree::new(live.segment.clone(), ordinal))
+            .collect();
         let (environment, base) = (case.environment.clone(), file_uri(&case.query_file));
         CaseResources {
             environment,
             base,
             store,
-            trees: Mutex::default(),
+            trees: Mutex::new(trees),
             collections: Mutex::default(),
+            snapshot,
         }
     }
 
     pub fn source(&self, source: &SourceDocument) -> Result<Node> {
-        self.open(&source.file, &self.uri_of(source))
+        self.stored(&file_uri(&source.file))?
+            .map_or_else(|| self.open(&source.file, &self.uri_of(source)), Ok)
+    }
+
+    fn stored(&self, name: &str) -> Result<Option<Node>> {
+        let Some((place, document)) = self.snapshot.find(name).map_err(Error::storage)? else {
+            return Ok(None);
+        };
+        let tree = &self.trees()[place];
+        Node::stored(tree, tree.segment.document_root(document).map_err(Error::storage)?).map(Some)
     }
 
     /// The empty URI is the default collection.
@@ -100,6 +119,9 @@ impl CaseResources {
 
 impl Resources for CaseResources {
     fn document(&self, uri: &str, base: Option<&str>) -> Result<Node> {
+        if let Some(stored) = self.stored(uri)? {
+            return Ok(stored);
+        }
         let uri = absolute(uri, base);
         let (file, _) = self
             .locate(&uri)

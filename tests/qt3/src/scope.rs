@@ -3,7 +3,7 @@
 
 use twigdb_atomic::Collation;
 
-use crate::catalog::{Case, Dependency};
+use crate::catalog::{Assertion, Case, Dependency};
 
 const SCHEMA_AWARE: &str = "schema-aware typing";
 
@@ -28,7 +28,9 @@ fn is_provided(Dependency { kind, value, .. }: &Dependency) -> bool {
             "non_empty_sequence_collection",
             "olson-timezone",
             "serialization",
+            "XQUpdate",
         ]),
+        "revalidation" => any_of(&["skip"]),
         "xml-version" => any_of(&["1.0", "1.0:5+"]),
         "xsd-version" => any_of(&["1.1"]),
         "language" | "default-language" => any_of(&["en"]),
@@ -58,9 +60,20 @@ fn describe(Dependency { kind, value, satisfied }: &Dependency) -> String {
 
 fn out_of_scope(case: &Case) -> Option<&'static str> {
     let environment = &case.environment;
+    let declares = |mode: &str| {
+        case.earlier_queries
+            .iter()
+            .chain([&case.query])
+            .any(|query| query.contains(&format!("declare revalidation {mode}")))
+    };
     let imports_schema = environment.has_schema && case.query.contains("import schema");
     if imports_schema || environment.sources.iter().any(|source| source.is_validated) {
         Some(SCHEMA_AWARE)
+    } else if (declares("strict") || declares("lax"))
+        && !case.set.ends_with("Unsupported")
+        && !matches!(case.assertion, Assertion::Error(_))
+    {
+        Some("revalidation")
     } else if case.set == "fn-transform" {
         Some("fn:transform")
     } else if case.set == "fn-load-xquery-module" {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use twigdb_atomic::{DecimalFormat, Error, QName, Result, Str};
 use twigdb_compile::{CompileOptions, ModuleResolver, ModuleSource, NoModules, Program, compile};
+use twigdb_index::Snapshot;
 use twigdb_model::{Item, Resources, Sequence};
 use twigdb_nav::{DynamicContext, Evaluator};
 use twigdb_serialize::{Format, Parameters, Serializer};
@@ -31,7 +32,7 @@ pub struct Answer {
 }
 
 impl Session {
-    pub fn new(case: &Case, store: &Arc<Store>) -> Result<Session> {
+    pub fn new(case: &Case, store: &Arc<Store>, snapshot: Arc<Snapshot>) -> Result<Session> {
         let environment = &case.environment;
         let base_uri = match environment.base_uri.as_deref() {
             Some("#UNDEFINED") => None,
@@ -47,7 +48,7 @@ impl Session {
             decimal_formats: decimal_formats.collect::<Result<_>>()?,
             ..CompileOptions::default()
         };
-        let resources = Arc::new(CaseResources::new(case, store.clone()));
+        let resources = Arc::new(CaseResources::new(case, store.clone(), snapshot));
         let mut session = Session { options, resources, context_item: None, variables: Vec::new() };
         session.bind_environment(case)?;
         Ok(session)
@@ -62,6 +63,9 @@ impl Session {
                 Some(name) => self.variables.push((QName::unqualified(name), document.into())),
                 None => self.context_item = Some(document.into()),
             }
+        }
+        if case.needs_updates() {
+            self.context_item = self.variables.first().and_then(|(_, source)| source.first());
         }
         for parameter in &environment.parameters {
             let value = self.evaluate(&parameter.select, &[])?;

@@ -9,7 +9,16 @@ use crate::{KnownFailures, Report, Selection, Strategy, Verdict, run, schedule, 
 
 #[test]
 fn the_suite_passes_but_for_its_known_failures() {
-    let Some(suite) = twigdb_test_needs::test_data("qt3") else { return };
+    passes("qt3", 99.8);
+}
+
+#[test]
+fn the_update_suite_passes_but_for_its_known_failures() {
+    passes("xquts", 99.0);
+}
+
+fn passes(suite: &str, least_rate: f64) {
+    let Some(suite) = twigdb_test_needs::test_data(suite) else { return };
     let known = KnownFailures::read().unwrap();
     for report in run(&suite, &Selection::default(), &Strategy::ALL).unwrap() {
         let surprises = known.surprises(&report);
@@ -22,7 +31,7 @@ fn the_suite_passes_but_for_its_known_failures() {
             surprises.join("\n")
         );
         assert_eq!(known.strangers(&report), Vec::<&String>::new());
-        assert!(report.pass_rate() >= 98.0, "{report}");
+        assert!(report.pass_rate() >= least_rate, "{report}");
     }
 }
 

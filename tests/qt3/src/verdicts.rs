@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use twigdb_atomic::Result;
+use twigdb_index::Snapshot;
 use twigdb_model::Sequence;
 
 use crate::catalog::Case;
 use crate::engine::printed;
 use crate::session::Session;
 use crate::sources::Store;
-use crate::{Strategy, Verdict, check, scope};
+use crate::{Strategy, Verdict, check, scope, updates};
 
 /// A few stress tests of maps and folds take most of the suite's time, and have only atomic values
 /// to write. A plan of that kind which took this long is not run again for the writer or on threads.
@@ -22,7 +23,23 @@ pub fn of(case: &Case, store: &Arc<Store>, strategies: &[Strategy]) -> Vec<Verdi
     if let Some(reason) = scope::reason_to_leave_out(case) {
         return vec![Verdict::LeftOut(reason)];
     }
-    let session = match Session::new(case, store) {
+    if case.needs_updates() {
+        return strategies
+            .iter()
+            .map(|&strategy| updates::verdict(case, store, strategy))
+            .collect();
+    }
+    of_query(case, store, strategies, Arc::default())
+}
+
+/// Of the case's last query, which changes nothing.
+pub fn of_query(
+    case: &Case,
+    store: &Arc<Store>,
+    strategies: &[Strategy],
+    snapshot: Arc<Snapshot>,
+) -> Vec<Verdict> {
+    let session = match Session::new(case, store, snapshot) {
         Ok(session) => session,
         Err(error) => {
             return vec![Verdict::Failed(format!("the environment cannot be set up: {error}"))];

@@ -7,7 +7,7 @@ use twigdb::{Database, ErrorKind};
 
 use super::disk::{Image, read_image, write_image};
 use super::document;
-use crate::support::{Sandbox, copy_of_format_1, database_of, file_names, put, try_answer};
+use crate::support::{Sandbox, copy_of_format_1, database_of, file_names, put, try_answer, update};
 
 /// Between them these read the nodes, the values, the names and each index.
 const QUERIES: [&str; 7] = [
@@ -20,13 +20,14 @@ const QUERIES: [&str; 7] = [
     "collection() ! document-uri(.)",
 ];
 
-/// A segment of format 1 with a removed document, and two of today's.
+/// A segment of format 1 with a removed document, two of today's, and a patch.
 fn intact() -> (Image, Vec<String>) {
     let sandbox = Sandbox::new();
     let database = copy_of_format_1(&sandbox.path("db"));
     database.remove(["copies.xml"]).unwrap();
     put(&database, "a", &document(1, 900));
     put(&database, "b", &document(2, 40));
+    update(&database, "doc('b')//v ! (replace value of node . with . + 1)");
     let mut image = read_image(database.path());
     image.retain(|_, bytes| !bytes.is_empty());
     (image, QUERIES.iter().map(|query| try_answer(&database, query).unwrap()).collect())

@@ -14,18 +14,31 @@ use twigdb_storage::vfs::Vfs;
 
 use super::disk::{Disk, Fault, Image, Operation, read_image, write_image};
 use super::{State, assert_no_leftovers, document, reopen, replace, state_of};
-use crate::support::{Sandbox, copy_of_format_1, put};
+use crate::support::{Sandbox, copy_of_format_1, put, try_update, update};
 
 const FAULTS: [Fault; 5] = [Fault::Fail, Fault::Tear, Fault::Full, Fault::Kill, Fault::Drop];
 
-type Change<'a> = &'a dyn Fn(&mut Writer) -> Result<(), WriteError>;
+#[derive(Clone, Copy)]
+enum Change<'a> {
+    Write(&'a dyn Fn(&mut Writer) -> Result<(), WriteError>),
+    Update(&'a str),
+}
 
 fn vfs(disk: &Disk) -> Arc<dyn Vfs> {
     Arc::new(disk.clone())
 }
 
-fn apply(directory: &Path, disk: &Disk, change: Change) -> Result<(), WriteError> {
-    change(&mut Writer::open(directory, &vfs(disk), Job::default())?)
+fn apply(directory: &Path, disk: &Disk, change: Change) -> Result<(), String> {
+    match change {
+        Change::Write(write) => Writer::open(directory, &vfs(disk), Job::default())
+            .and_then(|mut writer| write(&mut writer))
+            .map_err(|error| format!("{error:?}")),
+        Change::Update(query) => {
+            try_update(&Database::open_on(directory, vfs(disk)).unwrap(), query)
+                .map(drop)
+                .map_err(|error| error.to_string())
+        }
+    }
 }
 
 fn load(writer: &mut Writer, name: &str, xml: &str) -> Result<(), WriteError> {
@@ -73,7 +86,7 @@ fn survives_every_fault(prepare: fn(&Database), change: Change, effect: impl Fn(
             }
             // The next writer cleans up, and the power may fail under it too.
             disk.repair();
-            apply(directory.path(), &disk, &|_| Ok(())).unwrap();
+            apply(directory.path(), &disk, Change::Write(&|_| Ok(()))).unwrap();
             assert_no_leftovers(directory.path());
             at_any_time.extend(disk.take_images());
         }
@@ -83,8 +96,12 @@ fn survives_every_fault(prepare: fn(&Database), change: Change, effect: impl Fn(
         let directory = write_image(image);
         let mut found = reopen(directory.path()).unwrap();
         assert!(found == new || (found == old && !after_success.contains(image)));
-        apply(directory.path(), &Disk::new(image, None), &|writer| load(writer, "z", "<z/>"))
-            .unwrap();
+        apply(
+            directory.path(),
+            &Disk::new(image, None),
+            Change::Write(&|writer| load(writer, "z", "<z/>")),
+        )
+        .unwrap();
         replace(&mut found, "z", "<z/>");
         assert_eq!(state_of(&Database::open(directory.path()).unwrap()).unwrap(), found);
         assert_no_leftovers(directory.path());
@@ -107,23 +124,57 @@ fn survives_every_fault(prepare: fn(&Database), change: Change, effect: impl Fn(
 #[test]
 fn a_load_that_replaces_a_segment_is_all_or_nothing() {
     let xml = document(9, 400);
-    survives_every_fault(mixed, &|writer| load(writer, "c", &xml), |state| {
+    survives_every_fault(mixed, Change::Write(&|writer| load(writer, "c", &xml)), |state| {
         replace(state, "c", &xml)
     });
 }
 
 #[test]
-fn a_removal_is_all_or_nothing() {
-    survives_every_fault(mixed, &|writer| writer.remove(&["c"]).map(drop), |state| {
-        state.truncate(1)
+fn an_update_of_two_segments_with_a_new_document_is_all_or_nothing() {
+    let patched = |database: &Database| {
+        mixed(database);
+        update(database, "delete node /doc/row[1]");
+    };
+    let query = "collection() ! (insert node <!--new--> into .), put(<p/>, 'p')";
+    survives_every_fault(patched, Change::Update(query), |state| {
+        state.iter_mut().for_each(|(_, xml)| *xml += "<!--new-->");
+        replace(state, "p", "<p/>");
     });
+}
+
+/// A comment that weighs more than half of what a small segment's patch may.
+const HEAVY: &str = "insert node comment { string-join((1 to 40000) ! 'x') } into doc('c')";
+
+#[test]
+fn an_update_that_rewrites_or_folds_a_segment_is_all_or_nothing() {
+    let add_comment = |state: &mut State| state[1].1 += &format!("<!--{}-->", "x".repeat(40_000));
+    survives_every_fault(mixed, Change::Update(&format!("{HEAVY}, {HEAVY}")), |state| {
+        (0..2).for_each(|_| add_comment(state))
+    });
+    survives_every_fault(
+        |database| {
+            mixed(database);
+            update(database, HEAVY);
+        },
+        Change::Update(HEAVY),
+        add_comment,
+    );
+}
+
+#[test]
+fn a_removal_is_all_or_nothing() {
+    survives_every_fault(
+        mixed,
+        Change::Write(&|writer| writer.remove(&["c"]).map(drop)),
+        |state| state.truncate(1),
+    );
 }
 
 #[test]
 fn the_first_change_to_a_database_of_format_1_is_all_or_nothing() {
     survives_every_fault(
         |_| {},
-        &|writer| writer.remove(&["copies.xml"]).map(drop),
+        Change::Write(&|writer| writer.remove(&["copies.xml"]).map(drop)),
         |state| state.truncate(1),
     );
 }
@@ -170,7 +221,7 @@ fn a_backup_opens_only_if_it_is_whole() {
 
 #[test]
 fn a_compaction_loses_nothing() {
-    survives_every_fault(mixed, &|writer| writer.compact(), |_| {});
+    survives_every_fault(mixed, Change::Write(&|writer| writer.compact()), |_| {});
 }
 
 #[test]

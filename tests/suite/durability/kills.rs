@@ -3,8 +3,8 @@
 use std::os::unix::process::ExitStatusExt;
 use std::time::{Duration, Instant};
 
-use super::{assert_no_leftovers, document, reopen, replace, state_of};
-use crate::support::{Sandbox, copy_of_format_1, file_names};
+use super::{assert_no_leftovers, document, has_leftovers, reopen, replace, state_of};
+use crate::support::{Sandbox, copy_of_format_1};
 
 const KILLS: u32 = 200;
 
@@ -32,8 +32,16 @@ fn two_hundred_kills_lose_nothing() {
         }
         let mut next = state.clone();
         let names = [0, 4].map(|first| format!("{}.xml", first + random.u8(..4)));
-        let arguments = match random.u8(..8) {
-            0 | 1 => vec!["compact", "db"],
+        // Some of these comments make a patch due for folding, and some are too large for one.
+        let comment =
+            format!("{version}{}", "x".repeat(random.choice([1, 1, 40_000, 70_000]).unwrap()));
+        let insert = format!("insert node <!--{comment}--> into collection()[last()]");
+        let arguments = match random.u8(..12) {
+            0 => vec!["compact", "db"],
+            7.. => {
+                next.last_mut().unwrap().1 += &format!("<!--{comment}-->");
+                vec!["update", "db", &insert]
+            }
             2 if state.len() > 1 => {
                 next.remove(1);
                 vec!["remove", "db", &state[1].0]
@@ -55,15 +63,14 @@ fn two_hundred_kills_lose_nothing() {
         let found = reopen(&directory).unwrap();
         if output.status.signal().is_some() {
             assert_eq!(output.status.signal(), Some(9));
-            assert!(found == state || found == next, "{arguments:?} left a third state");
-            let segments = twigdb::Database::open(&directory).unwrap().info().unwrap().segments;
-            with_leftovers += u32::from(file_names(&directory).len() as u64 > segments + 2);
+            assert!(found == state || found == next, "{arguments:.80?} left a third state");
+            with_leftovers += u32::from(has_leftovers(&directory));
             after_commit += u32::from(found != state);
             kills += 1;
             window = window.mul_f64(1.06).min(Duration::from_secs(2));
         } else {
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-            assert!(found == next, "{arguments:?} succeeded, and its commit is not there");
+            assert!(found == next, "{arguments:.80?} succeeded, and its commit is not there");
             assert_no_leftovers(&directory);
             window = window.mul_f64(0.88);
         }

@@ -12,6 +12,7 @@ mod writers;
 use std::path::Path;
 
 use twigdb::{Database, Query};
+use twigdb_storage::manifest::Manifest;
 
 use crate::support::file_names;
 
@@ -46,9 +47,18 @@ fn replace(state: &mut State, name: &str, xml: &str) {
     state.push((name.to_owned(), xml.to_owned()));
 }
 
+/// Whether there is more than the manifest, what it lists and the lock.
+fn has_leftovers(directory: &Path) -> bool {
+    let listed = Manifest::read(directory)
+        .unwrap()
+        .segments
+        .iter()
+        .flat_map(|entry| entry.paths_in(directory))
+        .count();
+    file_names(directory).len() != listed + 2
+}
+
 #[track_caller]
 fn assert_no_leftovers(directory: &Path) {
-    let segments = Database::open(directory).unwrap().info().unwrap().segments;
-    let files = file_names(directory);
-    assert_eq!(files.len() as u64, segments + 2, "more than a manifest and a lock: {files:?}");
+    assert!(!has_leftovers(directory), "{:?}", file_names(directory));
 }

@@ -1,9 +1,9 @@
 //! The planner and the vectorized executor, against the navigational evaluator and published answers.
 
 mod constraints;
-mod differential;
+pub mod differential;
 mod large;
-mod random;
+pub mod random;
 mod resources;
 mod spellings;
 mod xmark;

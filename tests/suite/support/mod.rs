@@ -4,7 +4,10 @@ mod command;
 
 use std::path::{Path, PathBuf};
 
-use twigdb::{Database, Execution, LoadOptions, OpenOptions, OutputOptions, Query};
+use twigdb::{
+    Database, Execution, LoadOptions, OpenOptions, OutputOptions, Query, UpdateOptions,
+    UpdateReport,
+};
 
 pub use command::{Sandbox, twigdb_binary};
 pub use twigdb_test_needs::{has_xmllint, test_data};
@@ -48,6 +51,15 @@ pub fn sample_database() -> Database {
 
 pub fn put(database: &Database, name: &str, xml: &str) {
     database.load_reader(name, xml.as_bytes(), &LoadOptions::default()).unwrap();
+}
+
+pub fn try_update(database: &Database, query: &str) -> twigdb::Result<UpdateReport> {
+    database.query(&Query::compile(query)?).update(&UpdateOptions::default())
+}
+
+#[track_caller]
+pub fn update(database: &Database, query: &str) -> UpdateReport {
+    try_update(database, query).unwrap_or_else(|error| panic!("{query}: {error}"))
 }
 
 /// What the command line would print, less the last newline.

@@ -13,18 +13,22 @@ use crate::{progress, report, units};
 pub struct Source {
     /// A database directory, an XML file, or - for standard input
     #[arg(value_hint = ValueHint::AnyPath)]
-    source: PathBuf,
+    pub source: PathBuf,
 
     #[command(flatten)]
-    parsing: Parsing,
+    pub parsing: Parsing,
 }
 
 impl Source {
+    pub fn is_database(&self) -> bool {
+        self.source.as_os_str() != "-" && self.source.is_dir()
+    }
+
     pub fn open(&self, budget: &Budget) -> Result<Database> {
         let mut options = OpenOptions::default();
         options.memory = budget.query_memory().unwrap_or(options.memory);
         let is_stdin = self.source.as_os_str() == "-";
-        if !is_stdin && self.source.is_dir() {
+        if self.is_database() {
             if self.parsing.is_given() {
                 report::warning("options for reading XML have no effect on a database");
             }

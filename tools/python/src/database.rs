@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use twigdb::{CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query};
+use twigdb::{
+    CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query, UpdateOptions,
+};
 
 use crate::exception;
 use crate::table::{ColumnTuple, Shaping, Table};
@@ -80,30 +82,14 @@ impl Database {
     fn documents(&self, py: Python<'_>) -> PyResult<Vec<String>> {
         py.detach(|| self.0.document_names()?.collect::<twigdb::Result<_>>()).map_err(exception)
     }
+}
 
-    fn prepare(
-        &self,
-        py: Python<'_>,
-        text: &str,
-        variables: BTreeMap<String, Vec<Bound<'_, PyAny>>>,
-        namespaces: Vec<(String, String)>,
-        timeout: Option<f64>,
-    ) -> PyResult<Execution> {
-        let mut options = CompileOptions::default();
-        (options.namespaces, options.variables) = (namespaces, variables.keys().cloned().collect());
-        let mut execution =
-            self.0.query(&py.detach(|| Query::compile_with(text, &options)).map_err(exception)?);
-        for (name, values) in &variables {
-            execution = execution
-                .bind_all(name, values.iter().map(from_python).collect::<PyResult<Vec<_>>>()?);
-        }
-        if let Some(seconds) = timeout {
-            let limit = Duration::try_from_secs_f64(seconds)
-                .map_err(|cause| PyValueError::new_err(format!("timeout: {cause}")))?;
-            execution = execution.timeout(limit);
-        }
-        Ok(Execution(execution))
-    }
+/// Inserted, deleted and changed nodes, changed and stored documents, and warnings.
+type Updated = (u64, u64, u64, u64, u64, Vec<String>);
+
+fn duration(name: &str, seconds: f64) -> PyResult<Duration> {
+    Duration::try_from_secs_f64(seconds)
+        .map_err(|cause| PyValueError::new_err(format!("{name}: {cause}")))
 }
 
 #[pyclass(module = "twigdb._native", frozen)]
@@ -111,6 +97,54 @@ pub struct Execution(twigdb::Execution);
 
 #[pymethods]
 impl Execution {
+    #[new]
+    fn prepare(
+        py: Python<'_>,
+        database: Option<&Database>,
+        text: &str,
+        variables: BTreeMap<String, Vec<Bound<'_, PyAny>>>,
+        namespaces: Vec<(String, String)>,
+        timeout: Option<f64>,
+    ) -> PyResult<Self> {
+        let mut options = CompileOptions::default();
+        (options.namespaces, options.variables) = (namespaces, variables.keys().cloned().collect());
+        let query = py.detach(|| Query::compile_with(text, &options)).map_err(exception)?;
+        let mut execution =
+            database.map_or_else(|| query.eval(), |database| database.0.query(&query));
+        for (name, values) in &variables {
+            execution = execution
+                .bind_all(name, values.iter().map(from_python).collect::<PyResult<Vec<_>>>()?);
+        }
+        if let Some(seconds) = timeout {
+            execution = execution.timeout(duration("timeout", seconds)?);
+        }
+        Ok(Self(execution))
+    }
+
+    /// Updates the database, or else edits the first of `files` into the second.
+    fn update(
+        &self,
+        py: Python<'_>,
+        files: Option<(PathBuf, PathBuf)>,
+        dry_run: bool,
+        wait: f64,
+    ) -> PyResult<Updated> {
+        let (execution, mut options) = (self.0.clone(), UpdateOptions::default());
+        (options.dry_run, options.wait) = (dry_run, duration("wait", wait)?);
+        let report = interruptible(py, move |token| match (execution.cancel_with(token), files) {
+            (execution, Some((file, output))) => execution.edit_file(file, output, &options),
+            (execution, None) => execution.update(&options),
+        })?;
+        Ok((
+            report.inserted,
+            report.deleted,
+            report.changed,
+            report.documents,
+            report.stored,
+            report.warnings,
+        ))
+    }
+
     fn run(&self, py: Python<'_>) -> PyResult<Results> {
         let token = CancelToken::new();
         let results = py.detach(|| self.0.clone().cancel_with(&token).run()).map_err(exception)?;

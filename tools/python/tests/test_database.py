@@ -190,3 +190,23 @@ def test_numpy_values_are_variables(db):
     given = [numpy.int8(1), numpy.float32(0.5), numpy.bool_(True), numpy.str_("a"), numpy.datetime64(moment, "ns")]
     assert list(db.query("$v, $w", v=given, w=numpy.arange(2))) == [1, 0.5, True, "a", moment, 0, 1]
     assert next(db.query("$v instance of xs:boolean", v=numpy.bool_(False)))
+
+
+def test_an_update_commits_and_reports(tmp_path):
+    (tmp_path / "a.xml").write_text("<r><a>1</a><b/></r>")
+    db = twigdb.open(tmp_path / "db")
+    db.load(tmp_path / "a.xml")
+    query = "replace value of node //a with $n, delete node //b"
+    assert db.update(query, n=7, dry_run=True) == twigdb.UpdateReport(0, 1, 1, 1, 0, [])
+    assert next(db.query("/")).xml == "<r><a>1</a><b/></r>"
+    db.update(query, n=7)
+    assert next(db.query("/")).xml == "<r><a>7</a></r>"
+    with pytest.raises(twigdb.QueryError, match="update"):
+        list(db.query("delete node //a"))
+
+
+def test_an_edit_keeps_the_rest_of_the_file(tmp_path):
+    file = tmp_path / "a.xml"
+    file.write_bytes(b"<r  k='1' >\r\n<a>1</a></r>")
+    assert twigdb.edit(file, "replace value of node //a with $n", output=file, n=2).changed == 1
+    assert file.read_bytes() == b"<r  k='1' >\r\n<a>2</a></r>"

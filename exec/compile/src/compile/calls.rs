@@ -1,7 +1,7 @@
 //! Function calls, references and inline functions.
 
 use twigdb_atomic::{AtomicType, Error, Result, Span, ns};
-use twigdb_functions::{Builtin, ContextDefault};
+use twigdb_functions::{Builtin, ContextDefault, Flags};
 use twigdb_syntax::ast::{self, Name};
 
 use super::suggest::nearest;
@@ -64,6 +64,7 @@ impl Compiler<'_> {
                 namespaces,
             },
             FunctionTarget::Builtin(builtin) => {
+                self.has_updates |= builtin.has(Flags::UPDATING);
                 let context = Expr::new(ExprKind::ContextItem, span);
                 match builtin.context_default(arity) {
                     Some(ContextDefault::Item) => arguments.push(context),

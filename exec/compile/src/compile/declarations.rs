@@ -28,6 +28,8 @@ pub(super) struct Symbols {
     pub by_name: BTreeMap<QName, Vec<Symbol>>,
     pub variable_count: u32,
     function_count: u32,
+    /// By function.
+    pub is_updating: Vec<bool>,
     /// The variable whose initialiser is being compiled, and which is not in scope there.
     pub initialising: Option<u32>,
     /// The caller's variables that the query uses without declaring. They follow the declared ones.
@@ -52,10 +54,21 @@ impl Compiler<'_> {
             match &declaration.kind {
                 Kind::Variable { annotations, binding, .. } => {
                     let private = self.is_private(annotations, "XQST0116")?;
+                    if self.updating_annotation(annotations, "XUST0032")?.is_some() {
+                        return Err(error(
+                            "XUST0032",
+                            declaration.span,
+                            "a variable cannot be %updating or %simple",
+                        ));
+                    }
                     self.declare(self.qname(&binding.name, "")?, None, private, binding.name.span)?;
                 }
                 Kind::Function { name: written, function } => {
                     let private = self.is_private(&function.annotations, "XQST0106")?;
+                    let is_updating =
+                        self.updating_annotation(&function.annotations, "XUST0033")? == Some(true);
+                    self.symbols.is_updating.push(is_updating);
+                    self.has_updates |= is_updating;
                     let name = self.qname(written, &self.settings().function_namespace)?;
                     if name.uri().is_empty() {
                         return Err(error(
@@ -129,6 +142,7 @@ impl Compiler<'_> {
         for name in annotations {
             match (self.uri(name, ns::XQUERY)?, name.local) {
                 (ns::XQUERY, "public" | "private") => found.push(name),
+                (ns::XQUERY, "updating" | "simple") => {}
                 (uri, _) if is_reserved(uri) => {
                     return Err(error(
                         "XQST0045",

@@ -150,6 +150,11 @@ impl Compiler<'_> {
                 ExprKind::NamespaceNode { prefix: self.boxed(prefix)?, uri: self.boxed(uri)? }
             }
             Syntax::Document(content) => ExprKind::Document(self.boxed(content)?),
+            Syntax::Update(op, operands) => self.update(*op, operands)?,
+            Syntax::CopyModify(copies, modify, result) => {
+                self.scoped(|c| c.copy_modify(copies, modify, result))?
+            }
+            Syntax::TransformWith(source, updates) => self.transform_with(source, updates)?,
             Syntax::Validate => {
                 return Err(error("XQST0075", span, "schema validation is not supported"));
             }

@@ -14,6 +14,7 @@ mod names;
 mod settings;
 mod suggest;
 mod types;
+mod updates;
 mod variables;
 mod xpath1;
 
@@ -26,6 +27,7 @@ pub use xpath1::suggest_xpath1;
 
 use self::declarations::Symbols;
 use self::settings::Settings;
+use self::updates::Category;
 use self::variables::Frame;
 use crate::{Body, CompileOptions, Expr, ExprKind, Module, ModuleResolver, Program};
 
@@ -76,6 +78,8 @@ struct Compiler<'c> {
     declared_namespaces: Vec<(Str, Str)>,
     /// The body being compiled, after the bodies that enclose it.
     frames: Vec<Frame>,
+    /// Whether the query has anything of XQuery Update so far.
+    has_updates: bool,
 }
 
 impl<'c> Compiler<'c> {
@@ -88,6 +92,7 @@ impl<'c> Compiler<'c> {
             symbols,
             declared_namespaces: Vec::new(),
             frames: Vec::new(),
+            has_updates: false,
         }
     }
 
@@ -108,6 +113,7 @@ impl<'c> Compiler<'c> {
             modules: Vec::new(),
             output: Vec::new(),
             xpath1: self.options.xpath1,
+            is_updating: false,
         };
         for (module, tree) in trees.iter().enumerate() {
             self.module = module;
@@ -118,7 +124,8 @@ impl<'c> Compiler<'c> {
             self.define(tree, &mut program)?;
         }
         self.module = 0;
-        program.main = self.body(query)?;
+        let (main, _, category) = self.body_with(&[], query)?;
+        (program.main, program.is_updating) = (main, category == Category::Updating);
         program.globals.append(&mut self.symbols.undeclared);
         Ok(program)
     }

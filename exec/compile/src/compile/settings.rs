@@ -58,6 +58,7 @@ fn repetition_code(kind: &Kind) -> Option<&'static str> {
         Kind::BaseUri(_) => "XQST0032",
         Kind::Construction { .. } => "XQST0067",
         Kind::Ordering => "XQST0065",
+        Kind::Revalidation { .. } => "XUST0003",
         Kind::EmptyOrder { .. } => "XQST0069",
         Kind::CopyNamespaces { .. } => "XQST0055",
         Kind::DefaultElementNamespace(_) | Kind::DefaultFunctionNamespace(_) => "XQST0066",
@@ -109,6 +110,17 @@ impl Settings {
                 seen.push(discriminant(kind));
             }
             settings.apply(kind, inherited, *span)?;
+        }
+        if let Some(declaration) = module
+            .declarations
+            .iter()
+            .find(|own| matches!(own.kind, Kind::Revalidation { skip: false }))
+        {
+            return Err(error(
+                "XUST0026",
+                declaration.span,
+                "updates are not validated, so the only mode is skip",
+            ));
         }
         // After the rest, since a format's name may use a prefix that is declared later.
         for Declaration { kind, span } in &module.declarations {

@@ -38,13 +38,15 @@ impl Compiler<'_> {
             ast::ItemType::Kind(test) => ItemType::Node(self.kind_test(test)?),
             ast::ItemType::Function { annotations, signature } => {
                 self.visibility_annotations(annotations)?;
+                let is_updating = self.updating_annotation(annotations, "XUST0034")? == Some(true);
                 let Some((params, result)) = signature else { return Ok(ItemType::Function(None)) };
                 let params =
                     params.iter().map(|param| self.sequence_type(param)).collect::<Result<_>>()?;
-                ItemType::Function(Some(Arc::new(Signature {
-                    params,
-                    result: self.sequence_type(result)?,
-                })))
+                // Pending updates pass any check of the result.
+                let result = self
+                    .sequence_type(result)
+                    .map(|ty| if is_updating { SequenceType::ANY } else { ty })?;
+                ItemType::Function(Some(Arc::new(Signature { params, result, is_updating })))
             }
             ast::ItemType::Map(None) => ItemType::Map(None),
             ast::ItemType::Map(Some((key, value))) => ItemType::Map(Some((

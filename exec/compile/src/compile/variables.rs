@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{Error, QName, Result, Span};
+use twigdb_model::SequenceType;
 use twigdb_syntax::ast::{self, Name};
 
 use super::suggest::nearest;
+use super::updates::{Category, misplaced_update};
 use super::{Compiler, error};
 use crate::{Body, ExprKind, Function, Global, GlobalId, VarId, Variable};
 
@@ -17,9 +19,11 @@ pub(super) struct Frame {
     pub read: Vec<bool>,
     /// What is in scope, innermost last.
     pub scope: Vec<VarId>,
-    /// (slot in the enclosing frame, slot here)
-    captures: Vec<(VarId, VarId)>,
+    captures: Captures,
 }
+
+/// (slot in the enclosing frame, slot here)
+type Captures = Vec<(VarId, VarId)>;
 
 impl Frame {
     pub fn name(&self, var: VarId) -> &QName {
@@ -93,23 +97,28 @@ impl Compiler<'_> {
         }
     }
 
+    /// Of a variable or the context item.
     pub(super) fn body(&mut self, expr: &ast::Expr) -> Result<Body> {
-        self.body_with(&[], expr).map(|(body, _)| body)
+        match self.body_with(&[], expr)? {
+            (.., Category::Updating) => Err(misplaced_update(expr.span)),
+            (body, ..) => Ok(body),
+        }
     }
 
-    fn body_with(
+    pub(super) fn body_with(
         &mut self,
         params: &[ast::Binding],
         expr: &ast::Expr,
-    ) -> Result<(Body, Vec<(VarId, VarId)>)> {
+    ) -> Result<(Body, Captures, Category)> {
         self.frames.push(Frame::default());
         for param in params {
             self.bind(&param.name)?;
         }
         let mut expr = self.expr(expr)?;
         let Frame { variables, captures, .. } = self.frames.pop().unwrap_or_default();
+        let category = if self.has_updates { self.category(&mut expr)? } else { Category::Simple };
         super::last_use::mark_last_uses(&mut expr, variables.len());
-        Ok((Body { expr, variables }, captures))
+        Ok((Body { expr, variables }, captures, category))
     }
 
     /// A declared or inline function, and the variables that it captures.
@@ -118,20 +127,44 @@ impl Compiler<'_> {
         name: Option<QName>,
         function: &ast::Function,
         span: Span,
-    ) -> Result<(Function, Vec<(VarId, VarId)>)> {
+    ) -> Result<(Function, Captures)> {
         self.check_distinct(function.params.iter().map(|param| &param.name), "XQST0039")?;
         let params = function
             .params
             .iter()
             .map(|param| self.declared_type(&param.ty))
             .collect::<Result<_>>()?;
-        let result = self.declared_type(&function.result)?;
+        let mut result = self.declared_type(&function.result)?;
+        let annotation = self.updating_annotation(&function.annotations, "XUST0033")?;
+        self.has_updates |= annotation.is_some();
         let expr = function
             .body
             .as_ref()
             .ok_or_else(|| error("XPST0017", span, "there are no external functions"))?;
-        let (body, captures) = self.body_with(&function.params, expr)?;
-        Ok((Function { name, params, result, body: Arc::new(body), span }, captures))
+        let (body, captures, category) = self.body_with(&function.params, expr)?;
+        let is_updating = annotation.unwrap_or(name.is_none() && category == Category::Updating);
+        if is_updating && result.take().is_some_and(|ty| ty != SequenceType::EMPTY) {
+            return Err(error(
+                "XUST0028",
+                span,
+                "an updating function has no result, and so no result type",
+            ));
+        }
+        match (is_updating, category) {
+            (true, Category::Simple) => Err(error(
+                "XUST0002",
+                expr.span,
+                "the body of an updating function must be an update, or ()",
+            )),
+            (false, Category::Updating) => {
+                Err(error("XUST0001", expr.span, "this function updates")
+                    .with_hint("write: declare updating function"))
+            }
+            _ => Ok((
+                Function { name, params, result, is_updating, body: Arc::new(body), span },
+                captures,
+            )),
+        }
     }
 
     pub(super) fn variable(&mut self, name: &Name) -> Result<ExprKind> {

@@ -30,7 +30,8 @@ impl Expr {
             | If(..)
             | Switch { .. }
             | Typeswitch { .. }
-            | Try { .. } => 0,
+            | Try { .. }
+            | Update(..) => 0,
             Or(..) => 1,
             And(..) => 2,
             GeneralCompare(..) | ValueCompare(..) | NodeCompare(..) => 3,
@@ -275,6 +276,22 @@ impl<'a> Shown<'a> {
                 write!(f, "map {{{}}}", joined(entries, ", "))
             }
             SquareArray(members) => write!(f, "[{}]", self.list(members)),
+            Update(op, operands) => match (op, &operands[..]) {
+                (UpdateOp::Insert(position), [source, target]) => {
+                    write!(f, "insert nodes {} {} {}", of(source), position.keywords(), of(target))
+                }
+                (UpdateOp::Delete, [targets]) => write!(f, "delete nodes {}", of(targets)),
+                (UpdateOp::Replace, [target, new]) => {
+                    write!(f, "replace node {} with {}", of(target), of(new))
+                }
+                (UpdateOp::ReplaceValue, [target, new]) => {
+                    write!(f, "replace value of node {} with {}", of(target), of(new))
+                }
+                (UpdateOp::Rename(_), [target, new]) => {
+                    write!(f, "rename node {} as {}", of(target), of(new))
+                }
+                _ => write!(f, "{}({})", format!("{op:?}").to_lowercase(), self.list(operands)),
+            },
             CurlyArray(members) => write!(f, "array {{{}}}", of(members)),
             Lookup { base, key: None } => write!(f, "{}?*", self.operand(base, PRIMARY)),
             Lookup { base, key: Some(key) } => {

@@ -7,6 +7,8 @@ use twigdb_atomic::{ArithOp, Atomic, AtomicType, CompareOp, QName, Span, Str};
 use twigdb_functions::Builtin;
 use twigdb_model::{Axis, NodeTest, SequenceType};
 
+use twigdb_update::Position;
+
 use super::{Clause, Function, FunctionId, GlobalId, PlanId, VarId, with_stack};
 
 /// (prefix, URI) pairs, each prefix at most once. The empty prefix is the default element namespace.
@@ -158,6 +160,8 @@ pub enum ExprKind {
         body: Box<Expr>,
         catches: Vec<Catch>,
     },
+    /// XQuery Update. The value of an updating expression is its pending updates, as items.
+    Update(UpdateOp, Vec<Expr>),
     /// Made by the planner only: a subexpression that the executor runs.
     Planned(PlanId),
 }
@@ -174,6 +178,28 @@ pub enum SetOp {
     Union,
     Intersect,
     Except,
+}
+
+/// The brackets list the operands.
+#[derive(Clone, Debug)]
+pub enum UpdateOp {
+    /// `[source, target]`
+    Insert(Position),
+    /// `[targets]`
+    Delete,
+    /// `[target, replacement]`
+    Replace,
+    ReplaceValue,
+    /// `[target, name]`
+    Rename(Namespaces),
+    /// `[function, arguments...]`
+    Invoke,
+    /// `[updates]`, checked for conflicts here, where a `try` can catch the error.
+    Check,
+    /// `[node]`: a new tree.
+    Copy,
+    /// `[updates, copies...]`: the copies as those leave them, which are new trees again.
+    Modify,
 }
 
 /// The name of a constructed element or attribute.

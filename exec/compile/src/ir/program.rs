@@ -47,6 +47,8 @@ pub struct Program {
     pub output: Vec<(String, String)>,
     /// Results are printed as XPath 1.0 prints them. All else about that mode is in the expressions.
     pub xpath1: bool,
+    /// The main body gives pending updates.
+    pub is_updating: bool,
 }
 
 impl Program {
@@ -105,6 +107,7 @@ pub struct Function {
     /// `None` stands for `item()*`, which needs no conversion.
     pub params: Vec<Option<SequenceType>>,
     pub result: Option<SequenceType>,
+    pub is_updating: bool,
     pub body: Arc<Body>,
     pub span: Span,
 }

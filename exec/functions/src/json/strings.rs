@@ -18,7 +18,7 @@ pub(super) struct Decoder {
 impl Decoder {
     pub(super) fn new(options: &Options) -> Result<Self> {
         let string = SequenceType::atomic(AtomicType::String, Occurrence::One);
-        let signature = Signature { params: vec![string.clone()], result: string };
+        let signature = Signature::new(vec![string.clone()], string);
         let fallback = options.item("fallback", ItemType::Function(Some(Arc::new(signature))))?;
         let keeps_escapes = options.flag("escape")?;
         if keeps_escapes && fallback.is_some() {

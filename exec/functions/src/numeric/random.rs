@@ -22,12 +22,12 @@ fn seeded(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {
 fn generator(seed: u64) -> Sequence {
     let mut random = Rng::with_seed(seed);
     let (number, next_seed, order_seed) = (random.f64(), random.u64(..), random.u64(..));
-    let next = Function::native(
-        Signature { params: Vec::new(), result: BUILTINS[0].result().clone() },
-        move |_, _| Ok(generator(next_seed)),
-    );
+    let next =
+        Function::native(Signature::new(Vec::new(), BUILTINS[0].result().clone()), move |_, _| {
+            Ok(generator(next_seed))
+        });
     let permute = Function::native(
-        Signature { params: vec![SequenceType::ANY], result: SequenceType::ANY },
+        Signature::new(vec![SequenceType::ANY], SequenceType::ANY),
         move |_, args| {
             let mut items = args[0].to_vec()?;
             Rng::with_seed(order_seed).shuffle(&mut items);

@@ -1,5 +1,6 @@
 //! Constructing nodes by the rules of XQuery 3.1, section 3.9.1.3.
 
+mod flat;
 mod start_tag;
 mod tree;
 
@@ -8,6 +9,7 @@ use twigdb_index::Reader;
 use twigdb_storage::Pre;
 
 use crate::{Annotation, Event, IdKind, Item, Namespace, Node, NodeKind, StoredTree, with_stack};
+pub use flat::FlatBuilder;
 pub use start_tag::{StartTag, declare_in_copy, has_default_namespace};
 pub use tree::TreeBuilder;
 

@@ -10,6 +10,7 @@ mod walk;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::ops::Range;
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, Error, QName, Result, Str, ns, resolve_uri};
@@ -239,6 +240,36 @@ impl Node {
     pub fn root(&self) -> Result<Node> {
         let (tree, pre) = self.place();
         tree.node(tree.root(pre)?)
+    }
+
+    /// The numbers that it and all below it have in its tree, where an element's declarations and
+    /// attributes come before its children.
+    pub fn extent(&self) -> Result<Range<u64>> {
+        let (tree, pre) = self.place();
+        Ok(pre..tree.end(pre)?)
+    }
+
+    /// Its own number in its tree.
+    pub fn number(&self) -> u64 {
+        self.place().1
+    }
+
+    /// The node of the same tree that has this number.
+    pub fn numbered(&self, number: u64) -> Result<Node> {
+        self.place().0.node(number)
+    }
+
+    /// All the documents of a segment are one tree.
+    pub fn shares_tree_with(&self, other: &Node) -> bool {
+        self.place().0.key() == other.place().0.key()
+    }
+
+    /// How many ancestors it has.
+    pub fn level(&self) -> u32 {
+        match &self.0 {
+            Repr::Stored { tree, path, .. } => tree.segment.summary().level(*path),
+            _ => self.ancestors_or_self().count() as u32 - 1,
+        }
     }
 
     /// Whether `other` lies below this node: as a descendant, an attribute or a namespace.

@@ -45,6 +45,14 @@ pub struct SequenceType {
 pub struct Signature {
     pub params: Vec<SequenceType>,
     pub result: SequenceType,
+    /// The function's result is pending updates, so only `invoke updating` may call it.
+    pub is_updating: bool,
+}
+
+impl Signature {
+    pub fn new(params: Vec<SequenceType>, result: SequenceType) -> Self {
+        Self { params, result, is_updating: false }
+    }
 }
 
 impl Occurrence {

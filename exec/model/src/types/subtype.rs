@@ -53,6 +53,7 @@ impl ItemType {
 impl Signature {
     pub fn is_subtype_of(&self, other: &Signature) -> bool {
         self.params.len() == other.params.len()
+            && (other.is_updating || !self.is_updating)
             && self.result.is_subtype_of(&other.result)
             && other.params.iter().zip(&self.params).all(|(other, own)| other.is_subtype_of(own))
     }

@@ -22,6 +22,7 @@ fn is_strict(kind: &ExprKind) -> bool {
             | Range(..)
             | Call(..)
             | UserCall(..)
+            | Update(..)
             | Cast { .. }
             | Castable { .. }
             | InstanceOf { .. }

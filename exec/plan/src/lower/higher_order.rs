@@ -27,7 +27,7 @@ impl Lowering<'_> {
             }
             _ => return None,
         };
-        let is_in_place = |own: &Expr| matches!(&own.kind, ExprKind::InlineFunction { function, .. } if function.params.len() == 1);
+        let is_in_place = |own: &Expr| matches!(&own.kind, ExprKind::InlineFunction { function, .. } if function.params.len() == 1 && !function.is_updating);
         if self.budget == 0 || !function.is_none_or(is_in_place) {
             return None;
         }

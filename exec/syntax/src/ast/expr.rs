@@ -78,6 +78,11 @@ pub enum ExprKind<'a> {
     Instruction(Child<'a>, Child<'a>),
     Namespace(Child<'a>, Child<'a>),
     Document(Child<'a>),
+    /// The operands are in the order of the text.
+    Update(UpdateOp, Vec<Expr<'a>>),
+    /// The copies, `modify` and `return`.
+    CopyModify(Vec<(Name<'a>, Expr<'a>)>, Child<'a>, Child<'a>),
+    TransformWith(Child<'a>, Child<'a>),
     Validate,
     Extension(Vec<Name<'a>>, Option<Child<'a>>),
 }
@@ -120,6 +125,20 @@ pub enum ChainOp {
     And,
     Concat,
     Union,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UpdateOp {
+    InsertFirst,
+    InsertInto,
+    InsertLast,
+    InsertBefore,
+    InsertAfter,
+    Delete,
+    Replace,
+    ReplaceValue,
+    Rename,
+    Invoke,
 }
 
 /// `$name as type`

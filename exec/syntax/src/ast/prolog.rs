@@ -33,6 +33,9 @@ pub enum DeclarationKind<'a> {
         preserve: bool,
     },
     Ordering,
+    Revalidation {
+        skip: bool,
+    },
     EmptyOrder {
         greatest: bool,
     },

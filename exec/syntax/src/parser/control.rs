@@ -21,6 +21,10 @@ impl<'a> Parser<'a> {
                 "switch" if followed_by("(") => Self::switch,
                 "typeswitch" if followed_by("(") => Self::typeswitch,
                 "try" if followed_by("{") => Self::try_catch,
+                "copy" if followed_by("$") => Self::copy_modify,
+                "insert" | "delete" | "replace" | "rename" | "invoke" if p.sees_update() => {
+                    Self::update
+                }
                 _ => return p.operators(),
             };
             let kind = parse(p)?;
@@ -28,7 +32,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn single_after(&mut self, keyword: &str) -> Result<Expr<'a>> {
+    pub(super) fn single_after(&mut self, keyword: &str) -> Result<Expr<'a>> {
         self.expect_keyword(keyword)?;
         self.single()
     }

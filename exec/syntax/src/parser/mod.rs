@@ -10,6 +10,7 @@ mod primary;
 mod prolog;
 mod tokens;
 mod types;
+mod updates;
 
 use twigdb_atomic::names::is_xml_char;
 use twigdb_atomic::{Error, Result, Span};

@@ -76,7 +76,8 @@ impl<'a> Parser<'a> {
 
     fn tighter_than(&mut self, floor: Level) -> Result<Expr<'a>> {
         let start = self.at;
-        let mut left = self.unary()?;
+        let operand = self.unary()?;
+        let mut left = self.transformed(start, operand)?;
         let mut previous = Level::Operand;
         while let Some((operator, level, length)) = self.operator() {
             if level <= floor {

@@ -131,17 +131,21 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// The names of the annotations here. No annotation that twigdb knows has values.
+    /// The names of the annotations here. `%updating("prohibited")` is `%simple`; no other value matters.
     pub(super) fn annotations(&mut self) -> Result<Vec<Name<'a>>> {
         let mut names = Vec::new();
         while self.eat("%") {
-            names.push(self.name()?);
+            let mut name = self.name()?;
             if self.eat("(") {
-                self.separated(",", |p| {
-                    if p.sees_number() { p.number().map(drop) } else { p.string().map(drop) }
+                let values = self.separated(",", |p| {
+                    if p.sees_number() { p.number().map(|_| None) } else { p.string().map(Some) }
                 })?;
                 self.expect(")")?;
+                if name.local == "updating" && values[0].as_deref() == Some("prohibited") {
+                    name.local = "simple";
+                }
             }
+            names.push(name);
         }
         Ok(names)
     }

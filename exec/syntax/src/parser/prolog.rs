@@ -18,6 +18,8 @@ const DECLARATION_KEYWORDS: &[&str] = &[
     "copy-namespaces",
     "decimal-format",
     "context",
+    "updating",
+    "revalidation",
 ];
 
 const DECIMAL_FORMAT_PROPERTIES: &[&str] = &[
@@ -144,7 +146,7 @@ impl<'a> Parser<'a> {
 
     fn declaration(&mut self) -> Result<Kind<'a>> {
         self.advance_word();
-        if self.sees("%") || matches!(self.word, "variable" | "function") {
+        if self.sees("%") || matches!(self.word, "variable" | "function" | "updating") {
             return self.annotated_declaration();
         }
         if self.word == "namespace" {
@@ -154,6 +156,13 @@ impl<'a> Parser<'a> {
             "default" => self.default_declaration()?,
             "option" => Kind::Option { name: self.name()?, value: self.string()? },
             "boundary-space" => Kind::BoundarySpace { preserve: self.either("preserve", "strip")? },
+            "revalidation" => {
+                let skip = self.eat_keyword("skip");
+                if !skip {
+                    self.either("strict", "lax")?;
+                }
+                Kind::Revalidation { skip }
+            }
             "base-uri" => Kind::BaseUri(self.uri()?),
             "construction" => Kind::Construction { preserve: self.either("preserve", "strip")? },
             "ordering" => self.either("ordered", "unordered").map(|_| Kind::Ordering)?,
@@ -211,7 +220,11 @@ impl<'a> Parser<'a> {
     }
 
     fn annotated_declaration(&mut self) -> Result<Kind<'a>> {
-        let annotations = self.annotations()?;
+        let mut annotations = self.annotations()?;
+        while self.word == "updating" {
+            annotations.push(self.name()?);
+            annotations.append(&mut self.annotations()?);
+        }
         if self.either("function", "variable")? {
             return Ok(Kind::Function {
                 name: self.function_name()?,

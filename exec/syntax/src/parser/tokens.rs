@@ -234,7 +234,7 @@ impl<'a> Parser<'a> {
                 "keywords are in lower case"
             }
             _ if matches!(word, "node" | "nodes" | "value") && self.follows_update_keyword() => {
-                "XQuery Update is not supported"
+                "as an operand, an update needs parentheses; replace and rename take `node`, not `nodes`"
             }
             _ if word == "contains"
                 && self.word_at(self.after_trivia(self.at + word.len())) == "text" =>

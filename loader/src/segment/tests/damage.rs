@@ -105,6 +105,30 @@ fn damage_under_right_checksums_never_panics_and_check_finds_most() {
 }
 
 #[test]
+fn a_patch_that_is_damaged_under_right_checksums_never_panics() {
+    let (stored, _) = sample(13, 300);
+    let path = stored.segment.file_path().with_file_name("patch");
+    super::exercise::write_patch(&stored.segment, &path);
+    Segment::open_patched(&stored.segment, &path).unwrap().check().unwrap();
+    let (bytes, mut rng, mut noticed) = (std::fs::read(&path).unwrap(), Rng::with_seed(0), 0);
+    for _ in 0..600 {
+        let mut body = body_of(&bytes).unwrap().to_vec();
+        let at = rng.usize(..body.len());
+        body[at] ^= 1 << rng.u8(..8);
+        std::fs::write(&path, seal(&body)).unwrap();
+        noticed += u32::from(
+            Segment::open_patched(&stored.segment, &path)
+                .and_then(|segment| {
+                    answers(&segment, 20);
+                    segment.check()
+                })
+                .is_err(),
+        );
+    }
+    assert!(noticed > 400, "{noticed}");
+}
+
+#[test]
 fn check_finds_any_change_to_an_index_that_changes_an_answer() {
     let (stored, bytes) = sample(13, 300);
     let (sizes, right) = (stored.segment.sizes(), format!("{:?}", answers(&stored.segment, 1)));

@@ -1,8 +1,13 @@
 //! Uses all of a segment's reading side. The fuzz target shares this file.
 
 use std::fmt::Write;
+use std::path::Path;
 
-use twigdb_index::{PathStatistics, Pre, Result, Segment};
+use twigdb_index::build::{Patcher, Unpatched};
+use twigdb_index::{
+    AttributeType, Editor, NewNode, NodeKind, PathStatistics, Pre, Result, Segment,
+};
+use twigdb_storage::vfs::OsVfs;
 
 /// Everything that the segment says, with each error in place of the answer that it stopped.
 pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
@@ -34,7 +39,7 @@ pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
                 for share in [5, 2, 8, 9, 0] {
                     let target = Pre(segment.node_count() * share / 8);
                     let moves = (cursor.seek(target)?, cursor.advance()?, cursor.rank());
-                    let _ = write!(answer, "{moves:?} {:?}", cursor.seek_rank(share * 50)?);
+                    let _ = write!(answer, "{moves:?}");
                 }
                 Ok(answer)
             });
@@ -57,4 +62,37 @@ pub fn answers(segment: &Segment, most_nodes: u64) -> Vec<Result<String>> {
 /// Without the estimate, which may be anything.
 fn exact(statistics: PathStatistics) -> PathStatistics {
     PathStatistics { distinct: 0, ..statistics }
+}
+
+/// Writes a patch that removes some small elements, and renames others.
+pub fn write_patch(segment: &Segment, path: &Path) {
+    let is_small = |&pre: &Pre| {
+        segment.kind(pre).unwrap() == NodeKind::Element && segment.size(pre).unwrap() < 7
+    };
+    let mut targets: Vec<_> = (0..segment.node_count()).map(Pre).filter(is_small).collect();
+    targets.dedup_by(|later, earlier| *later < *earlier + 7);
+    targets.truncate(20);
+    let write = || -> Result<_, Unpatched> {
+        let mut patcher = Patcher::new(
+            segment,
+            targets.iter().map(|&pre| segment.parent(pre).unwrap().unwrap()),
+        )?;
+        for (index, &pre) in targets.iter().enumerate() {
+            patcher.keep(pre)?;
+            let (level, attribute_type) = (segment.level(pre)?, AttributeType::Plain);
+            match index % 2 {
+                0 => patcher.remove()?,
+                _ => patcher.alter(NewNode {
+                    level,
+                    kind: NodeKind::Element,
+                    uri: "",
+                    qualified: "new",
+                    attribute_type,
+                    value: "",
+                })?,
+            }
+        }
+        Ok(patcher.finish()?.write(&OsVfs, path)?)
+    };
+    assert!(write().is_ok() && targets.len() > 3);
 }

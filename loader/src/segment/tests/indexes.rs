@@ -41,7 +41,7 @@ pub fn assert_cursor_follows(mut cursor: ListCursor, nodes: &[Pre], rng: &mut Rn
         let found = match rng.u32(..8) {
             0 => {
                 rank = rng.usize(..=nodes.len());
-                cursor.seek_rank(rank as u64)
+                cursor.seek(nodes.get(rank).copied().unwrap_or(Pre(u64::MAX)))
             }
             1 | 2 => {
                 rank = nodes.len().min(rank + 1);

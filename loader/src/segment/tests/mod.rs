@@ -28,6 +28,13 @@ struct Stored {
     _directory: TempDir,
 }
 
+fn copy(builder: &mut SegmentBuilder, segment: &Arc<Segment>) -> Result<()> {
+    let source =
+        twigdb_index::LiveSegment { segment: Arc::clone(segment), dead: Default::default() };
+    super::SegmentCopy::new(super::Appender::new(builder, &|| true), &source).finish().unwrap();
+    Ok(())
+}
+
 fn store(options: BuildOptions, fill: impl FnOnce(&mut SegmentBuilder) -> Result<()>) -> Stored {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("segment");

@@ -125,10 +125,7 @@ fn documents_copied_from_segments_are_unchanged() {
     let (mut model, second) = (Model::random(3, 9000), Model::random(4, 500));
     let sources = [&model, &second].map(|model| store(CRAMPED, |builder| model.feed(builder)));
     let copy = store(BuildOptions::default(), |builder| {
-        sources.iter().try_for_each(|source| {
-            (0..source.built.documents)
-                .try_for_each(|d| builder.append_document(&source.segment, d))
-        })
+        sources.iter().try_for_each(|source| super::copy(builder, &source.segment))
     });
     let shift = model.nodes.len();
     model.nodes.extend(second.nodes.into_iter().map(|mut node| {

@@ -28,7 +28,7 @@ fn nesting_may_be_fifty_thousand_deep() {
             .constraints()
             .never_nest(segment.summary().paths_of_kind(NodeKind::Element))
     );
-    let copy = store(CRAMPED, |builder| builder.append_document(segment, 0));
+    let copy = store(CRAMPED, |builder| super::copy(builder, segment));
     assert_eq!(copy.segment.size(Pre(2)).unwrap(), 2 * depth - 3);
 }
 

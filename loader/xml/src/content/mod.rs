@@ -274,6 +274,7 @@ impl<'a, H: Handler> Content<'a, H> {
     fn entity_content(&mut self, mut cursor: Cursor<'_>, dtd: &Dtd) -> Step<(), H> {
         let outer_floor = std::mem::replace(&mut self.floor, self.open.len());
         let end = cursor.text.len();
+        self.handler.entity_boundary(true);
         if let Pause::Unclosed { what, .. } = self.scan(&mut cursor, end, dtd)? {
             return Err(Pause::never_closed(what, cursor.at).into());
         }
@@ -283,6 +284,7 @@ impl<'a, H: Handler> Content<'a, H> {
             return Err(Error::malformed(end, cause).into());
         }
         self.floor = outer_floor;
+        self.handler.entity_boundary(false);
         self.expansion.leave();
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Finds a document's encoding (XML 1.0, appendix F) and decodes it without ever replacing a byte.
 
+use std::ops::RangeInclusive;
+
 use encoding_rs::{Decoder, DecoderResult, Encoding};
 
 use super::labels::{code_page, likely_encoding, squeezed, standard};
@@ -41,7 +43,7 @@ impl Layout {
         })
     }
 
-    /// Encodes ASCII or a byte-order mark.
+    /// Encodes any text as UTF-8 or UTF-32, but as UTF-16 only what needs no surrogates.
     pub fn encode(self, text: &str) -> Vec<u8> {
         if self.width == 1 {
             return text.into();
@@ -215,6 +217,46 @@ impl Codec {
             }
         };
         Decoded { text: scratch, read, malformed: (malformed > 0).then_some(malformed) }
+    }
+
+    /// Appends `c` in this encoding and `layout`, if they have it.
+    pub fn encode(&self, c: char, layout: Layout, out: &mut Vec<u8>) -> bool {
+        let mut buffer = [0; 4];
+        let text = &*c.encode_utf8(&mut buffer);
+        match &self.scheme {
+            _ if layout.width == 2 => out.extend(text.encode_utf16().flat_map(|unit| {
+                if layout.big_endian { unit.to_be_bytes() } else { unit.to_le_bytes() }
+            })),
+            Scheme::Utf32(_) => out.extend(layout.encode(text)),
+            Scheme::SingleByte(upper) if !c.is_ascii() => {
+                match upper.iter().position(|&own| own == Some(c)) {
+                    Some(place) => out.push(0x80 + place as u8),
+                    None => return false,
+                }
+            }
+            Scheme::MultiByte(decoder) if !c.is_ascii() => {
+                let bytes = decoder.encoding().encode(text).0;
+                // Some characters are encoded as others that look like them.
+                if decoder.encoding().decode_without_bom_handling(&bytes).0 != text {
+                    return false;
+                }
+                out.extend_from_slice(&bytes);
+            }
+            _ => out.extend(text.as_bytes()),
+        }
+        true
+    }
+
+    /// The bytes after which one that looks like ASCII is the rest of a character. `None` if that
+    /// depends on escape sequences.
+    pub fn lead_bytes(&self) -> Option<&'static [RangeInclusive<u8>]> {
+        let Scheme::MultiByte(decoder) = &self.scheme else { return Some(&[]) };
+        match decoder.encoding().name() {
+            "ISO-2022-JP" => None,
+            "Shift_JIS" => Some(&[0x81..=0x9F, 0xE0..=0xFC]),
+            "Big5" | "GBK" | "gb18030" | "EUC-KR" => Some(&[0x81..=0xFE]),
+            _ => Some(&[]),
+        }
     }
 
     /// The error for a chunk that [`Codec::decode`] could read only up to `at`.

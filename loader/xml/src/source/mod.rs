@@ -7,6 +7,7 @@
 mod declaration;
 mod encoding;
 mod labels;
+pub mod splice;
 mod window;
 
 use std::io::{self, Read};

@@ -17,6 +17,7 @@ mod remove;
 mod schema;
 mod shell;
 mod shred;
+mod update;
 
 use crate::failure::Result;
 
@@ -24,6 +25,7 @@ use crate::failure::Result;
 pub enum Command {
     Load(load::Load),
     Query(query::Query),
+    Update(update::Update),
     Eval(eval::Eval),
     Explain(explain::Explain),
     Export(export::Export),
@@ -46,6 +48,7 @@ impl Command {
         match self {
             Self::Load(command) => command.run(),
             Self::Query(command) => command.run(),
+            Self::Update(command) => command.run(),
             Self::Eval(command) => command.run(),
             Self::Explain(command) => command.run(),
             Self::Export(command) => command.run(),

@@ -26,6 +26,21 @@ class LoadReport:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class UpdateReport:
+    """What one update did. A node counts without what lies below it."""
+
+    inserted: int
+    deleted: int
+    changed: int
+    """Nodes that were replaced, renamed or given a new value."""
+    documents: int
+    """The documents that those nodes were in."""
+    stored: int
+    """Documents that `fn:put` stored."""
+    warnings: list[str]
+
+
 class Table:
     """Rows of one snapshot, for anything that reads the Arrow PyCapsule interface. Each reading streams them anew."""
 
@@ -65,6 +80,17 @@ def _as_sequence(value: Any) -> list[object]:
         return [_as_python(item) for item in value]
     value = _as_python(value)
     return [] if value is None else [value]
+
+
+def _execution(
+    database: _native.Database | None,
+    query: str,
+    variables: Mapping[str, object],
+    namespaces: Mapping[str, str] | None,
+    timeout: float | None,
+) -> _native.Execution:
+    sequences = {name: _as_sequence(value) for name, value in variables.items()}
+    return _native.Execution(database, query, sequences, list((namespaces or {}).items()), timeout)
 
 
 class Database:
@@ -141,6 +167,22 @@ class Database:
         """Runs XQuery, and so XPath. Items are found as they are asked for."""
         return self._prepare(query, {**(variables or {}), **more_variables}, namespaces, timeout).run()
 
+    def update(
+        self,
+        query: str,
+        /,
+        *,
+        dry_run: bool = False,
+        wait: float = 60,
+        variables: Mapping[str, object] | None = None,
+        namespaces: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+        **more_variables: object,
+    ) -> UpdateReport:
+        """Runs XQuery Update as one commit, after waiting up to `wait` seconds for other writers."""
+        execution = self._prepare(query, {**(variables or {}), **more_variables}, namespaces, timeout)
+        return UpdateReport(*execution.update(None, dry_run, wait))
+
     def explain(
         self,
         query: str,
@@ -182,8 +224,7 @@ class Database:
     def _prepare(
         self, query: str, variables: Mapping[str, object], namespaces: Mapping[str, str] | None, timeout: float | None
     ) -> _native.Execution:
-        sequences = {name: _as_sequence(value) for name, value in variables.items()}
-        return self._native.prepare(query, sequences, list((namespaces or {}).items()), timeout)
+        return _execution(self._native, query, variables, namespaces, timeout)
 
     def __repr__(self) -> str:
         return f"<twigdb.Database {self.path!r}>"
@@ -192,3 +233,21 @@ class Database:
 def open(path: StrPath, *, create: bool = True, memory: int | None = None) -> Database:
     """Opens a database directory, and by default creates it if it is absent. `memory` is in bytes."""
     return Database(path, create=create, memory=memory)
+
+
+def edit(
+    file: StrPath,
+    query: str,
+    /,
+    *,
+    output: StrPath,
+    dry_run: bool = False,
+    wait: float = 60,
+    variables: Mapping[str, object] | None = None,
+    namespaces: Mapping[str, str] | None = None,
+    timeout: float | None = None,
+    **more_variables: object,
+) -> UpdateReport:
+    """Runs XQuery Update on a file, and changes only the bytes of the edits. `output` may be `file` itself."""
+    execution = _execution(None, query, {**(variables or {}), **more_variables}, namespaces, timeout)
+    return UpdateReport(*execution.update((file, output), dry_run, wait))
