@@ -84,6 +84,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn without(mut self, text: &str) -> Self {
+        self.0.message = self.0.message.replace(text, "");
+        self
+    }
+
     pub(crate) fn with_hint(mut self, hint: Option<String>) -> Self {
         self.0.hint = hint.or(self.0.hint.take());
         self

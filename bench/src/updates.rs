@@ -166,13 +166,17 @@ pub fn run(options: &Options) -> Result<()> {
             load,
         ));
     }
-    let queries: Vec<&str> = first.iter().map(String::as_str).chain([DELETE_DATES]).collect();
-    let mut peer = if options.alone {
-        Vec::new()
-    } else {
-        basex::time_updates(&input, scratch.path(), &queries)?
+    let peer = |keeps_indexes, queries: &[&str]| {
+        if options.alone {
+            Ok(None)
+        } else {
+            basex::time_updates(&input, scratch.path(), keeps_indexes, queries)
+                .map(|times| (!times.is_empty()).then(|| median(times)))
+        }
     };
-    let (peer_deleting, peer_one_node) = (peer.pop(), (!peer.is_empty()).then(|| median(peer)));
+    let peer_one_node = peer(true, &Vec::from_iter(first.iter().map(String::as_str)))?;
+    // With its indexes kept up, BaseX had not deleted those of factor 1 after nine minutes.
+    let peer_deleting = peer(false, &[DELETE_DATES])?;
 
     let milliseconds =
         |seconds: Option<f64>| seconds.map_or("-".to_owned(), |seconds| figure(seconds * 1e3));

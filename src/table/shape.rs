@@ -247,7 +247,7 @@ impl Shape {
             let Some(inner) = self.enter(place, &step, above) else { return Ok(()) };
             let (occurs, is_respelled) = (summary.occurs(child), !spelled.insert(inner));
             self.facts[inner].may_repeat |= occurs.most > 1 || is_respelled;
-            self.is_loose |= is_respelled;
+            self.is_loose |= is_respelled || segment.is_patched();
             may_be_bare &= occurs.least == 0;
             above.push(step.name);
             self.add_path(live, child, inner, above)?;

@@ -3,7 +3,7 @@
 mod commit;
 mod file;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use twigdb_nav::Flow;
 use twigdb_update::{PendingUpdates, Put, Script, Tally};
 
 use crate::query::run::Run;
-use crate::{CancelToken, Error, ErrorKind, Execution, LoadOptions, Result};
+use crate::{CancelToken, Database, Error, ErrorKind, Execution, LoadOptions, Result};
 
 /// How [`Execution::update`] and [`Execution::edit_file`] work.
 #[derive(Debug, Clone)]
@@ -87,37 +87,16 @@ impl Changes {
     fn of_pending(run: &Run, mut pending: PendingUpdates) -> twigdb_atomic::Result<Self> {
         let inherits_namespaces = run.program.modules[0].context.construction.inherit_namespaces;
         let puts = pending.take_puts(inherits_namespaces)?;
-        let replaced: HashSet<&str> = puts.iter().map(|put| put.name.as_str()).collect();
         let mut report = UpdateReport { stored: puts.len() as u64, ..UpdateReport::default() };
+        if !run.program.is_updating {
+            report.warnings.push("the query has no insert, delete, replace, rename or put; is `node` missing after the keyword?".into());
+        }
         if pending.deletes_a_document() {
             report
                 .warnings
                 .push("deleting a document node has no effect; `remove` removes documents".into());
         }
-        let (mut last, mut has_constructed): (Option<(Node, Range<u64>, bool)>, _) = (None, false);
-        let is_wanted = |target: &Node| {
-            if let Some((_, _, is_wanted)) = last.as_ref().filter(|(root, nodes, _)| {
-                root.shares_tree_with(target) && nodes.contains(&target.number())
-            }) {
-                return Ok(*is_wanted);
-            }
-            let root = target.root()?;
-            let name = root.document_uri()?;
-            let is_wanted = match name {
-                Some(name) if !is_current(run, &root) => return Err(outside(&name)),
-                Some(name) => !replaced.contains(name.as_str()),
-                None => {
-                    has_constructed |= puts.is_empty();
-                    false
-                }
-            };
-            last = Some((root.clone(), root.extent()?, is_wanted));
-            Ok(is_wanted)
-        };
-        pending.retain(is_wanted, inherits_namespaces)?;
-        if has_constructed {
-            report.warnings.push("updates of nodes that the query itself made have no effect; `copy ... modify` changes those".into());
-        }
+        keep_stored_targets(run, &mut pending, &puts, inherits_namespaces, &mut report.warnings)?;
         let (mut scripts, mut tally) = (Vec::new(), Tally::default());
         for script in pending
             .into_scripts(inherits_namespaces)?
@@ -125,6 +104,10 @@ impl Changes {
             .filter(|script| !script.edits.is_empty())
         {
             script.count(&mut tally);
+            if let Some(document) = script.malformed_documents()?.first() {
+                let name = document.document_uri()?.unwrap_or_default();
+                report.warnings.push(format!("{name} is left with text, no element or several at its top; it can be queried, but does not print as XML"));
+            }
             report.documents += count_documents(&script)?;
             scripts.extend(
                 script
@@ -138,6 +121,39 @@ impl Changes {
             (tally.inserted, tally.deleted, tally.changed);
         Ok(Self { scripts, puts, report })
     }
+}
+
+/// Drops the updates of constructed nodes, and of documents that the `puts` replace.
+fn keep_stored_targets(
+    run: &Run,
+    pending: &mut PendingUpdates,
+    puts: &[Put],
+    inherits_namespaces: bool,
+    warnings: &mut Vec<String>,
+) -> twigdb_atomic::Result<()> {
+    let replaced: HashSet<&str> = puts.iter().map(|put| put.name.as_str()).collect();
+    let sources =
+        puts.iter().map(|put| put.source.root()).collect::<twigdb_atomic::Result<BTreeSet<_>>>()?;
+    // The root of the last target, its nodes, and whether they are kept.
+    let (mut last, mut losses): (Option<(Node, Range<u64>, bool)>, _) = (None, BTreeSet::new());
+    let is_wanted = |target: &Node| {
+        if let Some((root, nodes, is_wanted)) = &last
+            && root.shares_tree_with(target)
+            && nodes.contains(&target.number())
+        {
+            return Ok(*is_wanted);
+        }
+        let root = target.root()?;
+        let loss = match root.document_uri()? {
+Some(name) if !is_current(run, &root) => return Err(outside(&name)),
+Some(name) => replaced.contains(name.as_str()).then(|| format!("the updates of {name} have no effect, since put() replaces it")),
+None => Some("updates of nodes that the query itself made have no effect; `copy ... modify` changes those".into()), };
+        let is_wanted = loss.is_none();
+        losses.extend(loss.filter(|_| !sources.contains(&root)));
+        last = Some((root.clone(), root.extent()?, is_wanted));
+        Ok(is_wanted)
+    };
+    pending.retain(is_wanted, inherits_namespaces).map(|()| warnings.extend(losses))
 }
 
 /// Whether this is a live document of the run's snapshot.
@@ -190,6 +206,12 @@ impl Execution {
         }
         std::thread::sleep(Duration::from_millis(1));
         Ok(())
+    }
+
+    /// Whether the query is one for [`update`](Self::update), and not for [`run`](Self::run).
+    pub fn is_updating(&self) -> Result<bool> {
+        let snapshot = self.database.as_ref().map(Database::snapshot).transpose()?;
+        Ok(self.query.program_for(snapshot.as_deref())?.is_updating)
     }
 
     /// Runs an updating query as one commit. It sees every earlier commit, and no other writer works

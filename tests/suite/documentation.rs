@@ -57,6 +57,11 @@ fn the_readme_is_true() {
 }
 
 #[test]
+fn the_updates_page_is_true() {
+    run_page("updates.md");
+}
+
+#[test]
 fn the_tables_page_is_true() {
     run_page("export.md");
 }

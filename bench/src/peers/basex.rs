@@ -49,10 +49,17 @@ fn create(
     Ok(Some((version, report)))
 }
 
-/// The seconds that it reports for each query, with its indexes kept up. None if it is not installed.
-pub fn time_updates(input: &Path, scratch: &Path, queries: &[&str]) -> Result<Vec<f64>> {
+/// The seconds that it reports for each query, on a new database. None if it is not installed.
+pub fn time_updates(
+    input: &Path,
+    scratch: &Path,
+    keeps_indexes: bool,
+    queries: &[&str],
+) -> Result<Vec<f64>> {
     let commands: String = queries.iter().map(|query| format!("XQUERY {query}\n")).collect();
-    let Some((_, report)) = create(input, scratch, "SET UPDINDEX true", &commands)? else {
+    let Some((_, report)) =
+        create(input, scratch, &format!("SET UPDINDEX {keeps_indexes}"), &commands)?
+    else {
         return Ok(Vec::new());
     };
     let times: Vec<f64> =

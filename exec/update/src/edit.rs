@@ -101,14 +101,16 @@ fn with_node<T>(
     })
 }
 
+fn type_of(kind: IdKind) -> AttributeType {
+    match kind {
+        IdKind::Plain => AttributeType::Plain,
+        IdKind::Id => AttributeType::Id,
+        IdKind::Reference => AttributeType::IdRefs,
+    }
+}
+
 fn attribute_type(node: &Node) -> Result<AttributeType> {
-    let Some((tree, pre)) = node.as_stored() else {
-        return Ok(match node.id_kind() {
-            IdKind::Plain => AttributeType::Plain,
-            IdKind::Id => AttributeType::Id,
-            IdKind::Reference => AttributeType::IdRefs,
-        });
-    };
+    let Some((tree, pre)) = node.as_stored() else { return Ok(type_of(node.id_kind())) };
     Ok(tree.segment.summary().attribute_type(tree.segment.path(pre).map_err(Error::storage)?))
 }
 
@@ -158,9 +160,13 @@ impl Edit {
                 |new| sink.add(new),
             )
             .map_err(Failure::Sink),
-            Action::Copy(content, scope) => {
-                write_copies(&content.nodes, content.mode, scope, self.level, sink)
-            }
+            Action::Copy(content, scope) => write_copies(
+                &content.nodes,
+                Construction { preserve_types: false, ..content.mode },
+                scope,
+                self.level,
+                sink,
+            ),
             Action::Remove | Action::Alter(_) => Ok(()),
         }
     }
@@ -168,7 +174,13 @@ impl Edit {
 
 /// Gives the nodes below a new document that is, or holds, a copy of `node`.
 pub fn write_document<S: NodeSink>(node: &Node, sink: &mut S) -> Result<(), Failure<S::Error>> {
-    write_copies(std::slice::from_ref(node), Construction::default(), &[], 1, sink)
+    write_copies(
+        std::slice::from_ref(node),
+        Construction { preserve_types: true, ..Construction::default() },
+        &[],
+        1,
+        sink,
+    )
 }
 
 fn write_copies<S: NodeSink>(
@@ -196,7 +208,17 @@ struct Levelled<'s, S: NodeSink> {
 
 impl<S: NodeSink> Levelled<'_, S> {
     fn add(&mut self, kind: NodeKind, name: Option<&QName>, value: &str) -> Result<()> {
-        with_node(self.level, kind, name, AttributeType::Plain, value, |new| self.sink.add(new))
+        self.add_typed(kind, name, IdKind::Plain, value)
+    }
+
+    fn add_typed(
+        &mut self,
+        kind: NodeKind,
+        name: Option<&QName>,
+        id_kind: IdKind,
+        value: &str,
+    ) -> Result<()> {
+        with_node(self.level, kind, name, type_of(id_kind), value, |new| self.sink.add(new))
             .map_err(|failure| {
                 self.failure = Some(failure);
                 Error::stop()
@@ -217,9 +239,9 @@ impl<S: NodeSink> Receiver for Levelled<'_, S> {
         for (prefix, uri) in &tag.bindings {
             self.add(NodeKind::Namespace, Some(&QName::unqualified(prefix)), uri)?;
         }
-        tag.attributes
-            .iter()
-            .try_for_each(|(name, value, _)| self.add(NodeKind::Attribute, Some(name), value))
+        tag.attributes.iter().try_for_each(|(name, value, id_kind)| {
+            self.add_typed(NodeKind::Attribute, Some(name), *id_kind, value)
+        })
     }
 
     fn end_element(&mut self) -> Result<()> {

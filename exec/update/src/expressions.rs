@@ -7,6 +7,7 @@ use twigdb_atomic::{Error, QName, Result};
 use twigdb_model::{Construction, Item, Node, NodeKind, Sequence, TreeBuilder};
 
 use crate::pending::{Content, Primitive};
+use crate::start_tags::MADE_UP_PREFIX;
 use NodeKind::{Attribute, Comment, Document, Element, Instruction, Text};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +96,7 @@ fn content_nodes(value: &Sequence) -> Result<Vec<Node>> {
 
 /// Refuses a name whose prefix means something else at `element`.
 fn check_binding(name: &QName, kind: NodeKind, element: &Node) -> Result<()> {
-    if kind == Attribute && name.prefix().is_empty() {
+    if kind == Attribute && ["", MADE_UP_PREFIX].contains(&name.prefix()) {
         return Ok(());
     }
     let Some(bound) = element.lookup_namespace(name.prefix())?.filter(|bound| bound != name.uri())

@@ -49,6 +49,8 @@ impl Primitive {
 pub struct Put {
     pub name: Str,
     pub node: Node,
+    /// The node before the other updates.
+    pub source: Node,
 }
 
 #[derive(Default)]
@@ -85,7 +87,7 @@ impl PendingUpdates {
         for target in targets.iter() {
             match (target, primitive) {
                 (Item::Node(node), Primitive::Put(name)) => {
-                    self.puts.push(Put { name: name.clone(), node })
+                    self.puts.push(Put { name: name.clone(), source: node.clone(), node })
                 }
                 (Item::Node(node), _) => self.updates.push((node, primitive.clone())),
                 _ => {}
@@ -117,7 +119,7 @@ impl PendingUpdates {
             return Err(Error::new("XUDY0031", format!("put() stores \"{}\" twice", pair[0])));
         }
         self.sort();
-        let updated = |Put { name, node }: Put| {
+        let updated = |Put { name, node, source }: Put| {
             let (rest, end) = (
                 &self.updates[self.updates.partition_point(|(target, _)| *target < node)..],
                 node.extent()?.end,
@@ -130,7 +132,7 @@ impl PendingUpdates {
             } else {
                 edited(&node, &Script::of(below, Some(&node), inherits_namespaces)?.edits)?
             };
-            Ok(Put { name, node })
+            Ok(Put { name, node, source })
         };
         std::mem::take(&mut self.puts).into_iter().map(updated).collect()
     }

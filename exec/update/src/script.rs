@@ -114,6 +114,32 @@ impl Script {
         failure.map(|()| Self { node, edits })
     }
 
+    /// The documents that will have text, no element or several directly below them, and so not be XML.
+    pub fn malformed_documents(&self) -> Result<Vec<Node>> {
+        let outermost: Vec<_> = self.edits.iter().filter(|edit| edit.level == 1).collect();
+        let mut found = Vec::new();
+        for edits in outermost.chunk_by(|a, b| a.parent == b.parent) {
+            let (document, mut kinds) = (self.node.numbered(edits[0].parent)?, Vec::new());
+            let removed: HashSet<_> = edits
+                .iter()
+                .filter(|edit| matches!(edit.action, Action::Remove))
+                .map(|edit| edit.at)
+                .collect();
+            for child in document.children() {
+                let child = child?;
+                kinds.extend((!removed.contains(&child.number())).then(|| child.kind()));
+            }
+            for edit in edits {
+                if let Action::Copy(content, _) = &edit.action {
+                    kinds.extend(content.nodes.iter().map(Node::kind));
+                }
+            }
+            kinds.retain(|kind| matches!(kind, NodeKind::Element | NodeKind::Text));
+            found.extend((kinds != [NodeKind::Element]).then_some(document));
+        }
+        Ok(found)
+    }
+
     pub fn count(&self, tally: &mut Tally) {
         for edit in &self.edits {
             match (edit.counts_as, &edit.action) {
@@ -182,11 +208,16 @@ impl Writer {
         let has_room =
             |position: Position| if position.is_beside() { has_place } else { !has_content };
         let copies = |content: &Arc<Content>| Action::Copy(content.clone(), Arc::default());
+        let goes_first = |(_, own): &(Node, Primitive)| {
+            matches!(own, Primitive::Insert(Position::First, _) | Primitive::InsertAttributes(_))
+        };
+        let first_child =
+            if updates.iter().any(goes_first) { first_child(target)? } else { extent.end };
         for (_, primitive) in updates {
             match primitive {
                 Primitive::Insert(position, content) if has_room(*position) => {
                     let (at, side) = match position {
-                        Position::First => (first_child(target)?, Side::First),
+                        Position::First => (first_child, Side::First),
                         Position::Into => (extent.end, Side::Into),
                         Position::Last => (extent.end, Side::Last),
                         Position::Before => (extent.start, Side::Before),
@@ -200,12 +231,7 @@ impl Writer {
                     self.push(at, parent, level, side, copies(content));
                 }
                 Primitive::InsertAttributes(attributes) => {
-                    self.push_attributes(
-                        first_child(target)?,
-                        target,
-                        Side::Attribute,
-                        attributes,
-                    )?;
+                    self.push_attributes(first_child, target, Side::Attribute, attributes)?;
                 }
                 Primitive::Replace(content) if has_place => {
                     match parent.as_ref().filter(|_| kind == NodeKind::Attribute) {

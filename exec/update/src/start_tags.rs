@@ -9,6 +9,9 @@ use twigdb_model::{Namespace, Node, NodeKind};
 use crate::edit::Counted;
 use crate::{Action, Edit, Leaf, Side};
 
+/// What a constructor gives an attribute that has a namespace and no prefix. It may be changed.
+pub(crate) const MADE_UP_PREFIX: &str = "ns0";
+
 struct Tag {
     element: Node,
     /// What must be in scope, where an empty URI means that nothing may be.
@@ -21,13 +24,25 @@ pub(crate) struct StartTags {
     tags: BTreeMap<u64, Tag>,
     /// The attributes that will be gone, or have another name.
     forgotten: HashSet<u64>,
-    /// By element.
-    declared: HashMap<u64, Vec<Namespace>>,
+    /// By element, with the declarations made so far. Those are made in document order.
+    scopes: HashMap<u64, Arc<[Namespace]>>,
 }
 
 /// A later binding hides an earlier one.
 fn bound<'a>(scope: &'a [Namespace], prefix: &str) -> Option<&'a str> {
     scope.iter().rev().find(|(own, _)| own == prefix).map(|(_, uri)| uri.as_str())
+}
+
+fn rebound(scope: Arc<[Namespace]>, declared: &[Namespace]) -> Arc<[Namespace]> {
+    if declared.is_empty() {
+        return scope;
+    }
+    scope
+        .iter()
+        .filter(|(prefix, _)| bound(declared, prefix).is_none())
+        .chain(declared)
+        .cloned()
+        .collect()
 }
 
 impl Tag {
@@ -47,7 +62,7 @@ impl Tag {
 
     /// An attribute in a namespace needs a prefix.
     fn with_prefix(&self, name: QName) -> Result<QName> {
-        if !name.prefix().is_empty() {
+        if !["", MADE_UP_PREFIX].contains(&name.prefix()) {
             return Ok(name);
         }
         let scope = [
@@ -122,13 +137,9 @@ impl StartTags {
                 self.declare(&tag.element, binding, edits, inherits_namespaces)?;
             }
         }
-        let mut last = (u64::MAX, Arc::default());
         for edit in edits {
             if let Action::Copy(_, scope) = &mut edit.action {
-                if last.0 != edit.parent {
-                    last = (edit.parent, self.scope(&node.numbered(edit.parent)?)?.into());
-                }
-                *scope = Arc::clone(&last.1);
+                *scope = self.scope(node.numbered(edit.parent)?)?;
             }
         }
         Ok(())
@@ -154,18 +165,20 @@ impl StartTags {
         }
     }
 
-    /// With the declarations made so far.
-    fn scope(&self, element: &Node) -> Result<Vec<Namespace>> {
-        if self.declared.is_empty() {
-            return element.in_scope_namespaces();
+    fn scope(&mut self, element: Node) -> Result<Arc<[Namespace]>> {
+        let (mut unknown, mut next) = (Vec::new(), Some(element));
+        while let Some(element) =
+            next.take_if(|element| !self.scopes.contains_key(&element.number()))
+        {
+            next = element.parent()?;
+            unknown.push(element);
         }
-        let mut scope = Vec::new();
-        for element in element.ancestors_or_self() {
-            let element = element?;
-            scope.extend(self.declared.get(&element.number()).into_iter().flatten().cloned());
-            scope.extend(element.declarations()?);
+        let mut scope =
+            next.map_or_else(Arc::default, |known| Arc::clone(&self.scopes[&known.number()]));
+        for element in unknown.iter().rev() {
+            scope = rebound(scope, &element.declarations()?);
+            self.scopes.insert(element.number(), Arc::clone(&scope));
         }
-        scope.reverse();
         Ok(scope)
     }
 
@@ -176,7 +189,8 @@ impl StartTags {
         edits: &mut Vec<Edit>,
         inherits_namespaces: bool,
     ) -> Result<()> {
-        if bound(&self.scope(element)?, prefix).unwrap_or("") != uri {
+        let scope = self.scope(element.clone())?;
+        if bound(&scope, prefix).unwrap_or("") != uri {
             let (parent, own) = (element.number(), element.declarations()?);
             let (place, side, action) = match own.iter().position(|own| own.0 == *prefix) {
                 Some(place) => {
@@ -199,11 +213,13 @@ impl StartTags {
                 counts_as: Counted::Not,
                 action,
             });
-            self.declared.entry(parent).or_default().push((prefix.clone(), uri.clone()));
+            self.scopes.insert(parent, rebound(scope, &[(prefix.clone(), uri.clone())]));
         }
         // A new default namespace would change the names below that have no prefix.
-        let before = element.lookup_namespace(prefix)?.unwrap_or_default();
-        if before != *uri && (prefix.is_empty() || !inherits_namespaces) {
+        if (prefix.is_empty() || !inherits_namespaces)
+            && let before = element.lookup_namespace(prefix)?.unwrap_or_default()
+            && before != *uri
+        {
             for child in element.children() {
                 let child = child?;
                 if child.kind() == NodeKind::Element

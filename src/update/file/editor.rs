@@ -4,12 +4,14 @@
 //! copies the markup of each node, and the text between.
 
 use twigdb_atomic::{QName, Str};
+use twigdb_index::NodeKind;
 use twigdb_update::{Action, Edit, Failure, Side};
 use twigdb_xml::dtd::Dtd;
 use twigdb_xml::splice::{Escape, Markup, Refusal, Splicer, WrittenAttribute};
 use twigdb_xml::{Attributes, Handler, Name, NamespaceDecl};
 
-use super::markup::MarkupWriter;
+use super::defaults::{Defaults, declaration_name};
+use super::markup::{MarkupWriter, Written};
 
 pub(super) type Stop = Failure<Refusal>;
 type Result<T = ()> = std::result::Result<T, Stop>;
@@ -22,8 +24,19 @@ fn refuse<T>(why: impl Into<String>) -> Result<T> {
 
 fn in_entity<T>() -> Result<T> {
     refuse(
-        "the edit lies in the replacement text of an entity, or in text beside its markup; edit the entity itself",
+        "the edit lies in the replacement text of an entity, or in text beside its markup; edit the entity, or replace the whole element that refers to it",
     )
+}
+
+fn new_attribute_name(edit: &Edit) -> Option<String> {
+    match &edit.action {
+        Action::Add(leaf) if leaf.kind == NodeKind::Namespace => {
+            Some(declaration_name(leaf.name.as_ref()?.local()))
+        }
+        Action::Add(leaf) => leaf.name.as_ref().map(QName::to_string),
+        Action::Alter(change) => change.0.as_ref().map(QName::to_string),
+        Action::Remove | Action::Copy(..) => None,
+    }
 }
 
 /// What has become of the text since the last markup of the file itself.
@@ -52,7 +65,8 @@ pub(super) struct FileEditor<'e, 'a> {
     dropping: Option<usize>,
     entities: usize,
     gap: Gap,
-    roots: u64,
+    is_before_doctype: bool,
+    written: Written,
 }
 
 impl<'e, 'a> FileEditor<'e, 'a> {
@@ -70,23 +84,24 @@ impl<'e, 'a> FileEditor<'e, 'a> {
             dropping: None,
             entities: 0,
             gap: Gap::Ahead,
-            roots: 0,
+            is_before_doctype: false,
+            written: Written::default(),
         }
     }
 
-    /// The loaded document had `nodes`.
-    pub fn finish(mut self, nodes: u64) -> Result {
+    /// The loaded document had `nodes`. Gives any warnings.
+    pub fn finish(mut self, nodes: u64) -> Result<Vec<String>> {
         self.insert(Side::Last)?;
         if self.next != nodes || !self.edits.is_empty() {
             return refuse("it has changed since it was read");
         }
-        if self.roots != 1 {
+        if self.written.roots != 1 {
             return refuse(format!(
                 "it would have {} root elements, and so not be XML",
-                self.roots
+                self.written.roots
             ));
         }
-        self.out.finish().map_err(Failure::Sink)
+        self.out.finish().map(|()| self.written.defaults.warnings()).map_err(Failure::Sink)
     }
 
     fn pass(&mut self, end: usize, keep: bool) -> Result {
@@ -98,7 +113,9 @@ impl<'e, 'a> FileEditor<'e, 'a> {
     }
 
     fn pass_text(&mut self, keep: bool) -> Result {
-        self.out.pass_text(keep && self.dropping.is_none()).map_err(Failure::Sink)
+        self.out
+            .pass_text(keep && self.dropping.is_none(), !self.open.is_empty())
+            .map_err(Failure::Sink)
     }
 
     /// The next edit, if it is at the next node, directly below the open ones, and of a wanted side.
@@ -135,8 +152,8 @@ impl<'e, 'a> FileEditor<'e, 'a> {
 
     fn insert_with(&mut self, last: Side, quote: char, mut has_space: bool) -> Result {
         while let Some(edit) = self.take(|side| side <= last) {
-            let mut writer = MarkupWriter::new(&mut self.out, &mut self.roots);
-            (writer.quote, writer.has_space) = (quote, std::mem::take(&mut has_space));
+            let mut writer = MarkupWriter::new(&mut self.out, &mut self.written, quote);
+            writer.has_space = std::mem::take(&mut has_space);
             edit.write_new_nodes(&mut writer)?;
             writer.climb_to(0).map_err(Failure::Sink)?;
         }
@@ -148,6 +165,9 @@ impl<'e, 'a> FileEditor<'e, 'a> {
         // What comes first in a document comes after its DOCTYPE.
         if self.gap == Gap::Ahead && self.next > 1 {
             self.insert(Side::After)?;
+        }
+        if std::mem::take(&mut self.is_before_doctype) && self.written.roots > 0 {
+            return refuse("it would have an element before its DOCTYPE");
         }
         if self.entities > 0 {
             self.pass_opaque()?;
@@ -182,9 +202,11 @@ impl<'e, 'a> FileEditor<'e, 'a> {
     }
 
     /// Edits the attributes and declarations of the start tag in hand, in the order in which they are written.
+    /// A renamed element keeps the defaults of its old name.
     fn edit_attributes(
         &mut self,
         len: usize,
+        (name, new_name): (&Name, Option<&QName>),
         declarations: &[NamespaceDecl],
         attributes: Attributes<'_>,
     ) -> Result {
@@ -214,27 +236,36 @@ impl<'e, 'a> FileEditor<'e, 'a> {
             written.last().map_or_else(|| self.out.name_end(1), |last| last.value.end + 1),
             true,
         )?;
-        let names = declarations.iter().map(|own| {
-            if own.prefix.is_empty() { "xmlns".into() } else { format!("xmlns:{}", own.prefix) }
-        });
-        for (number, name) in (first..)
-            .zip(names.chain(attributes.map(|attribute| attribute.name.qualified().to_owned())))
-        {
+        let old = declarations.iter().map(|own| (declaration_name(&own.prefix), &*own.uri));
+        let old = old.chain(
+            attributes.map(|attribute| (attribute.name.qualified().to_owned(), attribute.value)),
+        );
+        let mut names = Vec::new();
+        for (number, (name, value)) in (first..).zip(old) {
             let is_default =
                 number >= numbers[usize::from(number < first + declarations.len() as u64)];
-            match own(number).first().filter(|_| is_default).map(|edit| &edit.action) {
-                None => {}
-                Some(Action::Alter(change)) if let (None, Some(value)) = &**change => {
-                    let mut writer = MarkupWriter::new(&mut self.out, &mut self.roots);
-                    writer.quote = quote;
-                    writer.attribute(&name, value).map_err(Failure::Sink)?;
-                }
-                Some(_) => {
+            let (name, value) = match own(number).first().map(|edit| &edit.action) {
+                None => (name, new_name.map(|_| value)),
+                Some(Action::Alter(change)) if change.0.is_none() => (name, change.1.as_deref()),
+                Some(_) if is_default => {
                     return refuse(format!(
                         "the attribute {name} is a default from the DTD, and would come back"
                     ));
                 }
+                Some(_) => continue,
+            };
+            if let Some(value) = value.filter(|_| is_default) {
+                MarkupWriter::new(&mut self.out, &mut self.written, quote)
+                    .attribute(&name, value)
+                    .map_err(Failure::Sink)?;
             }
+            names.push(name);
+        }
+        if !self.written.defaults.is_empty() {
+            names.extend(edits.iter().filter_map(new_attribute_name));
+            self.written
+                .defaults
+                .note(&new_name.map_or_else(|| name.qualified().into(), QName::to_string), &names);
         }
         for edit in
             edits.iter().filter(|edit| matches!(edit.side, Side::Declaration | Side::Attribute))
@@ -286,8 +317,9 @@ impl Handler for FileEditor<'_, '_> {
         Ok(())
     }
 
-    fn doctype(&mut self, _: &Dtd) -> Result {
-        if self.roots > 0 { refuse("it would have an element before its DOCTYPE") } else { Ok(()) }
+    fn doctype(&mut self, dtd: &Dtd) -> Result {
+        (self.is_before_doctype, self.written.defaults) = (true, Defaults::of(dtd));
+        Ok(())
     }
 
     fn entity_boundary(&mut self, enters: bool) {
@@ -306,7 +338,7 @@ impl Handler for FileEditor<'_, '_> {
         if matches!(action, Some(Action::Remove)) {
             self.dropping = Some(self.open.len());
         }
-        self.roots += u64::from(self.open.is_empty() && self.dropping.is_none());
+        self.written.roots += u64::from(self.open.is_empty() && self.dropping.is_none());
         self.open.push(OpenElement { new_name, empty_tag: None });
         let end = self.next + (declarations.len() + attributes.len()) as u64;
         let is_edited = self.edits.first().is_some_and(|edit| {
@@ -318,8 +350,8 @@ impl Handler for FileEditor<'_, '_> {
             return if is_edited { in_entity() } else { Ok(()) };
         };
         self.rename(1, new_name)?;
-        if is_edited {
-            self.edit_attributes(len, declarations, attributes)?;
+        if is_edited || new_name.is_some() && !self.written.defaults.is_empty() {
+            self.edit_attributes(len, (name, new_name), declarations, attributes)?;
         }
         self.next = end;
         let is_empty = self.out.spells(len - 2..len, "/>");

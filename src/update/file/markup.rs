@@ -3,22 +3,32 @@
 use twigdb_index::{NewNode, NodeKind, NodeSink};
 use twigdb_xml::splice::{Escape, Refusal, Splicer};
 
+use super::defaults::{Defaults, declaration_name};
+
+/// What is known of the document that is being written.
+#[derive(Default)]
+pub(super) struct Written {
+    /// The elements directly below the document.
+    pub roots: u64,
+    pub defaults: Defaults,
+}
+
 /// Takes the nodes of one edit.
 pub(super) struct MarkupWriter<'s, 'a> {
-    pub out: &'s mut Splicer<'a>,
-    /// The elements that have been written directly below the document.
-    pub roots: &'s mut u64,
-    pub quote: char,
+    out: &'s mut Splicer<'a>,
+    written: &'s mut Written,
+    quote: char,
     /// The first attribute follows whitespace that is already written.
     pub has_space: bool,
     /// Each open element's level and name.
     open: Vec<(u32, String)>,
-    is_in_start_tag: bool,
+    /// While a start tag is open, the names in it.
+    attributes: Option<Vec<String>>,
 }
 
 impl<'s, 'a> MarkupWriter<'s, 'a> {
-    pub fn new(out: &'s mut Splicer<'a>, roots: &'s mut u64) -> Self {
-        Self { out, roots, quote: '"', has_space: false, open: Vec::new(), is_in_start_tag: false }
+    pub fn new(out: &'s mut Splicer<'a>, written: &'s mut Written, quote: char) -> Self {
+        Self { out, written, quote, has_space: false, open: Vec::new(), attributes: None }
     }
 
     fn write(&mut self, markup: &str) -> Result<(), Refusal> {
@@ -27,20 +37,22 @@ impl<'s, 'a> MarkupWriter<'s, 'a> {
 
     /// Ends the elements that a node at `level` does not lie in.
     pub fn climb_to(&mut self, level: u32) -> Result<(), Refusal> {
-        while let Some((_, name)) = self.open.pop_if(|(own, _)| *own >= level) {
-            let end = if std::mem::take(&mut self.is_in_start_tag) {
-                "/>".into()
-            } else {
-                format!("</{name}>")
-            };
-            self.write(&end)?;
+        if let (Some(attributes), Some((own, name))) = (self.attributes.take(), self.open.last()) {
+            self.written.defaults.note(name, &attributes);
+            let is_empty = *own >= level;
+            self.open.pop_if(|_| is_empty);
+            self.write(if is_empty { "/>" } else { ">" })?;
         }
-        if std::mem::take(&mut self.is_in_start_tag) { self.write(">") } else { Ok(()) }
+        while let Some((_, name)) = self.open.pop_if(|(own, _)| *own >= level) {
+            self.write(&format!("</{name}>"))?;
+        }
+        Ok(())
     }
 
     pub fn attribute(&mut self, name: &str, value: &str) -> Result<(), Refusal> {
         let (space, quote) =
             (if std::mem::take(&mut self.has_space) { "" } else { " " }, self.quote);
+        self.attributes.iter_mut().for_each(|names| names.push(name.into()));
         self.write(&format!("{space}{name}={quote}"))?;
         self.out.write(value, Escape::Attribute(quote))?;
         self.write(&quote.to_string())
@@ -59,10 +71,9 @@ impl NodeSink for MarkupWriter<'_, '_> {
         }
         match kind {
             NodeKind::Attribute => self.attribute(qualified, value),
-            NodeKind::Namespace if qualified.is_empty() => self.attribute("xmlns", value),
             // XML 1.0 cannot undeclare a prefix.
-            NodeKind::Namespace if value.is_empty() => Ok(()),
-            NodeKind::Namespace => self.attribute(&format!("xmlns:{qualified}"), value),
+            NodeKind::Namespace if value.is_empty() && !qualified.is_empty() => Ok(()),
+            NodeKind::Namespace => self.attribute(&declaration_name(qualified), value),
             NodeKind::Text if level == 1 && value.trim_ascii().is_empty() => self.write(value),
             NodeKind::Text if level == 1 => {
                 Err(Refusal::Unsupported("it would have text outside its root element".into()))
@@ -74,9 +85,9 @@ impl NodeSink for MarkupWriter<'_, '_> {
                 if value.is_empty() { "" } else { " " }
             )),
             NodeKind::Element | NodeKind::Document => {
-                *self.roots += u64::from(level == 1);
+                self.written.roots += u64::from(level == 1);
                 self.open.push((level, qualified.into()));
-                self.is_in_start_tag = true;
+                self.attributes = Some(Vec::new());
                 self.write(&format!("<{qualified}"))
             }
         }

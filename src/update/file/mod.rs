@@ -1,5 +1,6 @@
 //! An update of a plain file, which changes only the bytes of its edits.
 
+mod defaults;
 mod editor;
 mod markup;
 
@@ -76,8 +77,15 @@ impl Execution {
         let is_in_place =
             file.canonicalize().ok() == Some(output.canonicalize().unwrap_or_default());
         let _lock = is_in_place.then(|| self.lock(file, options)).transpose()?;
-        let report = self.edit(file, draft.file.as_file(), options)?;
+        let mut report = self.edit(file, draft.file.as_file(), options)?;
         if !is_in_place || report.documents > 0 {
+            #[cfg(unix)]
+            if output.metadata().is_ok_and(|old| std::os::unix::fs::MetadataExt::nlink(&old) > 1) {
+                report.warnings.push(format!(
+                    "{} had other hard links, which keep the old content",
+                    output.display()
+                ));
+            }
             draft.publish().map_err(failed)?;
         }
         Ok(report)
@@ -104,6 +112,7 @@ impl Execution {
             (reading.repair, "--repair"),
             (reading.xinclude, "--xinclude"),
             (reading.skip_bad, "--skip-bad"),
+            (reading.strip_whitespace, "--strip-whitespace"),
         ];
         if let Some((_, option)) = altering.iter().find(|(is_on, _)| *is_on) {
             return Err(refused(
@@ -118,14 +127,10 @@ impl Execution {
                 io::copy(&mut io::stdin(), &mut File::create(folder.path().join("stdin"))?)
                     .map(|_| folder)
             });
-            return self.edit(
-                &spool
-                    .map_err(|cause| Error::io("cannot read standard input", &cause))?
-                    .path()
-                    .join("stdin"),
-                out,
-                options,
-            );
+            let spool = spool.map_err(|cause| Error::io("cannot read standard input", &cause))?;
+            return self
+                .edit(&spool.path().join("stdin"), out, options)
+                .map_err(|error| error.without(&spool.path().join("").display().to_string()));
         }
         let (before, mut execution) = (stamp(file)?, self.clone());
         let database = Database::temporary(&OpenOptions {
@@ -141,15 +146,20 @@ impl Execution {
         }
         execution.database = Some(database);
         let run = execution.start_any()?;
-        let mut changes = Changes::of(&run)?;
+        let hints = execution.hints();
+        let mut changes =
+            Changes::of(&run).map_err(|error| error.with_hint(hints.first().cloned()))?;
         if !changes.puts.is_empty() {
             return Err(refused(file, "put() needs a database to store into"));
         }
-        write_edited(file, out, &run, &changes, &reading, loaded.nodes)?;
+        let of_defaults = write_edited(file, out, &run, &changes, &reading, loaded.nodes)?;
         if stamp(file)? != before {
             return Err(refused(file, "it has changed since it was read"));
         }
-        changes.report.warnings.splice(..0, loaded.warnings.into_iter().chain(execution.hints()));
+        changes
+            .report
+            .warnings
+            .splice(..0, loaded.warnings.into_iter().chain(hints).chain(of_defaults));
         Ok(changes.report)
     }
 }
@@ -165,6 +175,7 @@ fn is_replaced(_: &File, _: &Path) -> bool {
     false
 }
 
+/// Gives any warnings.
 fn write_edited(
     file: &Path,
     out: &File,
@@ -172,7 +183,7 @@ fn write_edited(
     changes: &Changes,
     reading: &LoadOptions,
     nodes: u64,
-) -> Result<()> {
+) -> Result<Vec<String>> {
     let public = |stop| match stop {
         Failure::Source(error) => run.public_error(error),
         Failure::Sink(Refusal::Read(cause)) => Error::io(file.display(), &cause),

@@ -127,6 +127,30 @@ fn patched_documents_are_removed_replaced_and_backed_up_like_any() {
 }
 
 #[test]
+fn the_command_reports_and_a_table_is_shaped_by_the_data_as_it_is_now() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d.xml", "<r><a><b>x</b><b>y</b></a><a><b>z</b></a></r>");
+    sandbox.ok(&["load", "db", "d.xml"]);
+    let report: serde_json::Value = serde_json::from_str(&sandbox.ok(&[
+        "update",
+        "db",
+        "delete node //b[2]",
+        "--format",
+        "jsonl",
+    ]))
+    .unwrap();
+    assert_eq!(report["deleted"], 1);
+    sandbox.ok(&["export", "db", "--rows", "//a", "-o", "a.csv"]);
+    assert_eq!(
+        Vec::from_iter(std::fs::read_to_string(sandbox.path("a.csv")).unwrap().lines()),
+        ["b", "x", "z"]
+    );
+    let copy = sandbox.run(&["update", "db", "//a[1] transform with { delete node b }"]);
+    assert!(copy.stdout == "<a/>\n" && copy.stderr.contains("changes nothing"), "{copy:?}");
+    assert!(sandbox.fails(&["query", "db", "delete node //b[1]"]).contains("`update`"));
+}
+
+#[test]
 fn two_processes_that_each_add_one_five_hundred_times_leave_a_thousand() {
     let sandbox = Sandbox::new();
     sandbox.write("n.xml", "<n>0</n>");

@@ -77,6 +77,16 @@ fn an_edit_that_the_bytes_cannot_show_is_refused_with_the_reason() {
             .message()
             .contains("several documents")
     );
+    let moved_root =
+        edited("<!--c--><!DOCTYPE r><r/>", "insert node <s/> after /comment(), delete node /r");
+    assert!(moved_root.unwrap_err().message().contains("before its DOCTYPE"));
+    assert!(
+        edited("<r xmlns='u'/>", "rename node /r as 's'")
+            .unwrap_err()
+            .hint()
+            .unwrap()
+            .contains("--ns =u")
+    );
     let packed = zstd::encode_all(&b"<a/>"[..], 1).unwrap();
     assert!(
         edited_with(&packed, "()", &UpdateOptions::default())
@@ -126,17 +136,43 @@ fn new_text_is_written_in_the_encoding_of_the_file() {
 #[test]
 fn text_that_meets_other_text_stays_what_it_was() {
     assert_eq!(edited("<r>]]<a/>></r>", "delete node //a").unwrap(), "<r>]]<![CDATA[]]>></r>");
-    let mut options = UpdateOptions::default();
-    options.reading.strip_whitespace = true;
     assert_eq!(
-        edited_with(
-            b"<r>\n <a/>\n <b/>\n</r>",
-            "insert node <c/> after //a, insert node <d/> before //b",
-            &options
-        )
-        .unwrap(),
-        b"<r>\n <a/><c/>\n <d/><b/>\n</r>"
+        edited("<r>a\r<a/>\nb</r>", "delete node //a").unwrap(),
+        "<r>a\r<![CDATA[]]>\nb</r>"
     );
+    assert_eq!(
+        edited("<r>\na\r<a/></r>", "replace node //a with '&#10;'").unwrap(),
+        "<r>\na\r&#xA;</r>"
+    );
+    assert_eq!(
+        edited("<r/>\r<!--a-->\n", "delete node /comment(), insert node <!--b--> after /r")
+            .unwrap(),
+        "<r/><!--b-->\r\n"
+    );
+    assert_eq!(
+        edited("<r/>\r<!--a-->\n<!--b-->", "delete node /comment()[1]").unwrap(),
+        "<r/>\r\n<!--b-->"
+    );
+}
+
+#[test]
+fn defaults_of_the_dtd_are_kept_by_a_rename_and_announced_where_they_return() {
+    let (sandbox, doctype) =
+        (Sandbox::new(), "<!DOCTYPE r [<!ATTLIST a xmlns:p CDATA #FIXED 'u' k CDATA 'd'>]>");
+    sandbox.write("f.xml", format!("{doctype}<r><a p:j='1'/><a k='x'/></r>"));
+    for (query, body, warning) in [
+        ("rename node //a[1] as 'b'", "<r><b p:j='1' xmlns:p='u' k='d'/><a k='x'/></r>", false),
+        ("delete node //a[2]/@k", "<r><a p:j='1'/><a/></r>", true),
+        ("replace node //a[2] with <a/>", "<r><a p:j='1'/><a/></r>", true),
+        ("insert node attribute n {1} into //a[1]", "<r><a p:j='1' n='1'/><a k='x'/></r>", false),
+    ] {
+        let outcome = sandbox.run(&["update", "f.xml", query]);
+        assert_eq!(
+            (outcome.stdout, outcome.stderr.contains("<a> has no k")),
+            (format!("{doctype}{body}"), warning),
+            "{query}"
+        );
+    }
 }
 
 #[test]

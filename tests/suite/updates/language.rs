@@ -121,6 +121,11 @@ fn no_name_changes_its_namespace_unless_it_is_renamed() {
         ),
         ("<r k='1'/>", "rename node /r/@k as QName('u', 'k')", r#"<r xmlns:ns0="u" ns0:k="1"/>"#),
         (
+            "<r xmlns:ns0='v'/>",
+            "insert node attribute {QName('u', 'k')} {1} into /r",
+            r#"<r xmlns:ns0="v" xmlns:ns1="u" ns1:k="1"/>"#,
+        ),
+        (
             "<r xmlns:p='u' k='1'/>",
             "rename node /r/@k as QName('u', 'k')",
             r#"<r xmlns:p="u" p:k="1"/>"#,
@@ -167,6 +172,8 @@ fn ids_and_prefixes_follow_an_update() {
         answer(&database, "('one', 'two', 'three') ! name(id(., doc('d'))), count(/p:r)"),
         "\na\nb\n1"
     );
+    update(&database, "put(/, 'e')");
+    assert_eq!(answer(&database, "name(id('two', doc('e')))"), "a");
 }
 
 #[test]
@@ -184,12 +191,19 @@ fn a_report_counts_what_took_effect() {
         (report.inserted, report.deleted, report.changed, report.documents, report.warnings.len()),
         (2, 1, 2, 2, 0)
     );
-    for (query, warning) in
-        [("delete node doc('f')", "`remove`"), ("insert node <b/> into <a/>", "copy ... modify")]
-    {
+    for (query, warning) in [
+        ("delete node doc('f')", "`remove`"),
+        ("insert node <b/> into <a/>, put(<g/>, 'g')", "copy ... modify"),
+        ("delete //a", "`node`"),
+        ("insert node <b/> into /f, put(<f/>, 'f')", "replaces it"),
+    ] {
         let report = update(&database, query);
         assert!(report.documents == 0 && report.warnings[0].contains(warning), "{report:?}");
     }
+    assert!(
+        update(&database, "insert node <f/> after /f").warnings[0]
+            .contains("does not print as XML")
+    );
 }
 
 #[test]

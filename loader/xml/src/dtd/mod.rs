@@ -151,6 +151,20 @@ impl Dtd {
             .map(|(name, (_, required))| (&**name, *required))
     }
 
+    /// Each element that has default attributes, with their names.
+    pub fn defaulted(&self) -> impl Iterator<Item = (&str, impl Iterator<Item = &str>)> {
+        let lists = self
+            .shared
+            .as_deref()
+            .unwrap_or(self)
+            .attributes
+            .iter()
+            .filter(|(_, list)| !list.defaults.is_empty());
+        lists.map(|(element, list)| {
+            (&**element, list.defaults.iter().map(|default| default.name.as_str()))
+        })
+    }
+
     pub fn notations(&self) -> impl Iterator<Item = &Notation> {
         self.layers().flat_map(|dtd| &dtd.notations)
     }

@@ -205,13 +205,14 @@ impl<'a> Splicer<'a> {
     }
 
     /// Copies or drops all up to the next tag, comment or instruction: text, references, CDATA and a DOCTYPE.
-    pub fn pass_text(&mut self, keep: bool) -> Result {
+    pub fn pass_text(&mut self, keep: bool, is_in_root: bool) -> Result {
         self.next_piece();
         // Text that meets other text must not spell "]]>", or one line end of two.
         if keep
+            && is_in_root
             && self.is_at_seam
             && (self.last == b']' && (self.has(0, ">")? || self.has(0, "]")?)
-                || self.last == b'\r' && self.line_end != "\r" && self.has(0, "\n")?)
+                || self.last == b'\r' && self.has(0, "\n")?)
         {
             self.write("<![CDATA[]]>", Escape::Not)?;
         }
@@ -318,7 +319,17 @@ impl<'a> Splicer<'a> {
         encoded.clear();
         for c in text.chars() {
             let reference = match (c, escape) {
+                ('\n', Escape::Text)
+                    if encoded.is_empty() && self.last == b'\r' && self.line_end == "\n" =>
+                {
+                    "&#xA;".into()
+                }
                 ('\n', Escape::Not | Escape::Text) => self.line_end.into(),
+                ('\r', Escape::Not) => {
+                    return Err(Refusal::Unsupported(
+                        "a comment or an instruction cannot hold a carriage return".into(),
+                    ));
+                }
                 (_, Escape::Not) if codec.encode(c, *layout, encoded) => continue,
                 (_, Escape::Not) => {
                     return Err(Refusal::Unsupported(format!(
@@ -342,7 +353,14 @@ impl<'a> Splicer<'a> {
             encoded.extend(layout.encode(&reference));
         }
         if let Some(last) = text.bytes().last() {
-            (self.last, self.is_at_seam) = (last, true);
+            (self.last, self.is_at_seam) = (
+                match last {
+                    b'\n' if self.line_end == "\r" => b'\r',
+                    b'\r' => b';',
+                    last => last,
+                },
+                true,
+            );
         }
         self.output.write_all(&self.encoded).map_err(Refusal::Write)
     }

@@ -51,19 +51,15 @@ impl Update {
         let mut options = UpdateOptions::default();
         (options.dry_run, options.wait) = (self.dry_run, self.wait.unwrap_or(options.wait));
         options.reading = self.source.parsing.load_options(&self.evaluation.budget);
-        if self.printing.options().indent {
-            report::warning("--indent has no effect: an update reformats nothing");
-        }
-        let done = if self.source.is_database() {
-            self.update_database(&query, &options)?
+
+        if self.source.is_database() {
+            self.update_database(&query, &options)
         } else {
-            self.edit_file(&query, &options)?
-        };
-        done.warnings.iter().for_each(report::warning);
-        self.report(&done)
+            self.report(&self.edit_file(&query, &options)?)
+        }
     }
 
-    fn update_database(&self, query: &Query, options: &UpdateOptions) -> Result<UpdateReport> {
+    fn update_database(&self, query: &Query, options: &UpdateOptions) -> Result {
         if self.output.is_some() {
             return Err(Failure::Message(
                 "--output is for a file; a database is updated in place".into(),
@@ -72,8 +68,21 @@ impl Update {
         let execution =
             self.evaluation.prepare(Some(&self.source.open(&self.evaluation.budget)?), query);
         // Afterwards, the names that the query has deleted would look like mistakes.
-        execution.hints().iter().for_each(report::hint);
-        Ok(execution.update(options)?)
+        let hints = execution.hints();
+        let show_hints = || hints.iter().for_each(report::hint);
+        if execution.is_updating()? {
+            let done = execution.update(options).inspect_err(|_| show_hints())?;
+            if done.documents + done.stored == 0 {
+                show_hints();
+            }
+            return self.report(&done);
+        }
+        show_hints();
+        execution.write_to(&mut io::stdout().lock(), &self.printing.options())?;
+        report::warning(
+            "the query changes nothing; an update starts as `delete node`, `insert node`, `replace node` or `rename node` does",
+        );
+        Ok(())
     }
 
     fn edit_file(&self, query: &Query, options: &UpdateOptions) -> Result<UpdateReport> {
@@ -89,6 +98,10 @@ impl Update {
     }
 
     fn report(&self, done: &UpdateReport) -> Result {
+        done.warnings.iter().for_each(report::warning);
+        if self.printing.options().indent {
+            report::warning("--indent has no effect: an update reformats nothing");
+        }
         let verbs = if self.dry_run {
             ["would insert", "delete", "change", "store"]
         } else {
