@@ -30,6 +30,7 @@ mod item;
 mod node;
 mod pump;
 mod query;
+mod search;
 mod table;
 mod temporary;
 mod update;
@@ -49,6 +50,7 @@ pub use query::compile::{CompileOptions, Query};
 pub use query::execution::Execution;
 pub use query::options::{ExplainFormat, ExplainOptions, OutputFormat, OutputOptions, Strategy};
 pub use query::results::Results;
+pub use search::{Hit, SearchOptions};
 #[cfg(feature = "arrow")]
 pub use table::Batches;
 pub use table::{

@@ -11,6 +11,7 @@ pub mod planning;
 pub mod polynomial;
 mod process;
 pub mod scaling;
+pub mod search;
 pub mod shapes;
 pub mod spellings;
 pub mod subject;

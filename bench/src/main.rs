@@ -8,7 +8,7 @@ use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
 use twigdb_bench::{
-    compare, papers, planning, polynomial, scaling, shapes, spellings, updates, xmark,
+    compare, papers, planning, polynomial, scaling, search, shapes, spellings, updates, xmark,
 };
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
@@ -41,6 +41,8 @@ enum Command {
     Shapes(shapes::Options),
     /// Times small and large updates beside BaseX, and the XMark queries after them
     Updates(updates::Options),
+    /// Times full-text queries and the word index beside BaseX
+    Search(search::Options),
     /// Times the paths that naive evaluators take exponential time over, at several sizes
     Polynomial(polynomial::Options),
     /// Times the planner on ever deeper nests of ten forms
@@ -64,6 +66,7 @@ fn run(command: Command) -> Result<()> {
         Command::Scaling(options) => scaling::run(&options),
         Command::Shapes(options) => shapes::run(&options),
         Command::Updates(options) => updates::run(&options),
+        Command::Search(options) => search::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
         Command::Planning(options) => planning::run(&options),
         Command::Papers(options) => papers::run(&options),

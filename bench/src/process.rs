@@ -46,3 +46,11 @@ pub fn output(command: &mut Command) -> Option<(bool, String)> {
         String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned(),
     ))
 }
+
+/// A command under `ulimit -d 524288`.
+pub fn limited(program: &std::path::Path, arguments: &[&std::ffi::OsStr]) -> anyhow::Result<f64> {
+    let mut command = Command::new("sh");
+    command.args(["-c", "ulimit -d 524288 && exec \"$@\"", "sh"]).arg(program).args(arguments);
+    time(&mut command, Duration::from_secs(3600))
+        .map_err(|failure| anyhow::anyhow!("{arguments:?}: {failure}"))
+}

@@ -1,8 +1,7 @@
 //! `twigdb-bench updates`: small and large changes to XMark data, and its queries after them.
 
 use std::path::Path;
-use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use twigdb::{Database, LoadOptions, Query, UpdateOptions};
@@ -92,14 +91,6 @@ fn copy_of(database: &Database, directory: &Path) -> Result<Database> {
     Ok(Database::open(directory)?)
 }
 
-/// A command under `ulimit -d 524288`.
-fn limited(program: &Path, arguments: [&std::ffi::OsStr; 3]) -> Result<f64> {
-    let mut command = Command::new("sh");
-    command.args(["-c", "ulimit -d 524288 && exec \"$@\"", "sh"]).arg(program).args(arguments);
-    process::time(&mut command, Duration::from_secs(3600))
-        .map_err(|failure| anyhow!("{arguments:?}: {failure}"))
-}
-
 /// The ratio of the queries' total times on `edited` and on `loaded`, and the geometric mean of their ratios.
 fn slowdown(
     loaded: &Subject,
@@ -156,12 +147,14 @@ pub fn run(options: &Options) -> Result<()> {
     let all_at_once = update(&at_once, &edits.join(",\n"), edits.len())?;
     let mut deleting = None;
     if let Some(program) = options.command_line.find() {
-        let load =
-            limited(&program, ["load".as_ref(), folder("limited").as_ref(), input.as_ref()])?;
+        let load = process::limited(
+            &program,
+            &["load".as_ref(), folder("limited").as_ref(), input.as_ref()],
+        )?;
         deleting = Some((
-            limited(
+            process::limited(
                 &program,
-                ["update".as_ref(), folder("limited").as_ref(), DELETE_DATES.as_ref()],
+                &["update".as_ref(), folder("limited").as_ref(), DELETE_DATES.as_ref()],
             )?,
             load,
         ));

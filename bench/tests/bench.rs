@@ -154,3 +154,9 @@ fn updates_are_timed_and_so_are_the_queries_after_them() {
         rows.iter().filter(|row| row[0].contains("commit") && row[4].starts_with("1.5")).collect();
     assert!(after.len() == 2 && rows.iter().any(|row| row[0] == "Change one node"), "{rows:?}");
 }
+
+#[test]
+fn searches_find_the_same_with_the_index_and_without() {
+    let rows = rows("search --factor 0.002");
+    assert!(rows.iter().any(|row| row[0] == "phrase-rare" && row[1] != "0"), "{rows:?}");
+}

@@ -50,6 +50,7 @@ pub struct Sizes {
     /// The summary, statistics, names, documents and checksums.
     pub metadata: u64,
     pub patch: u64,
+    pub words: u64,
     pub total: u64,
 }
 
@@ -125,6 +126,6 @@ impl Catalog {
             .map(|bytes| bytes.get().min(total));
         let [nodes, values, lists, value_indexes] = parts;
         let metadata = total.saturating_sub(parts.iter().sum());
-        Sizes { nodes, values, lists, value_indexes, metadata, patch: 0, total }
+        Sizes { nodes, values, lists, value_indexes, metadata, patch: 0, words: 0, total }
     }
 }

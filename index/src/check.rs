@@ -16,13 +16,13 @@ use crate::{ListCursor, Occurs, Segment};
 
 /// Stands for a set of (key, node), whatever their order.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Digest {
+pub(crate) struct Digest {
     count: u64,
     sum: u64,
 }
 
 impl Digest {
-    fn add(&mut self, key: u64, pre: Pre) {
+    pub fn add(&mut self, key: u64, pre: Pre) {
         self.count += 1;
         let entry = u128::from(key) << 64 | u128::from(pre.0);
         self.sum = self.sum.wrapping_add(xxh3_64(&entry.to_le_bytes()));
@@ -139,7 +139,7 @@ impl Segment {
                 self.corrupt(format!("the {part} disagrees with the nodes on path {}", path.0))
             );
         }
-        Ok(())
+        self.words.as_ref().filter(|_| !self.is_patched()).map_or(Ok(()), |words| words.check(self))
     }
 
     /// Checks the orders that names and documents are searched in.

@@ -19,6 +19,7 @@ mod snapshot;
 mod summary;
 mod tags;
 mod values;
+mod words;
 
 pub use axis::EdgeAxis;
 pub use catalog::Sizes;
@@ -26,7 +27,7 @@ pub use constraints::{
     Alternatives, Constraints, ElementConstraints, MOST_VISITS, Occurs, constraints_by_name,
 };
 pub use editor::{Editor, NewNode, NodeSink};
-pub use lists::ListCursor;
+pub use lists::{ListCursor, rank_near};
 pub use names::{Name, Names};
 pub use path_bits::PathBits;
 pub use reader::{NodeView, Reader};
@@ -37,6 +38,7 @@ pub use tags::Tag;
 pub use twigdb_storage::values::Value;
 pub use twigdb_storage::{AttributeType, Error, NameId, NodeKind, PathId, Pre, Result};
 pub use values::{PathStatistics, parse_number};
+pub use words::{Gatherer, WordEstimate, WordTest, WordTester, has_own_text, read_text};
 
 /// The writing side of each structure, for the loader.
 pub mod build {
@@ -49,4 +51,5 @@ pub mod build {
     pub use crate::path_record::{GROUP, PathRecord, PathRecordSections};
     pub use crate::summary::{PathStep, SummaryWriter};
     pub use crate::values::{SCANNED_NODES, UNCOVERED_KEY, ValueTreeWriter, keys_of, shorten_key};
+    pub use crate::words::{WordsWriter, for_each_posting};
 }

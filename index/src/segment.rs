@@ -14,6 +14,7 @@ use crate::directory::Tree;
 use crate::lists::Walk;
 use crate::patch::{Patch, PatchedList};
 use crate::path_record::PathRecord;
+use crate::words::WordIndex;
 use crate::{ListCursor, Names, Reader, Sizes, Summary};
 
 /// Opening reads the names and the path summary. Everything else is verified and read on use, so
@@ -29,6 +30,8 @@ pub struct Segment {
     pub(crate) node_count: u64,
     /// Under a patch, the file and the nodes above are the base's, and number the nodes as it does.
     pub(crate) patch: Option<Arc<Patch>>,
+    /// That of the base too.
+    pub(crate) words: Option<Arc<WordIndex>>,
 }
 
 impl Segment {
@@ -58,6 +61,7 @@ impl Segment {
             has_namespaces,
             node_count,
             patch: None,
+            words: None,
         };
         if u64::from(segment.document_count()) != segment.summary.count(PathId::DOCUMENT) {
             return Err(segment.file.corrupt("its count of documents is wrong"));
@@ -103,7 +107,8 @@ impl Segment {
             self.catalog.sizes(self.file.file_len()),
             self.patch.as_ref().map_or(0, |patch| patch.file.file_len()),
         );
-        Sizes { patch, total: sizes.total + patch, ..sizes }
+        let words = self.words.as_ref().map_or(0, |words| words.file.file_len());
+        Sizes { patch, words, total: sizes.total + patch + words, ..sizes }
     }
 
     pub fn pool(&self) -> &Arc<BufferPool> {

@@ -22,14 +22,18 @@ pub struct LiveSegment {
 
 impl LiveSegment {
     pub fn open(entry: &SegmentEntry, directory: &Path, pool: &Arc<BufferPool>) -> Result<Self> {
-        let base = Segment::open(&entry.id.path_in(directory), pool).map_err(as_listed)?;
+        let mut base = Segment::open(&entry.id.path_in(directory), pool).map_err(as_listed)?;
+        if let Some((id, _)) = entry.words {
+            base.open_words(&id.words_path_in(directory)).map_err(as_listed)?;
+        }
         Self::listed_as(patched(&Arc::new(base), entry, directory)?, entry)
     }
 
     fn listed_as(segment: Arc<Segment>, entry: &SegmentEntry) -> Result<Self> {
         if segment.identity() != entry.fingerprint
             || segment.patch_identity() != entry.patch.map(|patch| patch.1)
-            || segment.base().sizes().total != entry.bytes
+            || segment.words_identity() != entry.words.map(|words| words.1)
+            || segment.file.file_len() != entry.bytes
             || entry.dead.max().is_some_and(|last| last >= segment.document_count())
             || entry.dead_nodes > segment.node_count()
         {
@@ -50,6 +54,10 @@ impl LiveSegment {
 
     pub fn document_count(&self) -> u64 {
         u64::from(self.segment.document_count()) - self.dead.len()
+    }
+
+    pub fn is_live(&self, node: Pre) -> Result<bool> {
+        Ok(self.dead.is_empty() || !self.dead.contains(self.segment.document_of(node)?))
     }
 
     /// Takes the next node of a live document from `list`, with one seek for each dead one passed.
@@ -90,8 +98,8 @@ pub struct Snapshot {
     stamps: Vec<Stamps>,
 }
 
-/// Of a segment, and of its patch.
-type Stamps = [Option<Stamp>; 2];
+/// Of a segment, its word index and its patch.
+type Stamps = [Option<Stamp>; 3];
 
 /// Shows that another program has changed a segment's file. It is then opened afresh, since a
 /// mapping trusts the pages that it has verified and faults on those that were cut off.
@@ -132,10 +140,8 @@ impl Snapshot {
     ) -> Result<Arc<Self>> {
         let mut manifest = Manifest::read(directory)?;
         loop {
-            let stamp = |entry: &SegmentEntry| {
-                let mut paths = entry.paths_in(directory);
-                [(); 2].map(|()| Stamp::of(&paths.next()?))
-            };
+            let stamp =
+                |entry: &SegmentEntry| entry.paths_in(directory).map(|path| Stamp::of(&path?));
             let stamps: Vec<_> = manifest.segments.iter().map(stamp).collect();
             if manifest == self.manifest && stamps == self.stamps {
                 return Ok(Arc::clone(self));
@@ -161,22 +167,26 @@ impl Snapshot {
         directory: &Path,
         pool: &Arc<BufferPool>,
     ) -> Result<Vec<LiveSegment>> {
-        let key = |entry: &SegmentEntry, stamps: &Stamps| (entry.id, entry.fingerprint, stamps[0]);
+        let key = |entry: &SegmentEntry, stamps: &Stamps| {
+            (entry.id, entry.fingerprint, entry.words, stamps[0], stamps[1])
+        };
         let held = self.manifest.segments.iter().zip(&self.stamps).zip(&self.segments);
         let held: HashMap<_, _> = held
             .map(|((entry, stamps), live)| {
-                (key(entry, stamps), ((entry.patch, stamps[1]), &live.segment))
+                (key(entry, stamps), ((entry.patch, stamps[2]), &live.segment))
             })
             .collect();
         let live = |(entry, stamps): (&SegmentEntry, &Stamps)| {
             let (path, patch_identity) =
                 (entry.id.path_in(directory), entry.patch.map(|patch| patch.1));
             let is_listed = |own: &&Arc<Segment>| {
-                own.file_path() == path && own.patch_identity() == patch_identity
+                own.file_path() == path
+                    && own.patch_identity() == patch_identity
+                    && own.words_identity() == entry.words.map(|words| words.1)
             };
             let segment = match (opened.iter().find(is_listed), held.get(&key(entry, stamps))) {
                 (Some(segment), _) => Arc::clone(segment),
-                (None, Some(&(patch, segment))) if patch == (entry.patch, stamps[1]) => {
+                (None, Some(&(patch, segment))) if patch == (entry.patch, stamps[2]) => {
                     Arc::clone(segment)
                 }
                 (None, Some((_, segment))) => patched(segment.shared_base(), entry, directory)?,
@@ -214,6 +224,7 @@ impl Snapshot {
             &self.manifest,
             self.segments.iter().flat_map(|live| {
                 std::iter::once(&*live.segment.file)
+                    .chain(live.segment.words.as_ref().map(|words| &words.file))
                     .chain(live.segment.patch.as_ref().map(|patch| &patch.file))
             }),
         )

@@ -5,6 +5,7 @@ mod compact;
 mod load;
 mod segment;
 mod update;
+mod words;
 
 pub use compact::first_mergeable;
 pub use load::{Job, LoadInput, Loaded, WriteError, Writer, load_detached};

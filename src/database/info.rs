@@ -23,6 +23,8 @@ pub struct Info {
     pub segments: u64,
     /// Documents that were removed, replaced or skipped, and take space until compaction.
     pub removed_documents: u64,
+    /// Whether it keeps a word index.
+    pub full_text: bool,
     /// The size on disk.
     pub bytes: u64,
     /// That size by part: nodes, values, lists and so on.
@@ -43,17 +45,19 @@ impl Info {
             ("value_indexes", sum(|sizes| sizes.value_indexes)),
             ("metadata", sum(|sizes| sizes.metadata) + manifest),
         ];
-        let patches = Some(("patches", sum(|sizes| sizes.patch))).filter(|part| part.1 > 0);
+        let optional =
+            [("word_index", sum(|sizes| sizes.words)), ("patches", sum(|sizes| sizes.patch))];
         Self {
             format_version: snapshot.manifest().format,
             documents: snapshot.document_count(),
             nodes: snapshot.node_counts().sum(),
             segments: segments.len() as u64,
             removed_documents: segments.iter().map(|live| live.dead.len()).sum(),
+            full_text: snapshot.manifest().indexes_words,
             bytes: sum(|sizes| sizes.total) + manifest,
             parts: parts
                 .into_iter()
-                .chain(patches)
+                .chain(optional.into_iter().filter(|part| part.1 > 0))
                 .map(|(part, bytes)| (part.to_owned(), bytes))
                 .collect(),
         }

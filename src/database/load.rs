@@ -39,6 +39,8 @@ pub struct LoadOptions {
     pub encoding: Option<String>,
     /// Replaces XInclude elements with the local files that they name.
     pub xinclude: bool,
+    /// Gives the database a word index, as [`Database::index_full_text`] does, in the same commit.
+    pub full_text: bool,
     /// A folder that every input's path starts with. Documents are named by their path below it.
     pub names_from: Option<PathBuf>,
     /// Stops the load, leaving the database as it was.
@@ -61,6 +63,7 @@ impl Default for LoadOptions {
             recover: false,
             encoding: None,
             xinclude: false,
+            full_text: false,
             names_from: None,
             cancel: None,
             progress: None,
@@ -175,6 +178,15 @@ impl Database {
         self.write(options, None, |writer| writer.compact())
     }
 
+    /// Adds the word index, which speeds up `contains text` and [`search`](Self::search), or drops it. Loads, updates
+    /// and compaction keep it. Of `options`, this uses `memory` and `cancel`.
+    pub fn index_full_text(&self, is_wanted: bool, options: &LoadOptions) -> Result<()> {
+        self.write(options, None, |writer| {
+            writer.indexes_words = is_wanted;
+            writer.commit_indexes()
+        })
+    }
+
     /// Deletes the database's files if nothing was ever committed to it, and says whether it did.
     /// The directory stays.
     pub fn delete_if_unused(self) -> Result<bool> {
@@ -189,6 +201,7 @@ impl Database {
         options: &LoadOptions,
     ) -> Result<LoadReport> {
         self.write(options, progress, |writer| {
+            writer.indexes_words |= options.full_text;
             let loaded = writer.load(source, options.for_parser())?;
             let mut warnings: Vec<_> =
                 loaded.report.warnings.iter().map(ToString::to_string).collect();

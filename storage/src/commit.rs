@@ -65,6 +65,7 @@ impl Committer {
             .segments
             .iter()
             .flat_map(|entry| entry.paths_in(directory))
+            .flatten()
             .zip(files)
             .try_for_each(copy)
             .and_then(|()| new.publish(manifest.clone()));
@@ -139,7 +140,7 @@ impl Committer {
         &self.vfs
     }
 
-    /// Reserves a name for a segment or a patch, which the caller writes and syncs before it commits.
+    /// Reserves a name for a file, which the caller writes and syncs before it commits.
     pub fn reserve_segment(&mut self) -> SegmentId {
         self.has_uncommitted_files = true;
         let id = self.next_segment;
@@ -148,9 +149,15 @@ impl Committer {
     }
 
     /// Makes `segments` the database. After an error it is either as before or as asked.
-    pub fn commit(&mut self, segments: Vec<SegmentEntry>) -> Result<()> {
+    pub fn commit(&mut self, segments: Vec<SegmentEntry>, indexes_words: bool) -> Result<()> {
         let (generation, next_segment) = (self.manifest.generation + 1, self.next_segment);
-        self.publish(Manifest { format: FORMAT_VERSION, generation, next_segment, segments })?;
+        self.publish(Manifest {
+            format: FORMAT_VERSION,
+            generation,
+            next_segment,
+            segments,
+            indexes_words,
+        })?;
         // The commit stands whether or not this works, and the next writer tries again.
         let _ = self.clear_garbage();
         Ok(())

@@ -1,7 +1,7 @@
 //! The manifest: the one file that says which segments, less which documents, are the database.
 //!
 //! Little-endian: magic (8 bytes), format version (u32), generation (u64), next segment id (u64),
-//! segment count (u64), the entries, and a CRC-32 of all that. Every format version keeps the magic
+//! segment count (u64), the entries, options, and a CRC-32 of all that. Every format version keeps the magic
 //! and the version first and the CRC last, so that a newer file can be told from a damaged one.
 
 use std::io::ErrorKind;
@@ -16,8 +16,9 @@ pub(crate) const MANIFEST_FILE: &str = "twigdb.manifest";
 const MAGIC: &[u8; 8] = b"twigdb\0M";
 const SEGMENT_SUFFIX: &str = "segment";
 const PATCH_SUFFIX: &str = "patch";
+const WORDS_SUFFIX: &str = "words";
 
-/// Names the file of a segment or of a patch. An id that a manifest has listed is never used again.
+/// Names the file of a segment, a patch or a word index. An id that a manifest has listed is never used again.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SegmentId(pub u64);
 
@@ -30,6 +31,10 @@ impl SegmentId {
         directory.join(self.file_name(PATCH_SUFFIX))
     }
 
+    pub fn words_path_in(self, directory: &Path) -> PathBuf {
+        directory.join(self.file_name(WORDS_SUFFIX))
+    }
+
     fn file_name(self, suffix: &str) -> String {
         format!("{:08}.{suffix}", self.0)
     }
@@ -37,7 +42,8 @@ impl SegmentId {
     pub(crate) fn from_file_name(name: &str) -> Option<Self> {
         let (number, suffix) = name.split_once('.')?;
         let id = Self(number.parse().ok()?);
-        ([SEGMENT_SUFFIX, PATCH_SUFFIX].contains(&suffix) && id.file_name(suffix) == name)
+        ([SEGMENT_SUFFIX, PATCH_SUFFIX, WORDS_SUFFIX].contains(&suffix)
+            && id.file_name(suffix) == name)
             .then_some(id)
     }
 }
@@ -53,17 +59,22 @@ pub struct SegmentEntry {
     pub dead_nodes: u64,
     /// The id and the fingerprint of the file that holds the updates to its documents.
     pub patch: Option<(SegmentId, u32)>,
+    /// The same of its word index.
+    pub words: Option<(SegmentId, u32)>,
 }
 
 impl SegmentEntry {
-    /// The segment's file, and then its patch's.
-    pub fn paths_in(&self, directory: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-        std::iter::once(self.id.path_in(directory))
-            .chain(self.patch.map(|(id, _)| id.patch_path_in(directory)))
+    /// The files of the segment, its word index and its patch.
+    pub fn paths_in(&self, directory: &Path) -> [Option<PathBuf>; 3] {
+        [
+            Some(self.id.path_in(directory)),
+            self.words.map(|(id, _)| id.words_path_in(directory)),
+            self.patch.map(|(id, _)| id.patch_path_in(directory)),
+        ]
     }
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = SegmentId> {
-        std::iter::once(self.id).chain(self.patch.map(|(id, _)| id))
+        self.patch.into_iter().chain(self.words).map(|(id, _)| id).chain([self.id])
     }
 }
 
@@ -76,6 +87,8 @@ pub struct Manifest {
     pub next_segment: SegmentId,
     /// In load order.
     pub segments: Vec<SegmentEntry>,
+    /// Whether every segment is to have a word index.
+    pub indexes_words: bool,
 }
 
 impl Manifest {
@@ -115,13 +128,14 @@ impl Manifest {
             }
             out.extend(entry.fingerprint.to_le_bytes());
             entry.dead.serialize_into(&mut out).expect("writing to a vector cannot fail");
-            if self.format > 1 {
+            for file in [entry.patch, entry.words].into_iter().filter(|_| self.format > 1) {
                 let (id, fingerprint) =
-                    entry.patch.map_or((0, 0), |(id, fingerprint)| (id.0 + 1, fingerprint));
+                    file.map_or((0, 0), |(id, fingerprint)| (id.0 + 1, fingerprint));
                 out.extend(id.to_le_bytes());
                 out.extend(fingerprint.to_le_bytes());
             }
         }
+        out.extend((self.format > 1).then_some(u8::from(self.indexes_words)));
         out.extend(crc32fast::hash(&out).to_le_bytes());
         out
     }
@@ -178,19 +192,29 @@ impl Fields<'_> {
         let (generation, next_segment) = (self.u64()?, SegmentId(self.u64()?));
         let segments: Vec<_> =
             (0..self.u64()?).map(|_| self.entry(format)).collect::<Option<_>>()?;
+        let indexes_words = format > 1 && self.take()? == [1];
         let sound = self.0.is_empty()
             && segments.iter().flat_map(SegmentEntry::ids).all(|id| id < next_segment);
-        sound.then_some(Manifest { format, generation, next_segment, segments })
+        sound.then_some(Manifest { format, generation, next_segment, segments, indexes_words })
     }
 
     fn entry(&mut self, format: u32) -> Option<SegmentEntry> {
         let (id, bytes, dead_nodes) = (SegmentId(self.u64()?), self.u64()?, self.u64()?);
         let (dead_bytes, fingerprint) = (usize::try_from(self.u64()?).ok()?, self.u32()?);
         let dead = RoaringBitmap::deserialize_from(self.0.split_off(..dead_bytes)?).ok()?;
-        let (patch, patch_fingerprint) =
-            if format > 1 { (self.u64()?, self.u32()?) } else { (0, 0) };
-        let patch = patch.checked_sub(1).map(|id| (SegmentId(id), patch_fingerprint));
-        Some(SegmentEntry { id, bytes, fingerprint, dead, dead_nodes, patch })
+        let mut file = || {
+            let (id, fingerprint) = if format > 1 { (self.u64()?, self.u32()?) } else { (0, 0) };
+            Some(id.checked_sub(1).map(|id| (SegmentId(id), fingerprint)))
+        };
+        Some(SegmentEntry {
+            id,
+            bytes,
+            fingerprint,
+            dead,
+            dead_nodes,
+            patch: file()?,
+            words: file()?,
+        })
     }
 }
 
@@ -206,9 +230,16 @@ mod tests {
             dead: dead.iter().copied().collect(),
             dead_nodes: 5 * dead.len() as u64,
             patch: (id == 3).then_some((SegmentId(0), 78)),
+            words: Some((SegmentId(id - 1), 79)),
         };
         let segments = vec![entry(8, &[1, 70_000]), entry(3, &[])];
-        Manifest { format: 2, generation: 12, next_segment: SegmentId(9), segments }
+        Manifest {
+            format: 2,
+            generation: 12,
+            next_segment: SegmentId(9),
+            segments,
+            indexes_words: true,
+        }
     }
 
     #[test]

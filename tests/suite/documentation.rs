@@ -57,6 +57,11 @@ fn the_readme_is_true() {
 }
 
 #[test]
+fn the_search_page_is_true() {
+    run_page("search.md");
+}
+
+#[test]
 fn the_updates_page_is_true() {
     run_page("updates.md");
 }

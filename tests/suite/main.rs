@@ -16,6 +16,7 @@ mod namespaces;
 mod planner;
 mod queries;
 mod relational;
+mod search;
 mod serialization;
 mod shape;
 mod support;

@@ -68,8 +68,8 @@ pub fn time_updates(
     Ok(times.into_iter().map(|milliseconds| milliseconds / 1e3).collect())
 }
 
-pub fn prepare(input: &Path, scratch: &Path) -> Result<Option<Prepared>> {
-    let Some((version, report)) = create(input, scratch, "", "")? else { return Ok(None) };
+pub fn prepare(input: &Path, scratch: &Path, settings: &str) -> Result<Option<Prepared>> {
+    let Some((version, report)) = create(input, scratch, settings, "")? else { return Ok(None) };
     // Its own figure, which leaves out the start of the JVM.
     let milliseconds =
         word_after(&report, "created in ").and_then(|figure| figure.parse::<f64>().ok());

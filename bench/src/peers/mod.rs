@@ -47,7 +47,7 @@ impl Peer {
     /// `None` if the peer is not installed, or has no worker.
     pub fn prepare(self, input: &Path, scratch: &Path) -> Result<Option<Prepared>> {
         match self {
-            Self::Basex => basex::prepare(input, scratch),
+            Self::Basex => basex::prepare(input, scratch, ""),
             Self::Saxon => saxon(input, scratch),
             Self::Pugixml => pugixml(input, scratch),
             Self::Xmllint => Ok(None),

@@ -22,12 +22,13 @@ mod qname;
 mod scanner;
 mod string;
 mod types;
+mod uca;
 mod uri;
 mod value;
 
 pub use arithmetic::{arithmetic, unary};
 pub use cast::{cast, cast_str, cast_with};
-pub use collation::Collation;
+pub use collation::{Collation, Part};
 pub use compare::{compare_general, compare_order, compare_values, deep_equal};
 pub use datetime::{DateTime, Timezone, days_in_month};
 pub use decimal_format::DecimalFormat;

@@ -18,6 +18,11 @@ pub trait Resources: Send + Sync {
         Err(no_collection(uri))
     }
 
+    /// The segments of the database, by their ordinals. Scores are relative to their nodes.
+    fn segments(&self) -> &[twigdb_index::LiveSegment] {
+        &[]
+    }
+
     /// `fn:uri-collection`.
     fn collection_uris(&self, uri: Option<&str>, base: Option<&str>) -> Result<Vec<Str>> {
         let items = self.collection(uri, base)?;

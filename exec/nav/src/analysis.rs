@@ -27,6 +27,7 @@ fn gives_boolean(expr: &Expr) -> bool {
         | ExprKind::GeneralCompare(..)
         | ExprKind::ValueCompare(..)
         | ExprKind::NodeCompare(..)
+        | ExprKind::Search(twigdb_search::Operation::Contains, ..)
         | ExprKind::Quantified { .. }
         | ExprKind::InstanceOf { .. }
         | ExprKind::Castable { .. } => true,

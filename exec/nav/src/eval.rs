@@ -147,6 +147,9 @@ impl Evaluator<'_> {
             Kind::Lookup { base, key: None } => {
                 self.unary(base, frame, focus, |base| values::lookup(&base, None))
             }
+            Kind::Search(operation, template, operands) => {
+                self.search(*operation, template, operands, frame, focus, expr.span)
+            }
             Kind::Update(op, operands) => self.update(op, operands, frame, focus, expr.span),
             Kind::Planned(plan) => self.runner()?.run(*plan, self, frame, focus),
         }

@@ -66,6 +66,7 @@ pub struct Evaluator<'a> {
     /// The first value that any thread computed, so that constructed nodes are the same for all.
     pub(crate) agreed_globals: Arc<[OnceLock<Sequence>]>,
     pub(crate) memos: NodeMemos,
+    pub(crate) searcher: twigdb_search::Searcher,
     pub(crate) initial_focus: Lazy<Focus>,
     /// Where the initialiser of a global last failed. A `try` around a use of the variable must
     /// not catch that error merely because the variable is evaluated late.
@@ -115,6 +116,7 @@ impl<'a> Evaluator<'a> {
             globals: vec![Lazy::Unknown; program.globals.len()],
             agreed_globals: program.globals.iter().map(|_| OnceLock::new()).collect(),
             memos: NodeMemos::default(),
+            searcher: Default::default(),
             initial_focus: Lazy::Unknown,
             prolog_failure: None,
             call_depth: 0,
@@ -135,8 +137,9 @@ impl<'a> Evaluator<'a> {
         self.context
     }
 
-    /// Lets functions of numbers run on bare numbers.
+    /// Lets functions of numbers run on bare numbers, and searches use word indexes.
     pub fn allow_shortcuts(&mut self) {
+        self.searcher.uses_indexes = true;
         self.may_be_numeric = vec![true; self.program.functions.len()];
     }
 

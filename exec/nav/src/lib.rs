@@ -17,6 +17,7 @@ mod numeric;
 pub mod order;
 mod path;
 mod prolog;
+mod search;
 mod stream;
 mod update;
 pub mod values;

@@ -1,12 +1,14 @@
 //! What the planner learns of the database.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use twigdb_atomic::Span;
 use twigdb_functions::Builtin;
 use twigdb_model::{Focus, NodeKind, Sequence};
 use twigdb_nav::Evaluator;
 use twigdb_plan::Statistics;
+use twigdb_search::{Search, Template};
 use twigdb_twig::{EdgeAxis, Matcher, PathSet, Pattern, Strategy, all_numbers};
 
 use crate::trees::Trees;
@@ -38,8 +40,17 @@ impl Statistics for Database<'_, '_> {
         (self.holds(&found) && found.iter().all(is_document)).then_some(found)
     }
 
+    fn search(
+        &self,
+        template: &Template,
+        operands: &[Sequence],
+        span: Span,
+    ) -> Option<Arc<Search>> {
+        self.nav.borrow_mut().prepare_search(template, operands, span).ok()
+    }
+
     fn matches(&self, pattern: &Pattern) -> f64 {
-        let in_segment = |tree: &std::sync::Arc<twigdb_model::StoredTree>| {
+        let in_segment = |tree: &Arc<twigdb_model::StoredTree>| {
             let documents = f64::from(tree.segment.document_count());
             Matcher::prepare(
                 &tree.segment,

@@ -2,6 +2,7 @@
 
 use twigdb_compile::{Body, Expr, ExprKind, FunctionTarget, Program, VarId};
 use twigdb_functions::Flags;
+use twigdb_search::Operation;
 
 /// Whether any part of the program may read the query's initial focus.
 pub fn reads_focus(program: &Program) -> bool {
@@ -94,6 +95,7 @@ impl Effects {
             | ExprKind::Instruction { .. }
             | ExprKind::NamespaceNode { .. }
             | ExprKind::Document(_)
+            | ExprKind::Search(Operation::Mark | Operation::Snippet, ..)
             | ExprKind::Update(..) => true,
             ExprKind::DynamicCall(..) => self.items,
             ExprKind::Call(builtin, _) => {

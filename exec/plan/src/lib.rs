@@ -14,10 +14,13 @@ mod op;
 mod place;
 mod shape;
 
+use std::sync::Arc;
+
 use twigdb_atomic::{Span, Str};
 use twigdb_compile::{Expr, GlobalId, Program, VarId};
 use twigdb_functions::Builtin;
 use twigdb_model::{Focus, Sequence};
+use twigdb_search::{Search, Template as SearchTemplate};
 use twigdb_twig::Pattern;
 
 pub use free::reads_focus;
@@ -35,6 +38,14 @@ pub trait Statistics {
     /// What a call of `doc` or `collection` gives, if that is documents of the database.
     fn documents(&self, function: &Builtin, arguments: &[Sequence], span: Span)
     -> Option<Sequence>;
+
+    /// A full-text selection with these operands, unless that is an error.
+    fn search(
+        &self,
+        template: &SearchTemplate,
+        operands: &[Sequence],
+        span: Span,
+    ) -> Option<Arc<Search>>;
 
     /// About how many matches the pattern has, from all the documents.
     fn matches(&self, pattern: &Pattern) -> f64;

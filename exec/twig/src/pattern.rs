@@ -2,8 +2,10 @@
 //! they concern one segment: structure and value tests, with one output node.
 
 use std::fmt;
+use std::sync::Arc;
 
 pub use twigdb_index::EdgeAxis;
+use twigdb_index::WordTest;
 use twigdb_storage::NodeKind;
 
 /// A tree pattern. Node 0 stands for the context, and a parent comes before its children.
@@ -69,6 +71,8 @@ pub enum ValueTest {
     Number(Comparison, f64),
     Contains(String),
     StartsWith(String),
+    /// Of its text, which differs from its string value where tags part words.
+    Words(Arc<WordTest>),
 }
 
 impl Pattern {
@@ -253,6 +257,7 @@ impl fmt::Display for ValueTest {
             Self::OneOf(texts) => write!(f, ". = {texts:?}"),
             Self::Number(comparison, number) => write!(f, ". {} {number}", comparison.symbol()),
             Self::Contains(text) => write!(f, "contains(., {text:?})"),
+            Self::Words(test) => write!(f, ". contains text {}", test.selection),
             Self::StartsWith(text) => write!(f, "starts-with(., {text:?})"),
         }
     }

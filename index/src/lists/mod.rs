@@ -11,6 +11,22 @@ mod cursor;
 mod walk;
 mod write;
 
+use twigdb_storage::Pre;
+
 pub use cursor::ListCursor;
 pub(crate) use walk::Walk;
 pub use write::{ListWriter, Walked};
+
+/// The number of sorted `nodes` before `target`; quick when that is `hint` or a little more.
+#[inline]
+pub fn rank_near(nodes: &[Pre], hint: usize, target: Pre) -> usize {
+    if hint > 0 && nodes[hint - 1] >= target {
+        return nodes[..hint].partition_point(|&node| node < target);
+    }
+    let (mut low, mut step) = (hint, 1);
+    while low + step <= nodes.len() && nodes[low + step - 1] < target {
+        low += step;
+        step *= 2;
+    }
+    low + nodes[low..nodes.len().min(low + step - 1)].partition_point(|&node| node < target)
+}

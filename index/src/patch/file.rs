@@ -298,6 +298,7 @@ impl Segment {
             summary: Arc::new(summary),
             names,
             patch: Some(Arc::new(patch)),
+            words: base.words.clone(),
         })
     }
 }

@@ -162,6 +162,22 @@ impl Patch {
         (node >= span.first).then_some(Pre(node.0.wrapping_add(span.shift)))
     }
 
+    /// The reverse, unless the patch holds the node.
+    #[inline]
+    pub fn unmoved(&self, pre: Pre) -> Option<Pre> {
+        let placed = self.piece(pre);
+        if let Nodes::Kept(run) = placed.piece.nodes {
+            Some(run.first + (pre.0 - placed.start.0))
+        } else {
+            None
+        }
+    }
+
+    /// The nodes that it holds, by path.
+    pub fn added(&self) -> impl Iterator<Item = (PathId, &[Pre])> {
+        self.by_path.iter().map(|(&path, changes)| (path, &changes.added[..]))
+    }
+
     /// Documents are only ever copied, so the removed and the added ones are in step.
     pub fn moved_root(&self, root: Pre) -> Option<Pre> {
         let copied = || {

@@ -17,6 +17,7 @@ use twigdb_storage::manifest::{RoaringBitmap, SegmentEntry, SegmentId};
 use twigdb_storage::vfs::Vfs;
 use twigdb_xml::{Inputs, Options, Parser, Report, Warning};
 
+use crate::words::write_word_index;
 use crate::{Appender, BuildOptions, SegmentBuilder, SegmentCopy};
 pub use detached::load_detached;
 pub use error::WriteError;
@@ -72,6 +73,8 @@ pub struct Writer<'a> {
     pub(crate) snapshot: Arc<Snapshot>,
     /// What has been written since the last commit.
     opened: Vec<Arc<Segment>>,
+    /// Whether the next commit leaves the database with word indexes.
+    pub indexes_words: bool,
     pub(crate) job: Job<'a>,
 }
 
@@ -90,6 +93,7 @@ impl<'a> Writer<'a> {
             directory: directory.to_owned(),
             committer,
             pool,
+            indexes_words: snapshot.manifest().indexes_words,
             snapshot,
             opened: Vec::new(),
             job,
@@ -144,8 +148,24 @@ impl<'a> Writer<'a> {
         Ok(before - self.snapshot.document_count())
     }
 
+    /// Commits a change of `indexes_words` alone, if there is one.
+    pub fn commit_indexes(&mut self) -> Result<()> {
+        let (manifest, entries) = (self.snapshot.manifest(), self.entries());
+        if self.indexes_words == manifest.indexes_words && entries == manifest.segments {
+            Ok(())
+        } else {
+            self.commit(entries)
+        }
+    }
+
     pub(crate) fn entries(&self) -> Vec<SegmentEntry> {
-        self.snapshot.manifest().segments.clone()
+        let entries = self.snapshot.manifest().segments.iter().zip(self.snapshot.segments());
+        entries
+            .map(|(entry, live)| SegmentEntry {
+                words: entry.words.filter(|_| live.segment.has_word_index()),
+                ..entry.clone()
+            })
+            .collect()
     }
 
     /// Whether there is a document of this name.
@@ -185,6 +205,7 @@ impl<'a> Writer<'a> {
             dead: RoaringBitmap::new(),
             dead_nodes: 0,
             patch: None,
+            words: None,
         };
         for document in built.abandoned {
             mark_dead(&mut entry, &segment, document)?;
@@ -227,9 +248,26 @@ impl<'a> Writer<'a> {
         if (self.job.keep_going)() { Ok(()) } else { Err(WriteError::Cancelled) }
     }
 
-    pub(crate) fn commit(&mut self, entries: Vec<SegmentEntry>) -> Result<()> {
+    pub(crate) fn commit(&mut self, mut entries: Vec<SegmentEntry>) -> Result<()> {
+        for entry in entries.iter_mut().filter(|entry| entry.words.is_some() != self.indexes_words)
+        {
+            entry.words = None;
+            if self.indexes_words {
+                let (id, segment) = (
+                    self.committer.reserve_segment(),
+                    Segment::open(&entry.id.path_in(&self.directory), &self.job.copying_pool())?,
+                );
+                let path = id.words_path_in(&self.directory);
+                entry.words = Some((
+                    id,
+                    write_word_index(&segment, self.committer.vfs().as_ref(), &path, &self.job)?,
+                ));
+                // An index that cannot be read back is never committed.
+                LiveSegment::open(entry, &self.directory, &self.pool)?;
+            }
+        }
         self.check_cancelled()?;
-        self.committer.commit(entries)?;
+        self.committer.commit(entries, self.indexes_words)?;
         self.snapshot = self.snapshot.refresh_with(
             &self.directory,
             &self.pool,

@@ -12,7 +12,7 @@ mod indexer;
 mod key_sort;
 mod paths;
 mod pipeline;
-mod runs;
+pub(crate) mod runs;
 #[cfg(test)]
 mod tests;
 

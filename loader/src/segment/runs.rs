@@ -86,7 +86,7 @@ impl RunStore {
     }
 
     #[cold]
-    fn damaged(&self) -> Error {
+    pub fn damaged(&self) -> Error {
         Error::other(&self.directory, "the load's scratch file did not read back as written")
     }
 }
@@ -114,7 +114,7 @@ impl Run {
     }
 
     #[inline]
-    fn varint(&mut self, store: &RunStore, room: usize) -> Result<Option<u64>> {
+    pub fn varint(&mut self, store: &RunStore, room: usize) -> Result<Option<u64>> {
         let mut rest = self.ahead(store, MAX_VARINT_LEN, room)?;
         let (value, left) = (read_varint(&mut rest), rest.len());
         self.at = self.bytes.len() - left;

@@ -12,7 +12,7 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use twigdb_atomic::{Error, Result};
-use twigdb_index::Pre;
+use twigdb_index::{LiveSegment, Pre};
 use twigdb_loader::{Job, WriteError};
 use twigdb_model::{Node, Resources, Sequence, StoredTree};
 use twigdb_storage::BufferPool;
@@ -155,6 +155,10 @@ impl Resources for Reach {
             Some(documents) if !documents.is_empty() => Ok(documents),
             _ => self.folder(uri, base).map_err(|failure| failure.about("collection", uri)),
         }
+    }
+
+    fn segments(&self) -> &[LiveSegment] {
+        self.stored.as_ref().map_or(&[], |stored| stored.snapshot.segments())
     }
 
     fn bytes(&self, uri: &str, base: Option<&str>) -> Result<(Vec<u8>, Option<String>)> {

@@ -101,12 +101,25 @@ pub enum Assertion {
     Eq(String),
     Boolean(bool),
     Permutation(String),
-    StringValue { expected: String, normalize_space: bool },
+    StringValue {
+        expected: String,
+        normalize_space: bool,
+    },
     Type(String),
-    Xml { expected: String, ignore_prefixes: bool },
+    Xml {
+        expected: String,
+        ignore_prefixes: bool,
+    },
+    /// As `Xml`, for answers that were laid out by hand: whitespace only parts words, and unused namespaces do not count.
+    LooseXml(String),
     Error(String),
+    /// Any answer, where the suite leaves it to a person or to the implementation.
+    Answers,
     SerializationError(String),
-    SerializationMatches { pattern: String, flags: String },
+    SerializationMatches {
+        pattern: String,
+        flags: String,
+    },
 }
 
 type Environments = HashMap<String, Arc<Environment>>;
@@ -288,7 +301,7 @@ fn assertion(node: Node, folder: &Path) -> Result<Assertion> {
     })
 }
 
-fn parse(text: &str) -> Result<Document<'_>> {
+pub fn parse(text: &str) -> Result<Document<'_>> {
     Ok(Document::parse_with_options(
         text,
         ParsingOptions { allow_dtd: true, ..Default::default() },
@@ -308,7 +321,7 @@ pub fn decode(bytes: Vec<u8>) -> String {
     String::from_utf8(bytes).unwrap_or_else(latin1).trim_start_matches('\u{feff}').into()
 }
 
-fn children<'a, 'i>(parent: Node<'a, 'i>, name: &str) -> impl Iterator<Item = Node<'a, 'i>> {
+pub fn children<'a, 'i>(parent: Node<'a, 'i>, name: &str) -> impl Iterator<Item = Node<'a, 'i>> {
     parent.children().filter(move |child| child.tag_name().name() == name)
 }
 
@@ -316,12 +329,12 @@ fn optional(node: Node, attribute: &str) -> Option<String> {
     node.attribute(attribute).map(String::from)
 }
 
-fn required(node: Node, attribute: &str) -> Result<String> {
+pub fn required(node: Node, attribute: &str) -> Result<String> {
     optional(node, attribute)
         .with_context(|| format!("<{}> lacks {attribute}", node.tag_name().name()))
 }
 
-fn text(node: Node) -> String {
+pub fn text(node: Node) -> String {
     node.children().filter(Node::is_text).filter_map(|child| child.text()).collect()
 }
 

@@ -41,6 +41,7 @@ fn holds(session: &Session, outcome: &Result<Answer>, assertion: &Assertion) -> 
         Assertion::SerializationError(code) => {
             answer().and_then(Answer::serialize).is_err_and(|error| has_code(&error, code))
         }
+        Assertion::Answers => value().map(|_| true)?,
         Assertion::Empty => value()?.is_empty(),
         Assertion::Count(count) => value()?.len() == *count,
         Assertion::Boolean(truth) => {
@@ -65,6 +66,10 @@ fn holds(session: &Session, outcome: &Result<Answer>, assertion: &Assertion) -> 
         }
         Assertion::Xml { expected, ignore_prefixes } => {
             xml::is_same(&as_xml(value()?)?, expected, !ignore_prefixes)
+                .map_err(|why| Error::new("FODC0006", why))?
+        }
+        Assertion::LooseXml(expected) => {
+            xml::is_same(&xml::squeezed(&as_xml(value()?)?), &xml::squeezed(expected), false)
                 .map_err(|why| Error::new("FODC0006", why))?
         }
         Assertion::SerializationMatches { pattern, flags } => {

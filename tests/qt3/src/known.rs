@@ -39,12 +39,14 @@ impl KnownFailures {
         report.outcomes.iter().filter(|outcome| fails(outcome) != self.contains(outcome)).collect()
     }
 
-    /// The listed names that are not in the report at all. Those of the update suite start with `upd-`.
+    /// The listed names that are not in the report at all. Those of the update suite start with `upd-`, and of Full Text with `ft-`.
     pub fn strangers(&self, report: &Report) -> Vec<&String> {
-        let is_of_updates = report.outcomes.iter().any(|outcome| outcome.folder == "upd");
+        let suite_of = |name: &str| ["upd-", "ft-"].map(|start| name.starts_with(start));
         self.0
             .keys()
-            .filter(|name| name.starts_with("upd-") == is_of_updates)
+            .filter(|name| {
+                report.outcomes.first().is_some_and(|first| suite_of(&first.name) == suite_of(name))
+            })
             .filter(|name| report.outcomes.iter().all(|outcome| outcome.name != **name))
             .collect()
     }

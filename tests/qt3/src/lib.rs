@@ -1,8 +1,9 @@
-//! Runs the W3C test suites for XQuery (QT3) and XQuery Update. `docs/conformance.md` says how to use it.
+//! Runs the W3C test suites for XQuery (QT3), XQuery Update and Full Text. `docs/conformance.md` says how to use it.
 
 mod catalog;
 mod check;
 mod engine;
+mod full_text;
 mod known;
 mod report;
 mod resources;
@@ -47,7 +48,12 @@ pub fn run(
         selection.sets.is_empty()
             || selection.sets.iter().any(|set| name.starts_with(set) || file.starts_with(set))
     };
-    let mut cases = catalog::read(&suite.canonicalize()?, wants_set)?;
+    let suite = suite.canonicalize()?;
+    let mut cases = if suite.join(full_text::CATALOG).exists() {
+        full_text::read(&suite, wants_set)?
+    } else {
+        catalog::read(&suite, wants_set)?
+    };
     cases.retain(|case| selection.case.as_ref().is_none_or(|prefix| case.name.starts_with(prefix)));
     let cases: std::sync::Arc<[catalog::Case]> = cases.into();
     let store = std::sync::Arc::new(sources::Store::new()?);

@@ -57,7 +57,10 @@ impl CaseResources {
     }
 
     pub fn source(&self, source: &SourceDocument) -> Result<Node> {
+        let by_name =
+            || self.stored(&source.file.file_name().unwrap_or_default().to_string_lossy());
         self.stored(&file_uri(&source.file))?
+            .map_or_else(by_name, |found| Ok(Some(found)))?
             .map_or_else(|| self.open(&source.file, &self.uri_of(source)), Ok)
     }
 
@@ -136,6 +139,10 @@ impl Resources for CaseResources {
             .get(&uri)
             .cloned()
             .ok_or_else(|| Error::new("FODC0002", format!("no collection {uri}")))
+    }
+
+    fn segments(&self) -> &[twigdb_index::LiveSegment] {
+        self.snapshot.segments()
     }
 
     fn bytes(&self, uri: &str, base: Option<&str>) -> Result<(Vec<u8>, Option<String>)> {

@@ -21,6 +21,7 @@ fn is_provided(Dependency { kind, value, .. }: &Dependency) -> bool {
     match kind.as_str() {
         "spec" => any_of(&["XQ10+", "XQ30+", "XQ31+", "XQ31"]),
         "feature" => any_of(&[
+            "advanced-uca-fallback",
             "collection-stability",
             "higherOrderFunctions",
             "infoset-dtd",
@@ -28,6 +29,7 @@ fn is_provided(Dependency { kind, value, .. }: &Dependency) -> bool {
             "non_empty_sequence_collection",
             "olson-timezone",
             "serialization",
+            "simple-uca-fallback",
             "XQUpdate",
         ]),
         "revalidation" => any_of(&["skip"]),
@@ -51,7 +53,7 @@ fn describe(Dependency { kind, value, satisfied }: &Dependency) -> String {
         (_, "staticTyping") => "static typing".into(),
         (_, "fn-transform-XSLT" | "fn-transform-XSLT30") => "fn:transform".into(),
         (_, "fn-load-xquery-module") => "fn:load-xquery-module".into(),
-        (_, "simple-uca-fallback" | "advanced-uca-fallback") => "UCA collations".into(),
+
         ("language" | "default-language", _) => "a language other than English".into(),
         ("unicode-version", _) => "an old version of Unicode".into(),
         _ => format!("{kind} {value}"),
@@ -78,8 +80,6 @@ fn out_of_scope(case: &Case) -> Option<&'static str> {
         Some("fn:transform")
     } else if case.set == "fn-load-xquery-module" {
         Some("fn:load-xquery-module")
-    } else if case.query.contains("http://www.w3.org/2013/collation/UCA") {
-        Some("UCA collations")
     } else if environment.collations.iter().any(|uri| Collation::from_uri(uri).is_none()) {
         Some("a collation that the case's environment supplies")
     } else {

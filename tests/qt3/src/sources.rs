@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use tempfile::TempDir;
 use twigdb_atomic::{Error, Result};
-use twigdb_index::Segment;
+use twigdb_index::{Segment, Snapshot};
 use twigdb_loader::{BuildOptions, SegmentBuilder};
 use twigdb_storage::BufferPool;
 use twigdb_storage::vfs::OsVfs;
@@ -24,12 +24,19 @@ pub struct Store {
     pool: Arc<BufferPool>,
     segments: AtomicU32,
     documents: Mutex<HashMap<(PathBuf, String), Loaded>>,
+    indexed: Mutex<HashMap<PathBuf, Arc<Snapshot>>>,
 }
 
 impl Store {
     pub fn new() -> std::io::Result<Store> {
         let (folder, pool) = (TempDir::new()?, Arc::new(BufferPool::new(MEMORY)));
-        Ok(Store { folder, pool, segments: AtomicU32::new(0), documents: Mutex::default() })
+        Ok(Store {
+            folder,
+            pool,
+            segments: AtomicU32::new(0),
+            documents: Mutex::default(),
+            indexed: Mutex::default(),
+        })
     }
 
     /// A segment whose only document is the one in `file`, under the name `uri`.
@@ -38,6 +45,23 @@ impl Store {
         let loaded = documents.entry((file.into(), uri.into())).or_default().clone();
         drop(documents);
         loaded.get_or_init(|| self.load(file, uri)).clone()
+    }
+
+    /// A database of the file with a word index.
+    pub fn indexed(&self, file: &Path) -> anyhow::Result<Arc<Snapshot>> {
+        let mut indexed = self.indexed.lock().unwrap_or_else(PoisonError::into_inner);
+        if !indexed.contains_key(file) {
+            let (directory, mut options) = (
+                self.folder.path().join(format!("indexed-{}", indexed.len())),
+                twigdb::LoadOptions::default(),
+            );
+            (options.full_text, options.external_entities) = (true, true);
+            let database = twigdb::Database::open_or_create(&directory)?;
+            database.load([file], &options)?;
+            database.check()?;
+            indexed.insert(file.into(), Snapshot::open(&directory, &self.pool)?);
+        }
+        Ok(Arc::clone(&indexed[file]))
     }
 
     fn load(&self, file: &Path, uri: &str) -> Result<Arc<Segment>> {

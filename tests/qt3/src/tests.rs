@@ -17,6 +17,11 @@ fn the_update_suite_passes_but_for_its_known_failures() {
     passes("xquts", 99.0);
 }
 
+#[test]
+fn the_full_text_suite_passes_but_for_its_known_failures() {
+    passes("xqftts", 98.0);
+}
+
 fn passes(suite: &str, least_rate: f64) {
     let Some(suite) = twigdb_test_needs::test_data(suite) else { return };
     let known = KnownFailures::read().unwrap();

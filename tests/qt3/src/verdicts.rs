@@ -12,7 +12,7 @@ use crate::catalog::Case;
 use crate::engine::printed;
 use crate::session::Session;
 use crate::sources::Store;
-use crate::{Strategy, Verdict, check, scope, updates};
+use crate::{Strategy, Verdict, check, full_text, scope, updates};
 
 /// A few stress tests of maps and folds take most of the suite's time, and have only atomic values
 /// to write. A plan of that kind which took this long is not run again for the writer or on threads.
@@ -22,6 +22,9 @@ const SLOW: Duration = Duration::from_secs(1);
 pub fn of(case: &Case, store: &Arc<Store>, strategies: &[Strategy]) -> Vec<Verdict> {
     if let Some(reason) = scope::reason_to_leave_out(case) {
         return vec![Verdict::LeftOut(reason)];
+    }
+    if case.set.starts_with("ft-") {
+        return full_text::verdicts(case, store, strategies);
     }
     if case.needs_updates() {
         return strategies

@@ -17,6 +17,11 @@ pub fn is_same(actual: &str, expected: &str, keeps_prefixes: bool) -> Result<boo
         || (is_document && actual == canonical(expected.trim(), keeps_prefixes)?))
 }
 
+/// With single spaces, and none beside a tag.
+pub fn squeezed(xml: &str) -> String {
+    Vec::from_iter(xml.split_ascii_whitespace()).join(" ").replace("> ", ">").replace(" <", "<")
+}
+
 /// Elements with their attributes and in-scope namespaces in order of name, text, comments and
 /// instructions. Without prefixes, namespaces count only in names.
 fn canonical(fragment: &str, keeps_prefixes: bool) -> Result<String, String> {

@@ -10,7 +10,8 @@ use super::document;
 use crate::support::{Sandbox, copy_of_format_1, database_of, file_names, put, try_answer, update};
 
 /// Between them these read the nodes, the values, the names and each index.
-const QUERIES: [&str; 7] = [
+const QUERIES: [&str; 8] = [
+    "count(//row[. contains text '17'])",
     "//book[year < 1850]",
     "doc('b')",
     "count(//row)",
@@ -20,7 +21,7 @@ const QUERIES: [&str; 7] = [
     "collection() ! document-uri(.)",
 ];
 
-/// A segment of format 1 with a removed document, two of today's, and a patch.
+/// A segment of format 1 with a removed document, two of today's, their word indexes, and a patch.
 fn intact() -> (Image, Vec<String>) {
     let sandbox = Sandbox::new();
     let database = copy_of_format_1(&sandbox.path("db"));
@@ -28,6 +29,7 @@ fn intact() -> (Image, Vec<String>) {
     put(&database, "a", &document(1, 900));
     put(&database, "b", &document(2, 40));
     update(&database, "doc('b')//v ! (replace value of node . with . + 1)");
+    database.index_full_text(true, &Default::default()).unwrap();
     let mut image = read_image(database.path());
     image.retain(|_, bytes| !bytes.is_empty());
     (image, QUERIES.iter().map(|query| try_answer(&database, query).unwrap()).collect())

@@ -220,6 +220,17 @@ fn a_backup_opens_only_if_it_is_whole() {
 }
 
 #[test]
+fn a_load_that_adds_the_word_index_is_all_or_nothing() {
+    let indexing = |writer: &mut Writer| {
+        writer.indexes_words = true;
+        load(writer, "c", "<c>new words</c>")
+    };
+    survives_every_fault(mixed, Change::Write(&indexing), |state| {
+        replace(state, "c", "<c>new words</c>")
+    });
+}
+
+#[test]
 fn a_compaction_loses_nothing() {
     survives_every_fault(mixed, Change::Write(&|writer| writer.compact()), |_| {});
 }

@@ -54,6 +54,7 @@ fn has_leftovers(directory: &Path) -> bool {
         .segments
         .iter()
         .flat_map(|entry| entry.paths_in(directory))
+        .flatten()
         .count();
     file_names(directory).len() != listed + 2
 }

@@ -45,6 +45,9 @@ fn carry_out(
         }
         (["remove", name], Some(database)) if is_bare => _ = database.remove([name]).unwrap(),
         (["compact"], Some(database)) if is_bare => database.compact().unwrap(),
+        (["index"], Some(database)) if is_bare => {
+            database.index_full_text(true, &Default::default()).unwrap()
+        }
         (["reset"], _) if is_bare => *database = None,
         ([kind @ ("query" | "queries"), options @ ..], _) if !text.is_empty() => {
             let queries = if *kind == "query" { vec![&text[..]] } else { text.lines().collect() };

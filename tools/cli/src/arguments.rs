@@ -86,6 +86,9 @@ pub struct Parsing {
     /// Replace XInclude elements with the local files that they name
     #[arg(long)]
     xinclude: bool,
+    /// Build a word index, for search and `contains text`. The database keeps it from then on
+    #[arg(long)]
+    full_text: bool,
 }
 
 impl Parsing {
@@ -106,6 +109,7 @@ impl Parsing {
         options.recover = self.recover;
         options.encoding = self.encoding.clone();
         options.xinclude = self.xinclude;
+        options.full_text = self.full_text;
         options
     }
 }
@@ -208,7 +212,7 @@ impl Evaluation {
     }
 }
 
-fn parse_pair(text: &str) -> std::result::Result<(String, String), &'static str> {
+pub fn parse_pair(text: &str) -> std::result::Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("it has no '='")?;
     Ok((name.to_owned(), value.to_owned()))
 }

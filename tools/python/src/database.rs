@@ -7,12 +7,13 @@ use std::time::Duration;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use twigdb::{
-    CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query, UpdateOptions,
+    CancelToken, CompileOptions, ExplainOptions, LoadOptions, OpenOptions, Query, SearchOptions,
+    UpdateOptions,
 };
 
 use crate::exception;
 use crate::table::{ColumnTuple, Shaping, Table};
-use crate::values::{Results, from_python};
+use crate::values::{Node, Results, from_python};
 use crate::waiting::{Interruptible, interruptible};
 
 const ITEMS_AHEAD: usize = 1024;
@@ -34,11 +35,15 @@ struct Loading {
     recover: bool,
     encoding: Option<String>,
     xinclude: bool,
+    full_text: bool,
     names_from: Option<PathBuf>,
 }
 
 /// Documents, nodes, replaced documents, the errors of skipped documents, and warnings.
 type Report = (u64, u64, u64, Vec<String>, Vec<String>);
+
+/// The node, document, path, score and snippet of a hit, and the characters of that which matched.
+type Found = (Node, String, String, f64, String, Vec<[usize; 2]>);
 
 #[pymethods]
 impl Database {
@@ -62,6 +67,7 @@ impl Database {
         options.recover = given.recover;
         options.encoding = given.encoding;
         options.xinclude = given.xinclude;
+        options.full_text = given.full_text;
         options.names_from = given.names_from;
         let report = interruptible(py, move |token| {
             options.cancel = Some(token.clone());
@@ -69,6 +75,46 @@ impl Database {
         })?;
         let skipped = report.skipped.iter().map(ToString::to_string).collect();
         Ok((report.documents, report.nodes, report.replaced, skipped, report.warnings))
+    }
+
+    fn index_full_text(&self, py: Python<'_>, is_wanted: bool) -> PyResult<()> {
+        let (database, mut options) = (self.0.clone(), LoadOptions::default());
+        interruptible(py, move |token| {
+            options.cancel = Some(token.clone());
+            database.index_full_text(is_wanted, &options)
+        })
+    }
+
+    fn search(
+        &self,
+        py: Python<'_>,
+        words: String,
+        within: Option<&str>,
+        namespaces: Vec<(String, String)>,
+        limit: usize,
+        timeout: Option<f64>,
+    ) -> PyResult<Vec<Found>> {
+        let (database, mut compiling, mut options) =
+            (self.0.clone(), CompileOptions::default(), SearchOptions::default());
+        (compiling.namespaces, options.limit) = (namespaces, limit);
+        options.within = within
+            .map(|text| Query::compile_with(text, &compiling))
+            .transpose()
+            .map_err(exception)?;
+        options.timeout = timeout.map(|seconds| duration("timeout", seconds)).transpose()?;
+        let hits = interruptible(py, move |token| {
+            options.cancel = Some(token.clone());
+            database.search(&words, &options)
+        })?;
+        let found = |hit: twigdb::Hit| {
+            let marks = hit
+                .marks
+                .iter()
+                .map(|mark| [mark.start, mark.end].map(|byte| hit.snippet[..byte].chars().count()))
+                .collect();
+            (Node(hit.node), hit.document, hit.path, hit.score, hit.snippet, marks)
+        };
+        Ok(hits.into_iter().map(found).collect())
     }
 
     fn remove(&self, py: Python<'_>, names: Vec<String>) -> PyResult<u64> {

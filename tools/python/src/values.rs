@@ -10,7 +10,7 @@ use crate::waiting::Interruptible;
 
 #[pyclass(module = "twigdb", frozen, eq, hash)]
 #[derive(PartialEq, Eq, Hash)]
-pub struct Node(twigdb::Node);
+pub struct Node(pub twigdb::Node);
 
 fn nodes(found: twigdb::Result<Vec<twigdb::Node>>) -> PyResult<Vec<Node>> {
     Ok(found.map_err(exception)?.into_iter().map(Node).collect())

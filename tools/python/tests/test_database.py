@@ -205,6 +205,19 @@ def test_an_update_commits_and_reports(tmp_path):
         list(db.query("delete node //a"))
 
 
+def test_search_ranks_hits_and_marks_characters(tmp_path):
+    (tmp_path / "a.xml").write_text("<r><p>Été au har<lb/>bour</p><p>harbour harbour</p><p>sea</p></r>", "utf-8")
+    db = twigdb.open(tmp_path / "db")
+    db.load(tmp_path / "a.xml", full_text=True)
+    best, other = db.search("harbour")
+    assert (best.document, best.path, other.node.text) == ("a.xml", "/r/p[2]", "Été au harbour")
+    assert best.score > other.score and other.marks == [(7, 14)]
+    db.index_full_text(False)
+    assert [hit.score for hit in db.search("harb* -ete", within="//p", limit=5)] == [best.score]
+    with pytest.raises(twigdb.Error, match="needs a word"):
+        db.search("-sea")
+
+
 def test_an_edit_keeps_the_rest_of_the_file(tmp_path):
     file = tmp_path / "a.xml"
     file.write_bytes(b"<r  k='1' >\r\n<a>1</a></r>")

@@ -49,7 +49,12 @@ impl Compiler<'_> {
         span: Span,
     ) -> Result<ExprKind> {
         let arity = arguments.len();
-        let target = self.target(name, arity)?;
+        let target = match self.target(name, arity) {
+            Ok(target) => target,
+            Err(unknown) => {
+                return self.search_function(name, arguments, span).unwrap_or(Err(unknown));
+            }
+        };
         if arguments.iter().any(Option::is_none) {
             let function = Expr::new(ExprKind::FunctionRef { target, arity }, name.span);
             return Ok(dynamic_call(function, self.arguments(arguments)?));

@@ -210,6 +210,7 @@ impl Compiler<'_> {
                         types.push(SequenceType::new(self.item_type(ty)?, Occurrence::One));
                     }
                 }
+                Kind::MatchOptions(_, names) => self.check_extension_names(names)?,
                 Kind::Option { name, value } if self.uri(name, ns::XQUERY)? == ns::OUTPUT => {
                     self.check_output_option(name.local, value, program, *span)?;
                     program.output.push((name.local.to_owned(), value.to_string()));

@@ -2,6 +2,7 @@
 
 use twigdb_atomic::{AtomicType, QName, Result, Span, cast_str, ns, unary};
 use twigdb_model::{Axis, NodeKind, NodeTest, with_stack};
+use twigdb_search::Operation;
 use twigdb_syntax::ast::{self, BinaryOp, ChainOp, ExprKind as Syntax};
 
 use super::calls::{call, dynamic_call};
@@ -155,6 +156,9 @@ impl Compiler<'_> {
                 self.scoped(|c| c.copy_modify(copies, modify, result))?
             }
             Syntax::TransformWith(source, updates) => self.transform_with(source, updates)?,
+            Syntax::Contains(contains) => {
+                self.search(Operation::Contains, contains, &contains.items, None, span)?.kind
+            }
             Syntax::Validate => {
                 return Err(error("XQST0075", span, "schema validation is not supported"));
             }
@@ -205,7 +209,7 @@ impl Compiler<'_> {
         })
     }
 
-    fn step(
+    pub(super) fn step(
         &mut self,
         axis: ast::Axis,
         test: &ast::NodeTest,

@@ -4,6 +4,7 @@ use twigdb_atomic::{Collation, Result, Span, Str};
 use twigdb_syntax::ast;
 
 use super::calls::call;
+use super::search::best_score;
 use super::{Compiler, error};
 use crate::{Clause, Expr, ExprKind, OrderKey, VarId, Window, WindowCondition};
 
@@ -17,17 +18,37 @@ impl Compiler<'_> {
         let mut clauses = Vec::with_capacity(written.len());
         for clause in written {
             let clause = match clause {
-                ast::Clause::For { binding, allowing_empty, at, source } => {
-                    if let Some(at) = at {
-                        self.check_distinct([&binding.name, at].into_iter(), "XQST0089")?;
+                ast::Clause::For { binding, allowing_empty, at, score, source } => {
+                    self.check_distinct(
+                        [&binding.name].into_iter().chain(at).chain(score),
+                        "XQST0089",
+                    )?;
+                    let ty = self.declared_type(&binding.ty)?;
+                    let (source, of_item) = if score.is_some() {
+                        self.with_item_score(source)?
+                    } else {
+                        (self.expr(source)?, Expr::empty(source.span))
+                    };
+                    let (var, at) = (
+                        self.bind(&binding.name)?,
+                        at.as_ref().map(|at| self.bind(at)).transpose()?,
+                    );
+                    let clause =
+                        Clause::For { ty, source, var, at, allowing_empty: *allowing_empty };
+                    let Some(score) = score else {
+                        clauses.push(clause);
+                        continue;
+                    };
+                    clauses.push(clause);
+                    self.frame().read[var.index()] = true;
+                    Clause::Let {
+                        ty: None,
+                        value: best_score(Expr::new(ExprKind::Var(var), score.span), of_item),
+                        var: self.bind(score)?,
                     }
-                    Clause::For {
-                        ty: self.declared_type(&binding.ty)?,
-                        source: self.expr(source)?,
-                        var: self.bind(&binding.name)?,
-                        at: at.as_ref().map(|at| self.bind(at)).transpose()?,
-                        allowing_empty: *allowing_empty,
-                    }
+                }
+                ast::Clause::LetScore(name, value) => {
+                    Clause::Let { ty: None, value: self.whole_score(value)?, var: self.bind(name)? }
                 }
                 ast::Clause::Let(binding, value) => Clause::Let {
                     ty: self.declared_type(&binding.ty)?,

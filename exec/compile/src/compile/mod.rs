@@ -11,6 +11,7 @@ mod flwor;
 mod imports;
 mod last_use;
 mod names;
+mod search;
 mod settings;
 mod suggest;
 mod types;
@@ -80,6 +81,8 @@ struct Compiler<'c> {
     frames: Vec<Frame>,
     /// Whether the query has anything of XQuery Update so far.
     has_updates: bool,
+    /// How many scored expressions are open.
+    scoring: u32,
 }
 
 impl<'c> Compiler<'c> {
@@ -93,6 +96,7 @@ impl<'c> Compiler<'c> {
             declared_namespaces: Vec::new(),
             frames: Vec::new(),
             has_updates: false,
+            scoring: 0,
         }
     }
 

@@ -31,6 +31,7 @@ pub(super) struct Settings {
     pub function_namespace: Str,
     pub preserve_boundary_space: bool,
     pub empty_greatest: bool,
+    pub match_options: ast::search::MatchOptions,
     /// The namespace of a library module.
     pub target: Option<Str>,
     pub imports: Vec<Str>,
@@ -88,6 +89,7 @@ impl Settings {
             function_namespace: Str::from(ns::FN),
             preserve_boundary_space: false,
             empty_greatest: false,
+            match_options: Default::default(),
             target: None,
             imports: Vec::new(),
         };
@@ -155,6 +157,9 @@ impl Settings {
                 return Err(reserved_binding(span));
             }
             Kind::DefaultFunctionNamespace(uri) => self.function_namespace = uri.clone(),
+            Kind::MatchOptions(options, _) => {
+                self.match_options = options.clone().within(&self.match_options)
+            }
             Kind::SchemaImport => {
                 return Err(error("XQST0009", span, "schema import is not supported"));
             }

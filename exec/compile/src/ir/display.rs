@@ -34,7 +34,7 @@ impl Expr {
             | Update(..) => 0,
             Or(..) => 1,
             And(..) => 2,
-            GeneralCompare(..) | ValueCompare(..) | NodeCompare(..) => 3,
+            GeneralCompare(..) | ValueCompare(..) | NodeCompare(..) | Search(..) => 3,
             Range(..) => 4,
             Arithmetic(ArithOp::Add | ArithOp::Subtract, ..) => 5,
             Arithmetic(..) => 6,
@@ -291,6 +291,21 @@ impl<'a> Shown<'a> {
                     write!(f, "rename node {} as {}", of(target), of(new))
                 }
                 _ => write!(f, "{}({})", format!("{op:?}").to_lowercase(), self.list(operands)),
+            },
+            Search(operation, _, operands) => match operation {
+                twigdb_search::Operation::Contains => write!(
+                    f,
+                    "{} contains text {{{}}}",
+                    of(&operands[0]),
+                    self.list(&operands[3..])
+                ),
+                _ => write!(
+                    f,
+                    "ft:{}({}, {})",
+                    format!("{operation:?}").to_lowercase(),
+                    of(&operands[0]),
+                    self.list(&operands[3..])
+                ),
             },
             CurlyArray(members) => write!(f, "array {{{}}}", of(members)),
             Lookup { base, key: None } => write!(f, "{}?*", self.operand(base, PRIMARY)),

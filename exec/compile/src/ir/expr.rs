@@ -7,6 +7,7 @@ use twigdb_atomic::{ArithOp, Atomic, AtomicType, CompareOp, QName, Span, Str};
 use twigdb_functions::Builtin;
 use twigdb_model::{Axis, NodeTest, SequenceType};
 
+use twigdb_search::{Operation, Template};
 use twigdb_update::Position;
 
 use super::{Clause, Function, FunctionId, GlobalId, PlanId, VarId, with_stack};
@@ -162,6 +163,10 @@ pub enum ExprKind {
     },
     /// XQuery Update. The value of an updating expression is its pending updates, as items.
     Update(UpdateOp, Vec<Expr>),
+    /// XQuery Full Text. The operands are the items, the ignored nodes, the second argument of a function, and then
+    /// those of the selection.
+    Search(Operation, Arc<Template>, Vec<Expr>),
+
     /// Made by the planner only: a subexpression that the executor runs.
     Planned(PlanId),
 }

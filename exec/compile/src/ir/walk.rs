@@ -23,7 +23,7 @@ macro_rules! each_child {
             | ExprKind::InlineFunction { .. }
             | ExprKind::FunctionRef { .. }
             | ExprKind::Planned(_) => {}
-            ExprKind::Sequence(list) | ExprKind::Call(_, list) | ExprKind::UserCall(_, list) | ExprKind::Update(_, list) | ExprKind::SquareArray(list) => {
+            ExprKind::Sequence(list) | ExprKind::Call(_, list) | ExprKind::UserCall(_, list) | ExprKind::Update(_, list) | ExprKind::Search(_, _, list) | ExprKind::SquareArray(list) => {
                 list.into_iter().for_each(|e| $f(e, Focus::Same))
             }
             ExprKind::Step { predicates, .. } => predicates.into_iter().for_each(|e| $f(e, Focus::New)),

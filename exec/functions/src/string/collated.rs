@@ -1,18 +1,16 @@
 //! Comparing and searching strings under a collation.
 
-use std::borrow::Cow;
-
 use twigdb_atomic::names::{tokens, trim};
-use twigdb_atomic::{Atomic, AtomicType, Result};
+use twigdb_atomic::{Atomic, AtomicType, Part, Result};
 use twigdb_model::{CallContext, Sequence};
 
 use crate::TextArguments;
 use crate::arguments::Arguments;
 
 builtins! {
-    Contains: "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.contains(&*part)));
-    StartsWith: "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.starts_with(&*part)));
-    "fn:ends-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| keys(cx, args).and_then(|(value, part)| out.boolean(value.ends_with(&*part)));
+    Contains: "fn:contains($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| out.boolean(has(cx, args, Part::Anywhere)?);
+    StartsWith: "fn:starts-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| out.boolean(has(cx, args, Part::Start)?);
+    "fn:ends-with($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:boolean" => @text |cx, args, out| out.boolean(has(cx, args, Part::End)?);
     "fn:substring-before($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => @text |cx, args, out| out.string(split(cx, args)?.0);
     "fn:substring-after($value as xs:string?, $part as xs:string? [, $collation as xs:string]) as xs:string" => @text |cx, args, out| out.string(split(cx, args)?.1);
     "fn:compare($a as xs:string?, $b as xs:string? [, $collation as xs:string]) as xs:integer?" => compare;
@@ -20,18 +18,18 @@ builtins! {
     "fn:collation-key($value as xs:string [, $collation as xs:string]) as xs:base64Binary" => collation_key;
 }
 
-fn keys<'a>(
-    cx: &dyn CallContext,
-    args: &TextArguments<'a>,
-) -> Result<(Cow<'a, str>, Cow<'a, str>)> {
-    let collation = args.collation(2, cx)?;
-    Ok((collation.key(args.strings[0]), collation.key(args.strings[1])))
+#[inline]
+fn has(cx: &dyn CallContext, args: &TextArguments<'_>, place: Part) -> Result<bool> {
+    args.collation(2, cx)?.has(args.strings[0], args.strings[1], place)
 }
 
 /// The text on either side of the first match; both are empty if there is none.
 fn split<'a>(cx: &dyn CallContext, args: &TextArguments<'a>) -> Result<(&'a str, &'a str)> {
-    let (text, (value, part)) = (args.strings[0], keys(cx, args)?);
-    Ok(value.find(&*part).map_or(("", ""), |at| (&text[..at], &text[at + part.len()..])))
+    let text = args.strings[0];
+    Ok(args
+        .collation(2, cx)?
+        .find(text, args.strings[1], Part::Anywhere)?
+        .map_or(("", ""), |found| (&text[..found.start], &text[found.end..])))
 }
 
 fn compare(cx: &mut dyn CallContext, args: &[Sequence]) -> Result<Sequence> {

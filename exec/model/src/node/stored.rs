@@ -83,7 +83,7 @@ impl StoredTree {
     }
 
     #[inline]
-    pub(crate) fn with_reader<T>(&self, read: impl FnOnce(&mut Reader) -> T) -> T {
+    pub fn with_reader<T>(&self, read: impl FnOnce(&mut Reader) -> T) -> T {
         let (mut kept, mut own) =
             (self.readers[THREAD_NUMBER.with(|number| number % KEPT_READERS)].0.try_lock(), None);
         read(

@@ -14,8 +14,12 @@ fn node_test(test: &Test) -> NodeTest {
     NodeTest { kind: test.kind, uri, local, annotation: None, document_element: None }
 }
 
-fn passes(value: &str, test: &ValueTest) -> bool {
-    match test {
+fn passes(node: &Node, test: &ValueTest) -> Result<bool> {
+    let value =
+        if matches!(test, ValueTest::Words(_)) { Default::default() } else { node.string_value()? };
+    let value = value.as_str();
+    Ok(match test {
+        ValueTest::Words(test) => twigdb_search::passes(test, node)?,
         ValueTest::String(comparison, text) => comparison.holds(value, text.as_str()),
         ValueTest::OneOf(texts) => texts.iter().any(|text| text == value),
         ValueTest::Number(comparison, number) => {
@@ -23,7 +27,7 @@ fn passes(value: &str, test: &ValueTest) -> bool {
         }
         ValueTest::Contains(part) => value.contains(part),
         ValueTest::StartsWith(start) => value.starts_with(start),
-    }
+    })
 }
 
 struct Navigator<'p> {
@@ -69,11 +73,10 @@ impl Navigator<'_> {
     }
 
     fn satisfies(&self, node: &Node, at: usize) -> Result<bool> {
-        let values = &self.pattern.nodes[at].values;
-        if !values.is_empty()
-            && !node.string_value().map(|value| values.iter().all(|test| passes(&value, test)))?
-        {
-            return Ok(false);
+        for test in &self.pattern.nodes[at].values {
+            if !passes(node, test)? {
+                return Ok(false);
+            }
         }
         for child in self.pattern.children(at).filter(|child| !self.spine.contains(child)) {
             let holds = match self.pattern.nodes[child].edge {

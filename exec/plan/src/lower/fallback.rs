@@ -6,6 +6,7 @@ use twigdb_atomic::Span;
 use twigdb_compile::{self as core, Expr, ExprKind, Function, PlanId, Program, VarId, Variable};
 use twigdb_functions::{Flags, FocusUse, Intrinsic};
 use twigdb_model::Axis;
+use twigdb_search::Operation;
 
 use super::flwor::has_operators;
 use super::{Focus, Lowering, Scope};
@@ -23,6 +24,7 @@ fn is_strict(kind: &ExprKind) -> bool {
             | Call(..)
             | UserCall(..)
             | Update(..)
+            | Search(..)
             | Cast { .. }
             | Castable { .. }
             | InstanceOf { .. }
@@ -164,11 +166,13 @@ impl Lowering<'_> {
             ExprKind::Global(global) => declared(&self.program.globals[global.index()].ty),
             ExprKind::Treat { ty, .. } => Shape::of_type(ty),
             ExprKind::GeneralCompare(..)
+            | ExprKind::Search(Operation::Contains, ..)
             | ExprKind::Castable { .. }
             | ExprKind::InstanceOf { .. } => Shape::one(Class::Boolean),
             ExprKind::MapConstructor(_) | ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => {
                 Shape::one(Class::Any)
             }
+            ExprKind::Search(Operation::Score, ..) => Shape::one(Class::Number),
             ExprKind::Range(..) => Shape::many(Class::Number),
             ExprKind::Unary { .. } => Shape { at_most_one: true, ..Shape::many(Class::Number) },
             ExprKind::Element { .. } | ExprKind::Attribute { .. } | ExprKind::Document(_) => {

@@ -6,9 +6,10 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{Atomic, AtomicType, CompareOp};
-use twigdb_compile::SetOp;
+use twigdb_compile::{Expr, ExprKind, SetOp};
 use twigdb_functions::Intrinsic;
-use twigdb_model::{ItemType, NodeKind, Occurrence};
+use twigdb_model::{ItemType, NodeKind, Occurrence, Sequence};
+use twigdb_search::{Operation, Search};
 use twigdb_twig::{self as twig, Edge, EdgeAxis, Pattern, Test, ValueTest};
 
 use super::Builder;
@@ -37,13 +38,20 @@ struct Site<'p> {
 impl Builder<'_> {
     /// Makes `test` a condition on the output of `input`, if that is a pattern and can express it.
     pub(super) fn graft(&self, input: &mut Op, var: Var, test: &Op) -> bool {
+        self.grow(input, var, |site| self.condition(site, test.unspeculated()))
+    }
+
+    fn grow(
+        &self,
+        input: &mut Op,
+        var: Var,
+        add: impl FnOnce(&mut Site<'_>) -> Option<()>,
+    ) -> bool {
         let stored = input.shape.origin >= Origin::Stored;
         let Kind::Match(own) = &mut input.kind else { return false };
         let mut pattern = Pattern::clone(own);
         let node = pattern.output;
-        let grafted = self
-            .condition(&mut Site { pattern: &mut pattern, node, var, stored }, test.unspeculated())
-            .is_some();
+        let grafted = add(&mut Site { pattern: &mut pattern, node, var, stored }).is_some();
         if grafted && pattern.nodes.len() <= MAX_PATTERN_NODES {
             *own = Arc::new(pattern);
             return true;
@@ -51,14 +59,17 @@ impl Builder<'_> {
         false
     }
 
-    /// `input[a = "x" or b = "y"]` as a union of patterns, each of which can start from the value index.
+    /// `input[a = "x" or b = "y"]` as a union of patterns, each of which can start from an index.
     pub(super) fn graft_each(&self, input: &Op, var: Var, test: &Op) -> Option<Op> {
-        let is_equality = |test: &Op| matches!(test.kind, Kind::Compare(comparison) if comparison.operator() == CompareOp::Eq);
+        let is_selective = |test: &Op| {
+            matches!(test.kind, Kind::Compare(comparison) if comparison.operator() == CompareOp::Eq)
+                || self.search(test).is_some()
+        };
         let from_documents = matches!(input.kind, Kind::Match(_)) && input.args[0].is_known();
         if !(matches!(test.kind, Kind::Or)
             && from_documents
             && test.args.len() <= 8
-            && test.args.iter().all(is_equality))
+            && test.args.iter().all(is_selective))
         {
             return None;
         }
@@ -99,6 +110,10 @@ impl Builder<'_> {
             Kind::Truth if matches!(test.args[0].kind, Kind::Compare(_)) => {
                 self.condition(site, &test.args[0])
             }
+            Kind::Fallback(_) => self
+                .search(test)
+                .filter(|(_, search)| search.is_plain)
+                .and_then(|search| self.words(site, search)),
             Kind::Not => self.negation(site, &test.args[0]),
             Kind::Or => self.alternatives(site, &test.args),
             Kind::Compare(comparison)
@@ -145,6 +160,38 @@ impl Builder<'_> {
             }
             _ => None,
         }
+    }
+
+    /// The items and the selection of a `contains text` that ignores nothing, and whose other operands are constants.
+    fn search<'o>(&self, test: &'o Op) -> Option<(&'o Op, Arc<Search>)> {
+        let Kind::Fallback(fallback) = &test.kind else { return None };
+        let ExprKind::Search(Operation::Contains, template, operands) = &fallback.expr.kind else {
+            return None;
+        };
+        let lifted = |operand: &Expr| {
+            test.args.get(
+                fallback
+                    .slots
+                    .iter()
+                    .position(|slot| matches!(operand.kind, ExprKind::Var(var) if var == *slot))?,
+            )
+        };
+        let constant = |operand: &Expr| match &operand.kind {
+            ExprKind::Literal(value) => Some(value.clone().into()),
+            _ => lifted(operand)?.constant().cloned(),
+        };
+        let values: Vec<Sequence> = operands[1..].iter().map(constant).collect::<Option<_>>()?;
+        values[0].is_empty().then_some(())?;
+        Some((
+            lifted(&operands[0])?,
+            self.setting.statistics.search(template, &values[2..], test.span)?,
+        ))
+    }
+
+    fn words(&self, site: &mut Site<'_>, (items, search): (&Op, Arc<Search>)) -> Option<()> {
+        let node = self.branch(site, items)?;
+        site.pattern.nodes[node].values.push(ValueTest::Words(Arc::clone(&search.test)));
+        Some(())
     }
 
     /// A forbidden self edge with the test below it, or where the test is one branch, that branch forbidden.
@@ -281,6 +328,9 @@ impl Builder<'_> {
 
     /// Adds to the pattern of `input` a selective condition that `test` implies, though the test itself stays.
     pub(super) fn graft_implied(&self, input: &mut Op, var: Var, test: &Op) {
+        if let Some(search) = self.search(test.unspeculated()) {
+            self.grow(input, var, |site| self.words(site, search));
+        }
         let Kind::Exists = test.unspeculated().kind else { return };
         let mut path = &test.unspeculated().args[0];
         while matches!(path.kind, Kind::Filter { .. } | Kind::Slice(_)) {

@@ -83,6 +83,7 @@ pub enum ExprKind<'a> {
     /// The copies, `modify` and `return`.
     CopyModify(Vec<(Name<'a>, Expr<'a>)>, Child<'a>, Child<'a>),
     TransformWith(Child<'a>, Child<'a>),
+    Contains(Box<super::search::Contains<'a>>),
     Validate,
     Extension(Vec<Name<'a>>, Option<Child<'a>>),
 }
@@ -150,8 +151,15 @@ pub struct Binding<'a> {
 
 #[derive(Debug)]
 pub enum Clause<'a> {
-    For { binding: Binding<'a>, allowing_empty: bool, at: Option<Name<'a>>, source: Expr<'a> },
+    For {
+        binding: Binding<'a>,
+        allowing_empty: bool,
+        at: Option<Name<'a>>,
+        score: Option<Name<'a>>,
+        source: Expr<'a>,
+    },
     Let(Binding<'a>, Expr<'a>),
+    LetScore(Name<'a>, Expr<'a>),
     Where(Expr<'a>),
     OrderBy(Vec<OrderKey<'a>>),
     GroupBy(Vec<GroupKey<'a>>),

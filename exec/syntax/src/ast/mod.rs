@@ -2,6 +2,7 @@
 
 mod expr;
 mod prolog;
+pub mod search;
 mod types;
 
 use std::fmt;

@@ -53,6 +53,8 @@ pub enum DeclarationKind<'a> {
     },
     DefaultElementNamespace(Str),
     DefaultFunctionNamespace(Str),
+    /// With the names of its extension options.
+    MatchOptions(super::search::MatchOptions, Vec<Name<'a>>),
     SchemaImport,
     ModuleImport {
         prefix: Option<&'a str>,

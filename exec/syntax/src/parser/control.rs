@@ -16,6 +16,7 @@ impl<'a> Parser<'a> {
             let parse = match p.word {
                 "for" | "let" if followed_by("$") => Self::flwor,
                 "for" if matches!(p.word_at(p.after_word()), "tumbling" | "sliding") => Self::flwor,
+                "let" if p.sees_keywords("let", &["score"]) => Self::flwor,
                 "some" | "every" if followed_by("$") => Self::quantified,
                 "if" if followed_by("(") => Self::conditional,
                 "switch" if followed_by("(") => Self::switch,
@@ -57,14 +58,15 @@ impl<'a> Parser<'a> {
             let keyword = self.advance_word();
             loop {
                 let clause = self.clause(keyword)?;
-                let repeats = matches!(clause, Clause::For { .. } | Clause::Let(..));
+                let repeats =
+                    matches!(clause, Clause::For { .. } | Clause::Let(..) | Clause::LetScore(..));
                 clauses.push(clause);
                 // Each clause runs inside those before it.
                 self.grow()?;
                 if !repeats || !self.eat(",") {
                     break;
                 }
-                if !self.sees("$") {
+                if !self.sees("$") && self.word != "score" {
                     return Err(self.expected("a variable, such as `$x`"));
                 }
             }
@@ -88,8 +90,14 @@ impl<'a> Parser<'a> {
                     binding,
                     allowing_empty,
                     at: self.variable_after("at")?,
+                    score: self.variable_after("score")?,
                     source: self.single_after("in")?,
                 }
+            }
+            "let" if self.eat_keyword("score") => {
+                let name = self.variable_name()?;
+                self.expect(":=")?;
+                Clause::LetScore(name, self.single()?)
             }
             "let" => {
                 let binding = self.binding()?;

@@ -4,10 +4,12 @@
 mod constructors;
 mod control;
 mod literals;
+mod match_options;
 mod operators;
 mod paths;
 mod primary;
 mod prolog;
+mod search;
 mod tokens;
 mod types;
 mod updates;

@@ -3,7 +3,7 @@
 use twigdb_atomic::{ArithOp, CompareOp, Result};
 
 use super::Parser;
-use crate::ast::{BinaryOp, ChainOp, Expr, ExprKind};
+use crate::ast::{BinaryOp, ChainOp, Expr, ExprKind, Name};
 
 /// Loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,6 +14,7 @@ enum Level {
     Comparison,
     /// XPath 1.0 puts `<` above `=`.
     Relation,
+    Contains,
     Concat,
     Range,
     Additive,
@@ -36,6 +37,7 @@ enum Operator {
     Treat,
     Cast { test_only: bool },
     Arrow,
+    Contains,
 }
 
 impl<'a> Parser<'a> {
@@ -72,6 +74,14 @@ impl<'a> Parser<'a> {
 
     pub(super) fn operators(&mut self) -> Result<Expr<'a>> {
         self.tighter_than(Level::Any)
+    }
+
+    pub(super) fn additive(&mut self) -> Result<Expr<'a>> {
+        self.nested(|p| p.tighter_than(Level::Range))
+    }
+
+    pub(super) fn union(&mut self) -> Result<Expr<'a>> {
+        self.nested(|p| p.tighter_than(Level::Multiplicative))
     }
 
     fn tighter_than(&mut self, floor: Level) -> Result<Expr<'a>> {
@@ -155,6 +165,9 @@ impl<'a> Parser<'a> {
                     "union" => chain(ChainOp::Union, Level::Union),
                     "intersect" => binary(BinaryOp::Intersect, Level::Intersect),
                     "except" => binary(BinaryOp::Except, Level::Intersect),
+                    "contains" if self.sees_keywords("contains", &["text"]) => {
+                        (Operator::Contains, Level::Contains)
+                    }
                     "instance" => (Operator::Instance, Level::Instance),
                     "treat" => (Operator::Treat, Level::Treat),
                     "castable" => (Operator::Cast { test_only: true }, Level::Castable),
@@ -192,6 +205,7 @@ impl<'a> Parser<'a> {
                 self.height += operands.len().ilog2();
                 ExprKind::Chain(op, operands)
             }
+            Operator::Contains => ExprKind::Contains(self.contains_text(left)?.into()),
             Operator::Instance => {
                 self.expect_keyword("of")?;
                 ExprKind::InstanceOf(left.into(), self.sequence_type()?)
@@ -271,8 +285,8 @@ impl<'a> Parser<'a> {
         Ok(self.node(start, ExprKind::Validate))
     }
 
-    fn extension(&mut self) -> Result<Expr<'a>> {
-        let (start, mut pragmas) = (self.at, Vec::new());
+    pub(super) fn pragmas(&mut self) -> Result<Vec<Name<'a>>> {
+        let mut pragmas = Vec::new();
         while self.sees("(#") {
             let name = self.name_at(self.after_whitespace(self.at + 2))?;
             let name = name.ok_or_else(|| self.error_at(self.at, "a pragma starts with a name"))?;
@@ -290,6 +304,11 @@ impl<'a> Parser<'a> {
             }
             pragmas.push(name);
         }
+        Ok(pragmas)
+    }
+
+    fn extension(&mut self) -> Result<Expr<'a>> {
+        let (start, pragmas) = (self.at, self.pragmas()?);
         self.expect("{")?;
         let fallback = if self.sees("}") { None } else { Some(self.expr()?.into()) };
         self.expect("}")?;

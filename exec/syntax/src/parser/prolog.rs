@@ -20,6 +20,7 @@ const DECLARATION_KEYWORDS: &[&str] = &[
     "context",
     "updating",
     "revalidation",
+    "ft-option",
 ];
 
 const DECIMAL_FORMAT_PROPERTIES: &[&str] = &[
@@ -37,10 +38,6 @@ const DECIMAL_FORMAT_PROPERTIES: &[&str] = &[
 ];
 
 impl<'a> Parser<'a> {
-    fn sees_keywords(&self, first: &str, seconds: &[&str]) -> bool {
-        self.word == first && seconds.contains(&self.word_at(self.after_word()))
-    }
-
     pub(super) fn module(&mut self) -> Result<Module<'a>> {
         if self.sees_keywords("xquery", &["version", "encoding"]) {
             self.version()?;
@@ -162,6 +159,12 @@ impl<'a> Parser<'a> {
                     self.either("strict", "lax")?;
                 }
                 Kind::Revalidation { skip }
+            }
+            "ft-option" => {
+                let mut names = Vec::new();
+                let options =
+                    self.match_options(&mut names)?.ok_or_else(|| self.expected("`using`"))?;
+                Kind::MatchOptions(options, names)
             }
             "base-uri" => Kind::BaseUri(self.uri()?),
             "construction" => Kind::Construction { preserve: self.either("preserve", "strip")? },

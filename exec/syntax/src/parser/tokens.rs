@@ -119,6 +119,15 @@ impl<'a> Parser<'a> {
         if self.eat_keyword(keyword) { Ok(()) } else { Err(self.expected(&format!("`{keyword}`"))) }
     }
 
+    /// Reads the two keywords, if both come next.
+    pub(super) fn eat_keywords(&mut self, first: &str, second: &str) -> bool {
+        self.sees_keywords(first, &[second]) && self.eat_keyword(first) && self.eat_keyword(second)
+    }
+
+    pub(super) fn sees_keywords(&self, first: &str, seconds: &[&str]) -> bool {
+        self.word == first && seconds.contains(&self.word_at(self.after_word()))
+    }
+
     /// Reads one of two keywords, and says whether it was the first.
     pub(super) fn either(&mut self, first: &str, second: &str) -> Result<bool> {
         if self.word != first && self.word != second {
@@ -236,11 +245,7 @@ impl<'a> Parser<'a> {
             _ if matches!(word, "node" | "nodes" | "value") && self.follows_update_keyword() => {
                 "as an operand, an update needs parentheses; replace and rename take `node`, not `nodes`"
             }
-            _ if word == "contains"
-                && self.word_at(self.after_trivia(self.at + word.len())) == "text" =>
-            {
-                "XQuery Full Text is not supported; contains() and matches() search strings"
-            }
+            _ if word == "ftcontains" => "that is now written `contains text`",
             _ => return None,
         })
     }

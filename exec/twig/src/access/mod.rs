@@ -5,3 +5,4 @@ pub(crate) mod node_test;
 pub(crate) mod source;
 pub(crate) mod state;
 pub(crate) mod values;
+mod words;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+pub(crate) use twigdb_index::rank_near;
 use twigdb_index::{Reader, Segment};
 use twigdb_storage::{Error, NodeKind, Pre, Result};
 
@@ -86,20 +87,6 @@ pub(crate) fn retain_marked(nodes: &mut Vec<Pre>, marks: &[bool], wanted: bool) 
         kept += usize::from(mark == wanted);
     }
     nodes.truncate(kept);
-}
-
-/// The number of sorted `nodes` before `target`; quick when that is `hint` or a little more.
-#[inline]
-pub(crate) fn rank_near(nodes: &[Pre], hint: usize, target: Pre) -> usize {
-    if hint > 0 && nodes[hint - 1] >= target {
-        return nodes[..hint].partition_point(|&node| node < target);
-    }
-    let (mut low, mut step) = (hint, 1);
-    while low + step <= nodes.len() && nodes[low + step - 1] < target {
-        low += step;
-        step *= 2;
-    }
-    low + nodes[low..nodes.len().min(low + step - 1)].partition_point(|&node| node < target)
 }
 
 /// Hands a finished result to `sink` a batch at a time.

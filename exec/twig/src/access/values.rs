@@ -4,10 +4,11 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use memchr::memmem::Finder;
-use twigdb_index::{Segment, parse_number};
+use twigdb_index::{Reader, Segment, parse_number};
 use twigdb_storage::{PathId, Pre, Result};
 
 use crate::access::state::{MatchState, retain_from};
+use crate::access::words;
 use crate::choose::cost;
 use crate::summary::path_set::sorted;
 use crate::{Comparison, OperatorKind, ValueTest};
@@ -17,7 +18,7 @@ const MOST_PROBED_PATHS: usize = 256;
 /// With more strings than this, their matches are estimated from the number of distinct values.
 const MOST_PROBED_STRINGS: usize = 4;
 /// The share of nodes taken to pass a test that no statistic describes.
-const UNKNOWN_SELECTIVITY: f64 = 0.1;
+pub(super) const UNKNOWN_SELECTIVITY: f64 = 0.1;
 /// How many times dearer a value is to read when it lies in several text nodes.
 const PIECES: f64 = 10.0;
 
@@ -57,7 +58,11 @@ impl ValueFilter {
                         Ok(finder.find(reader.string_value(node)?.as_bytes()).is_some())
                     })?;
                 }
-                _ => retain_from(nodes, 0, |node| Ok(holds(test, reader.string_value(node)?)))?,
+                ValueTest::Words(test) => {
+                    let mut tester = test.tester(&state.segment)?;
+                    retain_from(nodes, 0, |node| tester.holds(reader, node))?;
+                }
+                _ => retain_from(nodes, 0, |node| holds(test, &state.segment, reader, node))?,
             }
         }
         state.counters.record(OperatorKind::ValueFilter, nodes.len());
@@ -66,26 +71,31 @@ impl ValueFilter {
 
     #[inline]
     pub fn passes(&self, state: &mut MatchState, node: Pre) -> Result<bool> {
-        if self.tests.is_empty() {
-            return Ok(true);
+        for test in &self.tests {
+            if !holds(test, &state.segment, &mut state.reader, node)? {
+                return Ok(false);
+            }
         }
-        let value = state.reader.string_value(node)?;
-        Ok(self.tests.iter().all(|test| holds(test, value)))
+        Ok(true)
     }
 }
 
 /// The strings of `OneOf` must be sorted.
 #[inline]
-fn holds(test: &ValueTest, value: &str) -> bool {
-    match test {
-        ValueTest::String(comparison, text) => comparison.holds(value, text),
-        ValueTest::OneOf(texts) => texts.binary_search_by(|text| text.as_str().cmp(value)).is_ok(),
-        ValueTest::Number(comparison, number) => {
-            comparison.holds(&parse_number(value).unwrap_or(f64::NAN), number)
+fn holds(test: &ValueTest, segment: &Segment, reader: &mut Reader, node: Pre) -> Result<bool> {
+    Ok(match test {
+        ValueTest::String(comparison, text) => comparison.holds(reader.string_value(node)?, text),
+        ValueTest::OneOf(texts) => {
+            let value = reader.string_value(node)?;
+            texts.binary_search_by(|text| text.as_str().cmp(value)).is_ok()
         }
-        ValueTest::Contains(text) => value.contains(text.as_str()),
-        ValueTest::StartsWith(text) => value.starts_with(text.as_str()),
-    }
+        ValueTest::Number(comparison, number) => {
+            comparison.holds(&parse_number(reader.string_value(node)?).unwrap_or(f64::NAN), number)
+        }
+        ValueTest::Contains(text) => reader.string_value(node)?.contains(text.as_str()),
+        ValueTest::StartsWith(text) => reader.string_value(node)?.starts_with(text.as_str()),
+        ValueTest::Words(test) => test.tester(segment)?.holds(reader, node)?,
+    })
 }
 
 impl fmt::Display for ValueFilter {
@@ -161,6 +171,9 @@ impl IndexProbe {
     }
 
     pub fn evaluate(&self, state: &mut MatchState) -> Result<Vec<Pre>> {
+        if let [ValueTest::Words(test)] = &self.tests[..] {
+            return words::look_up(test, &self.paths, state);
+        }
         let mut parts = Vec::new();
         for &path in &self.paths {
             match key(&self.tests, 0) {
@@ -211,13 +224,32 @@ pub(crate) fn estimate(
     if tests.is_empty() {
         return Ok(estimate);
     }
-    let paths = paths.filter(|paths| paths.len() <= MOST_PROBED_PATHS);
+    let (all_paths, paths) = (
+        paths,
+        paths.filter(|paths| {
+            paths.len() <= MOST_PROBED_PATHS
+                && !tests.iter().all(|test| matches!(test, ValueTest::Words(_)))
+        }),
+    );
     let mut uncovered = 0;
     for &path in paths.unwrap_or_default() {
         uncovered += segment.statistics(path)?.uncovered;
     }
     let read = cost::VALUE * (1.0 + PIECES * uncovered as f64 / population.max(1.0));
     for (index, test) in tests.iter().enumerate() {
+        if let ValueTest::Words(test) = test {
+            let own = words::estimate(test, segment, all_paths, population)?;
+            estimate.cost += estimate.selectivity * own.cost;
+            estimate.selectivity *= assumed(index).unwrap_or(own.selectivity);
+            let own = own.index.map(|own| IndexEstimate {
+                test: index,
+                covers_all: tests.len() == 1,
+                ..own
+            });
+            estimate.index =
+                estimate.index.into_iter().chain(own).min_by(|a, b| a.cost.total_cmp(&b.cost));
+            continue;
+        }
         let parse = if matches!(test, ValueTest::Number(..)) { cost::PARSE } else { 0.0 };
         estimate.cost += estimate.selectivity * (read + parse);
         let (Some(paths), Some(key)) = (paths, key(tests, index)) else {

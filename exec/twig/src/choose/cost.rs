@@ -38,3 +38,9 @@ pub(crate) const NOK_SCAN: f64 = 6.0;
 pub(crate) const NOK_MATCH: f64 = 25.0;
 /// Computing and merging a leaf's DeweyOrderSum.
 pub(crate) const DEWEY_SUM: f64 = 70.0;
+/// Reading a node's text for its words.
+pub(crate) const TEXT: f64 = 1000.0;
+/// Reading an entry of a word's list.
+pub(crate) const POSTING: f64 = 2.0;
+/// Asking those lists about a node.
+pub(crate) const WORD_LOOKUP: f64 = 40.0;

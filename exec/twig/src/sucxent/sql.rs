@@ -318,6 +318,7 @@ impl Translator<'_> {
                 ValueTest::Number(comparison, bound) => {
                     format!("{number} IS NOT NULL AND {number} {} {bound:?}", symbol(*comparison))
                 }
+                ValueTest::Words(_) => return refuse("SQL has no test for words"),
                 ValueTest::Contains(text) if text.is_empty() => "1 = 1".to_owned(),
                 ValueTest::Contains(text) => {
                     format!("REPLACE({value}, {}, '') <> {value}", quoted(text))

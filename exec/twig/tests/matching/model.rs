@@ -171,6 +171,7 @@ impl Model {
         let holds = |test: &ValueTest| {
             let value = self.string_value(node);
             match test {
+                ValueTest::Words(_) => unreachable!("the search tests cover these"),
                 ValueTest::String(comparison, text) => comparison.holds(&value, text),
                 ValueTest::OneOf(texts) => texts.contains(&value),
                 ValueTest::Number(comparison, number) => {

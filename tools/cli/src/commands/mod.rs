@@ -8,6 +8,7 @@ mod eval;
 mod explain;
 mod export;
 mod get;
+mod index;
 mod info;
 mod list;
 mod load;
@@ -15,6 +16,7 @@ mod paths;
 mod query;
 mod remove;
 mod schema;
+mod search;
 mod shell;
 mod shred;
 mod update;
@@ -26,6 +28,7 @@ pub enum Command {
     Load(load::Load),
     Query(query::Query),
     Update(update::Update),
+    Search(search::Search),
     Eval(eval::Eval),
     Explain(explain::Explain),
     Export(export::Export),
@@ -36,6 +39,7 @@ pub enum Command {
     List(list::List),
     Get(get::Get),
     Remove(remove::Remove),
+    Index(index::Index),
     Check(check::Check),
     Compact(compact::Compact),
     Backup(backup::Backup),
@@ -49,6 +53,7 @@ impl Command {
             Self::Load(command) => command.run(),
             Self::Query(command) => command.run(),
             Self::Update(command) => command.run(),
+            Self::Search(command) => command.run(),
             Self::Eval(command) => command.run(),
             Self::Explain(command) => command.run(),
             Self::Export(command) => command.run(),
@@ -59,6 +64,7 @@ impl Command {
             Self::List(command) => command.run(),
             Self::Get(command) => command.run(),
             Self::Remove(command) => command.run(),
+            Self::Index(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Compact(command) => command.run(),
             Self::Backup(command) => command.run(),

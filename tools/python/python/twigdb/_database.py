@@ -41,6 +41,19 @@ class UpdateReport:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class Hit:
+    """A node that has the words of a search."""
+
+    node: _native.Node
+    document: str
+    path: str
+    score: float
+    snippet: str
+    marks: list[tuple[int, int]]
+    """The slices of the snippet that matched."""
+
+
 class Table:
     """Rows of one snapshot, for anything that reads the Arrow PyCapsule interface. Each reading streams them anew."""
 
@@ -122,6 +135,7 @@ class Database:
         recover: bool = False,
         encoding: str | None = None,
         xinclude: bool = False,
+        full_text: bool = False,
         names_from: StrPath | None = None,
     ) -> LoadReport:
         """Adds files, folders and archives as one commit. A document of the same name is replaced."""
@@ -138,9 +152,31 @@ class Database:
             "recover": recover,
             "encoding": encoding,
             "xinclude": xinclude,
+            "full_text": full_text,
             "names_from": names_from,
         }
         return LoadReport(*self._native.load(paths, options))
+
+    def index_full_text(self, wanted: bool = True) -> None:
+        """Adds or drops the word index, which speeds up `search` and `contains text`."""
+        self._native.index_full_text(wanted)
+
+    def search(
+        self,
+        words: str,
+        /,
+        *,
+        within: str | None = None,
+        limit: int = 10,
+        namespaces: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+    ) -> list[Hit]:
+        """The best hits for words, "phrases", -unwanted and prefix*, among the nodes that the query `within` gives."""
+        found = self._native.search(words, within, list((namespaces or {}).items()), limit, timeout)
+        return [
+            Hit(node, document, path, score, snippet, [(start, end) for start, end in marks])
+            for node, document, path, score, snippet, marks in found
+        ]
 
     def remove(self, *names: str) -> int:
         """Removes documents as one commit, and returns how many."""
