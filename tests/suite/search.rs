@@ -9,11 +9,12 @@ use crate::support::{
     Sandbox, answer, copy_of_format_1, database_of, file_names, put, try_answer, update,
 };
 
-const PIECES: [&str; 20] = [
-    "a", "b", "ab", "Ab", "c", "a", "b", " ", " ", " ", " a ", " b c ", ". ", "'", "é", "e", "中",
-    "1", ",", "\u{301}",
+const PIECES: [&str; 21] = [
+    "H\u{331}", "a", "b", "ab", "Ab", "c", "a", "b", " ", " ", " ", " a ", " b c ", ". ", "'", "é",
+    "e", "中", "1", ",", "\u{301}",
 ];
-const WORDS: [&str; 12] = ["a", "b", "ab", "Ab", "c", "a b", "b c", "aba", "e", "中", "a''b", "ca"];
+const WORDS: [&str; 13] =
+    ["ẖ", "a", "b", "ab", "Ab", "c", "a b", "b c", "aba", "e", "中", "a''b", "ca"];
 
 fn text(rng: &mut Rng) -> String {
     match rng.u8(..40) {
@@ -23,8 +24,10 @@ fn text(rng: &mut Rng) -> String {
 }
 
 fn element(rng: &mut Rng, depth: usize) -> String {
-    let (name, is_mixed) =
-        (rng.choice(["p", "x", "x", "y", "y"]).unwrap(), depth == 0 || rng.u8(..3) > 0);
+    let (name, is_mixed) = (
+        rng.choice(["p", "li", "x", "x", "x", "y", "y", "y"]).unwrap(),
+        depth == 0 || rng.u8(..3) > 0,
+    );
     let child = |_| match rng.u8(..20) {
         0 => "<!--a-->".into(),
         1 if is_mixed => "a<y>b</y>".repeat(6),
@@ -227,7 +230,7 @@ fn a_hit_is_the_smallest_element_that_has_the_words() {
     assert_eq!(paths("harbour", None), "/*:r/*:b[1]/*:p");
     assert_eq!(paths("\"ann lee\"", None), "/*:r/*:b[1]");
     assert_eq!(paths("old -mill", None), "/*:r/*:b[1]/*:p");
-    assert_eq!(paths("ann bob", None), "");
+    assert_eq!(paths("ann bob", None), "/*:r");
     assert_eq!(paths("MIL*", Some("declare namespace r = 'urn:r'; //r:b")), "/*:r/*:b[2]");
     assert_eq!(answer(&database, &paths("mill", Some("//text()"))), "The old mill");
     assert_eq!(

@@ -21,11 +21,6 @@ pub fn for_each_passage(
 ) -> Result<()> {
     let (segment, summary) = (&live.segment, live.segment.summary());
     let is_element = |path: PathId| summary.kind(path) == NodeKind::Element;
-    // A root over children that are all alike is a list of records, however short.
-    let is_list = |path: PathId| {
-        summary.level(path) == 1
-            && summary.children(path).iter().filter(|&&child| is_element(child)).count() == 1
-    };
     let candidates =
         test.candidates(segment, is_element).map_err(Error::storage)?.map(|found| found.nodes);
     let worded = segment.worded_paths().map_err(Error::storage)?;
@@ -43,7 +38,7 @@ pub fn for_each_passage(
         }
         let is_whole = worded.as_ref().is_none_or(|paths| paths.binary_search(&path).is_ok())
             && has_own_text(segment, node)?;
-        Ok(match is_whole || size <= MOST_NODES && !is_list(path) {
+        Ok(match is_whole || size <= MOST_NODES {
             false => (None, inside),
             true if tester.holds(&mut reader, node)? => {
                 (Some(end), if is_whole { end } else { inside })

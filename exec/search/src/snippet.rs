@@ -78,8 +78,9 @@ impl Searcher {
         })?;
         line.pop_if(|last| last.0 == ' ');
 
-        let mut start =
-            before_focus.saturating_sub(length / 3).min(line.len().saturating_sub(length));
+        let hit = line.iter().skip(before_focus).take_while(|(_, is_marked)| *is_marked).count();
+        let lead = (length / 3).min(length.saturating_sub(hit));
+        let mut start = before_focus.saturating_sub(lead).min(line.len().saturating_sub(length));
         let mut end = line.len().min(start + length);
         let is_space = |at: &usize| line[*at].0 == ' ';
         if start > 0 {

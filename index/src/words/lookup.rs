@@ -54,8 +54,9 @@ impl Postings {
             }
             let is_cut = key.last() == Some(&CUT_SHORT);
             if !is_cut {
-                let lower = key.rsplit(|&byte| byte == THEN_LOWER).next().unwrap_or(key);
-                forms.set(str::from_utf8(lower).map_err(|_| index.malformed())?);
+                let key = str::from_utf8(key).map_err(|_| index.malformed())?;
+                let (plain, lower) = key.split_once(char::from(THEN_LOWER)).unwrap_or((key, key));
+                forms.restore(plain, lower);
             }
             is_loose |= is_cut;
             lists.extend((is_cut || term.accepts_forms(&forms)).then_some(list));

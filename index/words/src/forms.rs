@@ -51,11 +51,21 @@ impl Forms {
     }
 
     pub(crate) fn of_any(word: &str) -> Self {
-        let lower: String = composed(word)
-            .flat_map(char::to_lowercase)
-            .map(|c| if c == 'ς' { 'σ' } else { c })
-            .collect();
-        Self { plain: plain(&lower), lower }
+        let lowered = |word: &mut dyn Iterator<Item = char>| -> String {
+            word.flat_map(char::to_lowercase)
+                .map(|c| if c == 'ς' { 'σ' } else { c })
+                .nfc()
+                .collect()
+        };
+        let lower = lowered(&mut composed(word));
+        // Taking a mathematical letter apart can give a capital.
+        Self { plain: lowered(&mut plain(&lower).chars()), lower }
+    }
+
+    /// Takes forms as they were stored.
+    pub fn restore(&mut self, plain: &str, lower: &str) {
+        plain.clone_into(&mut self.plain);
+        lower.clone_into(&mut self.lower);
     }
 
     #[inline]

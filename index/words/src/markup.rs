@@ -7,9 +7,10 @@
 /// Whitespace that XML cannot hold.
 pub const PARAGRAPH_BREAK: char = '\x0c';
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gap {
     /// A word may run on.
+    #[default]
     None,
     Space,
     Paragraph,
@@ -17,7 +18,8 @@ pub enum Gap {
 
 struct Open {
     node: u64,
-    is_paragraph: bool,
+    /// What its tags are in any content.
+    gap: Gap,
     has_own_text: Option<bool>,
 }
 
@@ -27,7 +29,8 @@ pub struct Markup {
     open: Vec<Open>,
     /// How many branches have been open since before the last text.
     shared: usize,
-    has_passed_paragraph: bool,
+    /// The widest of those since the last text.
+    passed: Gap,
     ends_in_word: bool,
 }
 
@@ -39,7 +42,7 @@ impl Markup {
     #[inline]
     fn climb_to(&mut self, depth: usize) {
         while self.open.len() > depth {
-            self.has_passed_paragraph |= self.open.pop().is_some_and(|ended| ended.is_paragraph);
+            self.passed = self.passed.max(self.open.pop().map_or(Gap::None, |ended| ended.gap));
         }
         self.shared = self.shared.min(depth);
     }
@@ -47,9 +50,13 @@ impl Markup {
     #[inline]
     pub fn branch(&mut self, depth: usize, node: u64, local_name: &str) {
         self.climb_to(depth);
-        let is_paragraph = matches!(local_name, "p" | "para");
-        self.has_passed_paragraph |= is_paragraph;
-        self.open.push(Open { node, is_paragraph, has_own_text: None });
+        let gap = match local_name {
+            "p" | "para" => Gap::Paragraph,
+            "br" | "li" | "td" | "th" => Gap::Space,
+            _ => Gap::None,
+        };
+        self.passed = self.passed.max(gap);
+        self.open.push(Open { node, gap, has_own_text: None });
     }
 
     /// The gap before this text. `has_own_text` says whether a branch has a text child that is not blank.
@@ -66,8 +73,8 @@ impl Markup {
             std::mem::replace(&mut self.ends_in_word, is_in_word(text.bytes().next_back()))
                 && is_in_word(text.bytes().next());
         let shared = std::mem::replace(&mut self.shared, self.open.len());
-        if std::mem::take(&mut self.has_passed_paragraph) {
-            return Ok(Gap::Paragraph);
+        if self.passed != Gap::None {
+            return Ok(std::mem::take(&mut self.passed));
         }
         let Some(above) = self.open[..shared].last_mut().filter(|_| touches) else {
             return Ok(Gap::Space);

@@ -106,6 +106,8 @@ struct Room {
     high: Place,
     width: Place,
     is_ordered: bool,
+    /// A phrase, and the index of the only span of it to try.
+    pinned: Option<(usize, usize)>,
     /// If the first place of a phrase fails, so will the later ones.
     is_greedy: bool,
     /// Whether more occurrences than `occurs` asks for could let a match pass.
@@ -118,6 +120,7 @@ impl Room {
         high: [FAR; 3],
         width: [FAR; 3],
         is_ordered: false,
+        pinned: None,
         is_greedy: false,
         gains_by_more: true,
     };
@@ -213,7 +216,11 @@ impl<'a> Matcher<'a> {
         self.spend(1)?;
         with_stack(|| match condition {
             Condition::Phrase(phrase) => {
-                let spans = &self.text.spans[*phrase];
+                let spans = &self.text.spans[*phrase][..];
+                let spans = room
+                    .pinned
+                    .filter(|pinned| pinned.0 == *phrase)
+                    .map_or(spans, |(_, index)| &spans[index..=index]);
                 let within = spans[spans.partition_point(|span| room.is_before(span))..]
                     .iter()
                     .take_while(|span| !room.is_past(span));
@@ -246,11 +253,37 @@ impl<'a> Matcher<'a> {
             }
             Condition::Times(inner, range) => self.times(inner, range, room, take),
             Condition::Filtered(inner, filter) => {
-                self.each(inner, self.room_under(filter, inner, room), &mut |found| {
-                    self.filter(filter, found, take)
-                })
+                let room = self.room_under(filter, inner, room);
+                let mut each = |pinned| {
+                    self.each(inner, Room { pinned, ..room }, &mut |found| {
+                        self.filter(filter, found, take)
+                    })
+                };
+                match filter {
+                    Filter::At(anchor) if self.text.word_count() > 0 => {
+                        any(self.anchored(*anchor, inner)?, |pinned| each(Some(pinned)))
+                    }
+                    _ => each(room.pinned),
+                }
             }
         })
+    }
+
+    /// The spans of which a match at the anchor has one.
+    fn anchored(&self, anchor: Anchor, inner: &Condition) -> Result<Vec<(usize, usize)>> {
+        let (spans, words) = (&self.text.spans, self.text.word_count());
+        self.spend(spans.len())?;
+        let is_long_enough = anchor != Anchor::Entire
+            || self.extent(inner, false).is_none_or(|(_, most)| most >= words);
+        let index = |own: &[Span]| match anchor {
+            Anchor::End => own.last().filter(|span| span.last[0] == words).map(|_| own.len() - 1),
+            _ => own.first().filter(|span| is_long_enough && span.first[0] == 1).map(|_| 0),
+        };
+        Ok(spans
+            .iter()
+            .enumerate()
+            .filter_map(|(phrase, own)| Some((phrase, index(own)?)))
+            .collect())
     }
 
     /// One match from each of the parts, after those `so_far`.
@@ -416,19 +449,19 @@ impl<'a> Matcher<'a> {
             }
             Filter::Different(_) | Filter::At(_) => true,
         };
-        if let Some((width, unit)) = self.width(filter, inner) {
+        if let Some((width, unit)) = self.width(filter, inner, !room.gains_by_more) {
             room.width[unit as usize] = room.width[unit as usize].min(width);
         }
         room
     }
 
     /// The most units that a match which passes the filter can span.
-    fn width(&self, filter: &Filter, inner: &Condition) -> Option<(i64, Unit)> {
+    fn width(&self, filter: &Filter, inner: &Condition, is_minimal: bool) -> Option<(i64, Unit)> {
         match filter {
             Filter::Window(width, unit) => Some(((*width).clamp(0, FAR), *unit)),
             Filter::Same(unit) => Some((1, *unit)),
             Filter::Distance(range, unit) => {
-                let (includes, words) = self.extent(inner)?;
+                let (includes, words) = self.extent(inner, is_minimal)?;
                 Some((
                     words
                         .saturating_add((includes - 1).max(0).saturating_mul(*range.end().max(&0)))
@@ -440,11 +473,11 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The most includes that a match has, and the most words that they hold.
-    fn extent(&self, condition: &Condition) -> Option<(i64, i64)> {
+    /// The most includes that a match has, and the most words that they hold. If `is_minimal`, `occurs` takes no more than it must.
+    fn extent(&self, condition: &Condition, is_minimal: bool) -> Option<(i64, i64)> {
         let fold = |parts: &[Condition], combine: fn(i64, i64) -> i64| {
             parts.iter().try_fold((0, 0), |all, part| {
-                self.extent(part).map(|own| (combine(all.0, own.0), combine(all.1, own.1)))
+                self.extent(part, false).map(|own| (combine(all.0, own.0), combine(all.1, own.1)))
             })
         };
         match condition {
@@ -454,13 +487,21 @@ impl<'a> Matcher<'a> {
             Condition::All(parts) => fold(parts, i64::saturating_add),
             Condition::Any(parts) => fold(parts, i64::max),
             Condition::Not(inner) => (!negates(inner)).then_some((0, 0)),
+            Condition::Times(inner, range) if is_minimal => {
+                self.extent(inner, false).map(|(includes, words)| {
+                    (
+                        includes.saturating_mul(*range.start().max(&1)),
+                        words.saturating_mul(*range.start().max(&1)),
+                    )
+                })
+            }
             Condition::Term(_) | Condition::Times(..) => None,
             Condition::Filtered(inner, filter @ (Filter::Window(..) | Filter::Distance(..))) => {
-                self.width(filter, inner)
+                self.width(filter, inner, false)
                     .filter(|(_, unit)| *unit == Unit::Words)
                     .map(|(width, _)| (1, width))
             }
-            Condition::NotIn(inner, _) | Condition::Filtered(inner, _) => self.extent(inner),
+            Condition::NotIn(inner, _) | Condition::Filtered(inner, _) => self.extent(inner, false),
         }
     }
 

@@ -303,6 +303,11 @@ fn common_filters_take_long_texts_and_a_hopeless_search_meets_the_limit() {
         outcome(&selection, &text)
     };
     assert_eq!(outcome("a b c a b z", Filter::Ordered), Ok(false));
+    assert_eq!(
+        [Anchor::Start, Anchor::End, Anchor::Entire]
+            .map(|anchor| outcome("x a b c", Filter::At(anchor))),
+        [Ok(false), Ok(true), Ok(false)]
+    );
     assert_eq!(outcome("a b c x", Filter::Window(3, Unit::Words)), Ok(false));
     assert_eq!(outcome("a b c", Filter::Distance(1..=2, Unit::Words)), Ok(false));
     assert_eq!(

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use twigdb_atomic::{Error, Result, Span};
-use twigdb_model::{Axis, NodeTest, with_stack};
+use twigdb_model::{Axis, ItemType, NodeTest, Occurrence, SequenceType, with_stack};
 use twigdb_search::{Operation, Template};
 use twigdb_syntax::ast::search::Contains;
 use twigdb_syntax::ast::{self, BinaryOp, ChainOp, ExprKind as Syntax, Name, Qualifier};
@@ -32,24 +32,42 @@ fn each(items: Expr, score: Expr) -> Expr {
     Expr::new(ExprKind::Map(items.into(), score.into()), span)
 }
 
-fn mean(scores: impl IntoIterator<Item = Option<Expr>>, span: Span) -> Option<Expr> {
+/// `function` is `avg` or `max`.
+fn combined(
+    function: &str,
+    scores: impl IntoIterator<Item = Option<Expr>>,
+    span: Span,
+) -> Option<Expr> {
     let mut scores = Vec::from_iter(scores.into_iter().flatten());
     if scores.len() < 2 {
         scores.pop()
     } else {
-        Some(call("avg", vec![Expr::new(ExprKind::Sequence(scores), span)], span))
+        Some(call(function, vec![Expr::new(ExprKind::Sequence(scores), span)], span))
     }
 }
 
+/// It gives nothing from an item that is not a node.
 fn step(axis: Axis, test: NodeTest, span: Span) -> Expr {
-    Expr::new(ExprKind::Step { axis, test, predicates: Vec::new() }, span)
+    let expr = |kind| Box::new(Expr::new(kind, span));
+    let ty = SequenceType::new(ItemType::Node(NodeTest::ANY), Occurrence::One);
+    let is_node = expr(ExprKind::InstanceOf { operand: expr(ExprKind::ContextItem), ty });
+    Expr::new(
+        ExprKind::If(
+            is_node,
+            expr(ExprKind::Step { axis, test, predicates: Vec::new() }),
+            Expr::empty(span).into(),
+        ),
+        span,
+    )
 }
 
 /// The last search among the predicates that the items of `expr` have passed.
 fn last_search<'e>(expr: &'e ast::Expr<'e>) -> Option<&'e Contains<'e>> {
     with_stack(|| match &expr.kind {
         Syntax::Contains(contains) => Some(&**contains),
-        Syntax::Step { predicates, .. } => predicates.iter().rev().find_map(last_search),
+        Syntax::Step { predicates: parts, .. } | Syntax::Chain(ChainOp::And, parts) => {
+            parts.iter().rev().find_map(last_search)
+        }
         Syntax::Filter(base, last) | Syntax::Binary(BinaryOp::Path, base, last) => {
             last_search(last).or_else(|| last_search(base))
         }
@@ -116,7 +134,7 @@ impl Compiler<'_> {
                 None => Err(error(
                     "XPST0017",
                     span,
-                    format!("{name} takes a search, and at most one more argument"),
+                    format!("{name} takes one `contains text`, or a path with that as a predicate, and at most one more argument"),
                 )
                 .with_hint(format!("as in {name}($p contains text \"word\")"))),
             },
@@ -166,9 +184,19 @@ impl Compiler<'_> {
                     None,
                     test.span,
                 )?),
-                Syntax::Chain(ChainOp::And | ChainOp::Or, parts) => {
-                    self.tests_score(parts, test.span)?
-                }
+                // One part may guard another against an error.
+                Syntax::Chain(ChainOp::And, parts) => match self.tests_score(parts, test.span)? {
+                    Some(score) => Some(Expr::new(
+                        ExprKind::If(
+                            self.boxed(test)?,
+                            score.into(),
+                            literal(0.0, test.span).into(),
+                        ),
+                        test.span,
+                    )),
+                    None => None,
+                },
+                Syntax::Chain(ChainOp::Or, parts) => self.tests_score(parts, test.span)?,
                 _ => match self.item_score(test)? {
                     Some(score) => Some(best_score(self.expr(test)?, score)),
                     None => None,
@@ -178,7 +206,11 @@ impl Compiler<'_> {
     }
 
     fn tests_score(&mut self, tests: &[ast::Expr], span: Span) -> Result<Option<Expr>> {
-        Ok(mean(tests.iter().map(|test| self.test_score(test)).collect::<Result<Vec<_>>>()?, span))
+        Ok(combined(
+            "avg",
+            tests.iter().map(|test| self.test_score(test)).collect::<Result<Vec<_>>>()?,
+            span,
+        ))
     }
 
     fn item_score(&mut self, expr: &ast::Expr) -> Result<Option<Expr>> {
@@ -195,14 +227,15 @@ impl Compiler<'_> {
                     }
                 }
                 Syntax::Filter(base, test) => {
-                    mean([self.item_score(base)?, self.test_score(test)?], span)
+                    combined("avg", [self.item_score(base)?, self.test_score(test)?], span)
                 }
-                Syntax::Chain(ChainOp::Union, parts) | Syntax::Sequence(parts) => mean(
+                Syntax::Chain(ChainOp::Union, parts) | Syntax::Sequence(parts) => combined(
+                    "max",
                     parts.iter().map(|part| self.item_score(part)).collect::<Result<Vec<_>>>()?,
                     span,
                 ),
                 Syntax::Binary(BinaryOp::Intersect, a, b) => {
-                    mean([self.item_score(a)?, self.item_score(b)?], span)
+                    combined("avg", [self.item_score(a)?, self.item_score(b)?], span)
                 }
                 Syntax::Binary(BinaryOp::Except, kept, _) => self.item_score(kept)?,
                 Syntax::Binary(BinaryOp::Path, contexts, last) => {
@@ -220,7 +253,7 @@ impl Compiler<'_> {
                     let earlier = back
                         .zip(self.item_score(contexts)?)
                         .map(|(back, score)| best_score(step(back, NodeTest::ANY, span), score));
-                    mean([earlier, self.item_score(last)?], span)
+                    combined("avg", [earlier, self.item_score(last)?], span)
                 }
                 _ => None,
             })
