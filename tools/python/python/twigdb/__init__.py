@@ -4,4 +4,17 @@ from twigdb._database import Database, Hit, LoadReport, Table, UpdateReport, edi
 from twigdb._errors import Error, InputError, QueryError
 from twigdb._native import Node, __version__
 
-__all__ = ["Database", "Error", "Hit", "InputError", "LoadReport", "Node", "QueryError", "Table", "UpdateReport", "__version__", "edit", "open"]
+__all__ = [
+    "Database",
+    "Error",
+    "Hit",
+    "InputError",
+    "LoadReport",
+    "Node",
+    "QueryError",
+    "Table",
+    "UpdateReport",
+    "__version__",
+    "edit",
+    "open",
+]
