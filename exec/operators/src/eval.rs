@@ -70,7 +70,8 @@ impl<'a> Exec<'_, 'a> {
 
     pub fn produced(&self, op: &Op, items: impl FnOnce() -> usize) {
         if let Some(profile) = &self.worker.profile {
-            profile.borrow_mut().measures[op.id as usize].items += items() as u64;
+            let measure = &mut profile.borrow_mut().measures[op.id as usize];
+            (measure.items, measure.ran) = (measure.items + items() as u64, true);
         }
     }
 

@@ -4,6 +4,9 @@ use std::time::{Duration, Instant};
 
 use twigdb_storage::pages_touched;
 
+/// The note of an operator whose items go to the output uncounted.
+pub const PASSED_ON: &str = "written directly";
+
 #[derive(Clone, Default)]
 pub struct Measure {
     pub items: u64,

@@ -41,16 +41,21 @@ impl Tree {
     }
 
     fn write(&self, f: &mut fmt::Formatter<'_>, depth: usize) -> fmt::Result {
-        write!(f, "{:indent$}{}", "", self.label, indent = 2 * depth)?;
+        write!(f, "{:indent$}{}", "", one_line(&self.label), indent = 2 * depth)?;
         if self.detail.is_empty() {
             writeln!(f)?
         } else {
-            writeln!(f, "  ({})", self.detail)?
+            writeln!(f, "  ({})", one_line(&self.detail))?
         }
         self.children
             .iter()
             .try_for_each(|child| twigdb_compile::with_stack(|| child.write(f, depth + 1)))
     }
+}
+
+/// A line break in a literal would break the outline.
+fn one_line(text: &str) -> String {
+    text.replace('\n', "\\n").replace('\r', "\\r")
 }
 
 /// A variable as the query names it; a focus has no name but its number.
@@ -106,7 +111,7 @@ impl fmt::Display for Explanation {
         {
             if !lines.is_empty() {
                 writeln!(f, "{title}")?;
-                lines.iter().try_for_each(|line| writeln!(f, "  {line}"))?;
+                lines.iter().try_for_each(|line| writeln!(f, "  {}", one_line(line)))?;
             }
         }
         self.plan.write(f, 0)?;

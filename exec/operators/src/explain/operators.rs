@@ -126,6 +126,9 @@ impl Describer<'_> {
             }
             let time = measure.time.as_secs_f64() * 1e3;
             details.push(match measure.ran {
+                _ if measure.notes.contains(&crate::profile::PASSED_ON) => {
+                    format!("{} pages, {time:.3} ms", measure.pages)
+                }
                 true => {
                     format!("actual {} rows, {} pages, {time:.3} ms", measure.items, measure.pages)
                 }

@@ -30,8 +30,8 @@ const ROUND: usize = 1 << 17;
 #[derive(Clone, Copy)]
 pub struct Loop<'l> {
     source: &'l Op,
-    /// The variable and tests of a filter on the source, which the threads share too.
-    filter: Option<(Var, &'l [Op])>,
+    /// A filter on the source, which the threads share too, with its variable.
+    filter: Option<(Var, &'l Op)>,
     /// The variable, its position, and the later clauses.
     body: Option<(Var, Option<Var>, &'l [Clause])>,
     /// For a FLWOR that sorts or groups: its clauses through the last that does, and the rest.
@@ -109,7 +109,7 @@ impl<'l> Loop<'l> {
             Kind::Filter { var, position: None } if body.is_none_or(|(_, at, _)| at.is_none()) => {
                 Self {
                     source: &source.args[0],
-                    filter: Some((var, &source.args[1..])),
+                    filter: Some((var, source)),
                     body,
                     halves: None,
                     held: None,
@@ -251,6 +251,7 @@ impl<'a> Exec<'_, 'a> {
         let mut position = (before + span.start) as i64;
         let mut passed = |exec: &mut Exec<'_, 'a>, owners: &[u32], items: &Column| {
             let Some((var, at, later)) = of.body else { return each(exec, Batch::Items(items)) };
+            of.filter.inspect(|(_, filter)| exec.produced(filter, || owners.len()));
             let mut inner = row.take(owners).anchored(var).bind_items(var, items.clone());
             if let Some(at) = at {
                 inner = inner.bind(
@@ -269,9 +270,9 @@ impl<'a> Exec<'_, 'a> {
             1,
         );
         self.split(of.source, &[0], &items, &mut |exec, owners, items| match of.filter {
-            Some((var, tests)) => {
+            Some((var, filter)) => {
                 let rows = row.take(owners).anchored(var).bind(var, items.clone());
-                exec.pass_on(tests, &rows, owners, items, &mut passed)
+                exec.pass_on(&filter.args[1..], &rows, owners, items, &mut passed)
             }
             None => passed(exec, owners, items),
         })

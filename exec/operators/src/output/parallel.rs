@@ -13,7 +13,7 @@ use crate::morsels::{Batch, Consumer, Morsel};
 use crate::worker::{Exec, MORE};
 
 pub struct Writing<'c, 'o, 'w> {
-    /// What each tuple gives.
+    /// The loop: a path, a filter or a FLWOR.
     pub result: &'c Op,
     pub output: &'c mut Output<'o, 'w>,
 }
@@ -43,8 +43,17 @@ fn write(
 ) -> Result<Flow> {
     exec.run_morsel(morsel, &mut |exec, batch| {
         match batch {
-            Batch::Items(items) => exec.write_part(items, output),
-            Batch::Tuples(rows) => exec.write_rows(result, rows, output),
+            Batch::Items(items) => {
+                // A path has counted its own.
+                if matches!(result.kind, twigdb_plan::Kind::Filter { .. }) {
+                    exec.produced(result, || items.total());
+                }
+                exec.write_part(items, output)
+            }
+            Batch::Tuples(rows) => {
+                exec.produced(result, || rows.len());
+                exec.write_rows(&result.args[0], rows, output)
+            }
         }
         .and(MORE)
     })

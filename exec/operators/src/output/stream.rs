@@ -12,6 +12,7 @@ use super::parallel::Writing;
 use super::write::{Out, is_large, runs};
 use crate::batch::{Column, Rows, Span, Values};
 use crate::morsels::Loop;
+use crate::profile::PASSED_ON;
 use crate::worker::{Exec, MORE, OrStorage};
 
 /// Items are written this many at a time between looks at how full the buffer is.
@@ -68,8 +69,10 @@ impl<'a> Exec<'_, 'a> {
         let is_in_place = op.shape.fresh
             && output.can_build_in_place(NodeKind::Element, self.nav.statics(op.span).construction);
         let written = match &op.kind {
-            Kind::Fallback(fallback) if is_in_place => self
-                .charged(Some(op.id), |exec| exec.emit_fallback(fallback, &op.args, rows, output)),
+            Kind::Fallback(fallback) if is_in_place => self.charged(Some(op.id), |exec| {
+                exec.note(op, PASSED_ON);
+                exec.emit_fallback(fallback, &op.args, rows, output)
+            }),
             Kind::Element(template) if is_in_place && rows.len() == 1 => {
                 self.produced(op, || 1);
                 self.charged(Some(op.id), |exec| {
@@ -77,9 +80,11 @@ impl<'a> Exec<'_, 'a> {
                 })
             }
             Kind::Sequence if rows.len() == 1 => {
+                self.note(op, PASSED_ON);
                 op.args.iter().try_for_each(|member| self.write_rows(member, rows, output))
             }
             Kind::If if rows.len() == 1 => {
+                self.note(op, PASSED_ON);
                 let branch = if self.test(&op.args[0], rows)?[0] { 1 } else { 2 };
                 self.charged(Some(op.id), |exec| exec.write_rows(&op.args[branch], rows, output))
             }
@@ -96,11 +101,7 @@ impl<'a> Exec<'_, 'a> {
                     if exec.may_share(op, rows)
                         && let Some(of) = Loop::of_clauses(op, clauses)
                     {
-                        return exec.share_loop(
-                            of,
-                            rows,
-                            &mut Writing { result: &op.args[0], output },
-                        );
+                        return exec.share_loop(of, rows, &mut Writing { result: op, output });
                     }
                     exec.tuples(op, clauses, rows, &mut |exec, rows, _| {
                         exec.produced(op, || rows.len());
