@@ -6,7 +6,7 @@ use twigdb_storage::file::{body_of, seal};
 
 use crate::planner::differential::{Way, agreed, hit, seeds};
 use crate::support::{
-    Sandbox, answer, copy_of_format_1, database_of, file_names, put, try_answer, update,
+    Sandbox, answer, copy_of_format, database_of, file_names, put, try_answer, update,
 };
 
 const PIECES: [&str; 21] = [
@@ -163,7 +163,7 @@ fn random_searches_agree_with_the_index_and_without_before_and_after_updates() {
 #[test]
 fn the_index_is_kept_until_it_is_dropped_and_a_backup_has_it() {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox.path("db"));
+    let database = copy_of_format(1, &sandbox.path("db"));
     let count_files = |directory| {
         file_names(directory).iter().filter(|name| name.ends_with(".words")).count() as u64
     };

@@ -7,7 +7,7 @@ use twigdb::{Database, ErrorKind};
 
 use super::disk::{Image, read_image, write_image};
 use super::document;
-use crate::support::{Sandbox, copy_of_format_1, database_of, file_names, put, try_answer, update};
+use crate::support::{Sandbox, copy_of_format, database_of, file_names, put, try_answer, update};
 
 /// Between them these read the nodes, the values, the names and each index.
 const QUERIES: [&str; 8] = [
@@ -24,7 +24,7 @@ const QUERIES: [&str; 8] = [
 /// A segment of format 1 with a removed document, two of today's, their word indexes, and a patch.
 fn intact() -> (Image, Vec<String>) {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox.path("db"));
+    let database = copy_of_format(1, &sandbox.path("db"));
     database.remove(["copies.xml"]).unwrap();
     put(&database, "a", &document(1, 900));
     put(&database, "b", &document(2, 40));

@@ -14,7 +14,7 @@ use twigdb_storage::vfs::Vfs;
 
 use super::disk::{Disk, Fault, Image, Operation, read_image, write_image};
 use super::{State, assert_no_leftovers, document, reopen, replace, state_of};
-use crate::support::{Sandbox, copy_of_format_1, put, try_update, update};
+use crate::support::{Sandbox, copy_of_format, put, try_update, update};
 
 const FAULTS: [Fault; 5] = [Fault::Fail, Fault::Tear, Fault::Full, Fault::Kill, Fault::Drop];
 
@@ -55,7 +55,7 @@ fn mixed(database: &Database) {
 /// Starts from the database of format 1, after `prepare`.
 fn survives_every_fault(prepare: fn(&Database), change: Change, effect: impl Fn(&mut State)) {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox.path("db"));
+    let database = copy_of_format(1, &sandbox.path("db"));
     prepare(&database);
     let (image, old) = (read_image(database.path()), state_of(&database).unwrap());
     let mut new = old.clone();
@@ -182,7 +182,7 @@ fn the_first_change_to_a_database_of_format_1_is_all_or_nothing() {
 #[test]
 fn a_backup_opens_only_if_it_is_whole() {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox.path("db"));
+    let database = copy_of_format(1, &sandbox.path("db"));
     mixed(&database);
     let (snapshot, state) = (
         Snapshot::open(database.path(), &Arc::new(BufferPool::new(0))).unwrap(),

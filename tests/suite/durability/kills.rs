@@ -4,7 +4,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::time::{Duration, Instant};
 
 use super::{assert_no_leftovers, document, has_leftovers, reopen, replace, state_of};
-use crate::support::{Sandbox, copy_of_format_1};
+use crate::support::{Sandbox, copy_of_format};
 
 const KILLS: u32 = 200;
 
@@ -13,7 +13,7 @@ fn two_hundred_kills_lose_nothing() {
     let sandbox = Sandbox::new();
     let directory = sandbox.path("db");
     let mut random = fastrand::Rng::with_seed(9);
-    let mut state = state_of(&copy_of_format_1(&directory)).unwrap();
+    let mut state = state_of(&copy_of_format(1, &directory)).unwrap();
     sandbox.write("keep.xml", document(0, 20));
     let start = Instant::now();
     sandbox.ok(&["load", "db", "keep.xml"]);
@@ -26,7 +26,7 @@ fn two_hundred_kills_lose_nothing() {
         // A compaction leaves nothing of format 1, so now and then it comes back.
         if version % 25 == 0 {
             std::fs::remove_dir_all(&directory).unwrap();
-            let database = copy_of_format_1(&directory);
+            let database = copy_of_format(1, &directory);
             database.remove(["copies.xml"]).unwrap();
             state = state_of(&database).unwrap();
         }

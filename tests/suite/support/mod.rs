@@ -32,9 +32,9 @@ pub fn database_of(documents: &[(&str, &str)]) -> Database {
     database
 }
 
-/// Copies the database of format 1 into `directory`, and opens it.
-pub fn copy_of_format_1(directory: &Path) -> Database {
-    let original = workspace_root().join("tests/databases/format-1");
+/// Copies the database of a released format into `directory`, and opens it.
+pub fn copy_of_format(version: u32, directory: &Path) -> Database {
+    let original = workspace_root().join(format!("tests/databases/format-{version}"));
     std::fs::create_dir_all(directory).unwrap();
     for name in file_names(&original) {
         std::fs::write(directory.join(&name), std::fs::read(original.join(&name)).unwrap())

@@ -7,7 +7,7 @@ use twigdb::{CancelToken, Database, ErrorKind, Query, UpdateOptions};
 
 use super::has_patch;
 use crate::support::{
-    ENDLESS, Sandbox, answer, copy_of_format_1, database_of, document_names, file_names, put,
+    ENDLESS, Sandbox, answer, copy_of_format, database_of, document_names, file_names, put,
     try_update, update,
 };
 
@@ -109,7 +109,7 @@ fn a_small_change_is_a_patch_and_patches_fold_by_themselves() {
 #[test]
 fn patched_documents_are_removed_replaced_and_backed_up_like_any() {
     let sandbox = Sandbox::new();
-    let database = copy_of_format_1(&sandbox.path("db"));
+    let database = copy_of_format(1, &sandbox.path("db"));
     let names = document_names(&database);
     update(&database, "collection() ! (insert node <new><v>1</v></new> into *)");
     assert_eq!(answer(&database, "count(//new[v = 1])"), names.len().to_string());
