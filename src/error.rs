@@ -49,6 +49,8 @@ struct Details {
     message: String,
     hint: Option<String>,
     place: Option<Place>,
+    /// Of an error in XML.
+    position: Option<twigdb_xml::Position>,
     source: Option<Arc<io::Error>>,
 }
 
@@ -63,7 +65,15 @@ pub struct Place {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, code: None, message, hint: None, place: None, source: None }))
+        Self(Box::new(Details {
+            kind,
+            code: None,
+            message,
+            hint: None,
+            place: None,
+            position: None,
+            source: None,
+        }))
     }
 
     pub(crate) fn io(context: impl fmt::Display, cause: &io::Error) -> Self {
@@ -135,7 +145,9 @@ impl Error {
     }
 
     pub(crate) fn from_xml(cause: twigdb_xml::Error) -> Self {
-        Self::new(ErrorKind::Input, cause.to_string())
+        let mut error = Self::new(ErrorKind::Input, cause.to_string());
+        error.0.position = cause.position();
+        error
     }
 
     pub(crate) fn from_write(cause: WriteError) -> Self {
@@ -177,6 +189,12 @@ impl Error {
     /// Where in the query it happened.
     pub fn place(&self) -> Option<&Place> {
         self.0.place.as_ref()
+    }
+
+    /// Where in the query, or in the XML that the message names, it happened. Both count from 1.
+    pub fn line_and_column(&self) -> Option<(u64, u64)> {
+        let in_query = self.place().map(|place| (place.line() as u64, place.column() as u64));
+        in_query.or(self.0.position.map(|at| (at.line, at.column)))
     }
 }
 

@@ -13,6 +13,8 @@ use crate::Error;
 /// Evaluation recurses, and its limits on nesting assume the stack of a main thread.
 const STACK_BYTES: usize = 8 << 20;
 
+/// Public for the Python package, and no part of the API.
+///
 /// Items from a thread of their own, and then its error if it fails. Dropping it cancels the work.
 pub struct Pump<T, E = Error> {
     items: Mutex<Receiver<T>>,

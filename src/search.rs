@@ -23,6 +23,8 @@ pub struct SearchOptions {
     pub within: Option<Query>,
     /// The most hits, 10 by default.
     pub limit: usize,
+    /// As [`Execution::memory`](crate::Execution::memory), for the query in `within`.
+    pub memory: Option<usize>,
     /// Stops a search that runs longer.
     pub timeout: Option<Duration>,
     /// Stops the search.
@@ -31,7 +33,7 @@ pub struct SearchOptions {
 
 impl Default for SearchOptions {
     fn default() -> Self {
-        Self { within: None, limit: 10, timeout: None, cancel: None }
+        Self { within: None, limit: 10, memory: None, timeout: None, cancel: None }
     }
 }
 
@@ -66,6 +68,7 @@ impl Database {
         refuse_updates(&program)?;
         let mut execution = self.query(&query);
         execution.cancel.clone_from(&options.cancel);
+        execution.memory = options.memory.unwrap_or(execution.memory);
         let execution = options
             .timeout
             .into_iter()

@@ -9,7 +9,7 @@ use tempfile::{NamedTempFile, TempDir};
 
 static WATCHER: OnceLock<fn(&Path)> = OnceLock::new();
 
-/// Tells `watcher` of each temporary path as it is made, so that a program can have it deleted
+/// For the command line, and no part of the API. Tells `watcher` of each temporary path as it is made, so that a program can have it deleted
 /// after an exit that drops nothing. Only the first call counts.
 pub fn watch_temporary_paths(watcher: fn(&Path)) {
     _ = WATCHER.set(watcher);

@@ -125,11 +125,16 @@ impl Execution {
         let write = || {
             let format = run.format(options)?;
             let mut serializer = Serializer::new(out, &format)?;
-            if run.program.xpath1 && !matches!(format, Format::Jsonl) {
-                let mut print = |item| serializer.item(&as_xpath1_prints(item)).map(Flow::Continue);
-                run.for_each(&mut print)?;
-            } else {
+            let is_xpath1 = run.program.xpath1 && !matches!(format, Format::Jsonl);
+            let mut left = options.limit.unwrap_or(u64::MAX);
+            if !is_xpath1 && options.limit.is_none() {
                 run.serialize(&mut serializer)?;
+            } else if left > 0 {
+                run.for_each(&mut |item| {
+                    serializer.item(&if is_xpath1 { as_xpath1_prints(item) } else { item })?;
+                    left -= 1;
+                    Ok(if left > 0 { Flow::Continue(()) } else { Flow::Break(()) })
+                })?;
             }
             serializer.finish().map(drop)
         };

@@ -89,6 +89,8 @@ pub struct OutputOptions {
     pub format: OutputFormat,
     /// Indents XML.
     pub indent: bool,
+    /// Stops after so many items.
+    pub limit: Option<u64>,
 }
 
 /// Each format prints an item a line.

@@ -33,7 +33,7 @@ impl Rows {
             .iter()
             .enumerate()
             .map(|(at, column)| format!("{at}, ({}) ! fn:true(), ", column.expression));
-        let range = self.part.as_ref().map_or(0..u64::MAX, |(_, range)| range.clone());
+        let range = self.range.clone().unwrap_or(0..u64::MAX);
         let body = self
             .composer
             .for_rows(Some(&(range.start + done..range.end)), &(cells.collect::<String>() + "-1"));

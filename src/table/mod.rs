@@ -66,7 +66,7 @@ impl Default for TableOptions {
 }
 
 impl TableOptions {
-    /// Derives one set of columns for the rows of several databases, and gives any warnings.
+    /// For the Spark source, and no part of the API. Derives one set of columns for the rows of several databases, and gives any warnings.
     #[doc(hidden)]
     pub fn derive_for(&mut self, tables: &[Execution]) -> Result<Vec<String>> {
         let tables: Result<Vec<_>> =
@@ -94,7 +94,8 @@ struct Rows {
     composer: Composer,
     /// Prefixes are resolved against this, even where only a part of it is read.
     snapshot: Option<Arc<Snapshot>>,
-    part: Option<(Arc<Snapshot>, Range<u64>)>,
+    part: Option<Arc<Snapshot>>,
+    range: Option<Range<u64>>,
 }
 
 impl Execution {
@@ -138,6 +139,15 @@ impl Table {
         self
     }
 
+    /// Only these of its rows, counted from 0. The columns stay those of all the rows.
+    pub fn slice(&self, rows: Range<u64>) -> Self {
+        // A query can count no further.
+        let own = self.rows.range.clone().unwrap_or(0..u64::MAX);
+        let at = |row: u64| own.start.saturating_add(row).min(own.end).min(1 << 52);
+        let range = Some(at(rows.start)..at(rows.end.max(rows.start)));
+        Self { rows: Rows { range, ..self.rows.clone() }, guarded: Arc::default(), ..self.clone() }
+    }
+
     /// The pattern and plan of the query that reads the rows.
     pub fn explain(&self, options: &ExplainOptions) -> Result<String> {
         crate::query::explain::explain(&self.start()?, options)
@@ -178,7 +188,8 @@ impl Rows {
     fn new(execution: &Execution, columns: &[Column]) -> Result<Self> {
         let snapshot = execution.database.as_ref().map(Database::snapshot).transpose()?;
         let composer = Composer::new(&execution.query, snapshot.as_deref())?;
-        let mut rows = Self { execution: execution.clone(), composer, snapshot, part: None };
+        let mut rows =
+            Self { execution: execution.clone(), composer, snapshot, part: None, range: None };
         for column in columns.iter().filter(|column| column.walked().is_none()) {
             let focus =
                 rows.program(&rows.composer.with_body(&column.expression)?)?.main.expr.focus_use();
@@ -188,7 +199,7 @@ impl Rows {
     }
 
     fn cells<'a>(&self, columns: impl Iterator<Item = (&'a Column, Yield)>) -> Result<Query> {
-        self.composer.cells(self.part.as_ref().map(|(_, range)| range), columns)
+        self.composer.cells(self.range.as_ref(), columns)
     }
 
     fn program(&self, query: &Query) -> Result<Arc<twigdb_compile::Program>> {
@@ -196,7 +207,7 @@ impl Rows {
     }
 
     fn start(&self, query: &Query) -> Result<Run> {
-        let snapshot = self.part.as_ref().map(|(part, _)| part).or(self.snapshot.as_ref());
+        let snapshot = self.part.as_ref().or(self.snapshot.as_ref());
         self.execution.start_on(query, self.program(query)?, snapshot.cloned())
     }
 }

@@ -175,7 +175,7 @@ impl Table {
     }
 
     fn whole_snapshot(&self) -> Result<&Snapshot> {
-        let snapshot = self.rows.snapshot.as_deref().filter(|_| self.rows.part.is_none());
+        let snapshot = self.rows.snapshot.as_deref().filter(|_| self.rows.range.is_none());
         snapshot.ok_or_else(|| invalid("only a whole table over a database has partitions"))
     }
 
@@ -193,7 +193,7 @@ impl Table {
 
 impl Rows {
     fn restricted_to(&self, part: Snapshot, range: Range<u64>) -> Self {
-        Self { part: Some((Arc::new(part), range)), ..self.clone() }
+        Self { part: Some(Arc::new(part)), range: Some(range), ..self.clone() }
     }
 
     fn count(&self) -> Result<u64> {

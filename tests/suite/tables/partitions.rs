@@ -96,3 +96,18 @@ fn malformed_partitions_are_refused() {
         );
     }
 }
+
+#[test]
+fn a_slice_has_the_rows_of_its_range() {
+    let database = three_segments();
+    for column in [".", "position() || '/' || last()"] {
+        let whole = table(&database, "//n", &[("v", column)]);
+        let all = jsonl(&whole);
+        let lines: Vec<_> = all.split_inclusive('\n').collect();
+        for (start, end) in [(0, 0), (0, 2), (1, 4), (4, u64::MAX), (9, 12), (3, 1)] {
+            let expected = lines.iter().take(end as usize).skip(start as usize);
+            assert_eq!(jsonl(&whole.slice(start..end)), expected.copied().collect::<String>());
+        }
+        assert_eq!(jsonl(&whole.slice(1..4).slice(1..9)), lines[2..4].concat());
+    }
+}
