@@ -8,8 +8,8 @@ use twigdb::{Database, Execution, ExplainOptions, OutputFormat, OutputOptions, Q
 use super::file::{Record, Section};
 use crate::support::{database_of, printed, put, without_estimates};
 
-/// Ends a case that would never end. It is far more than any case needs.
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+/// Ends a case that would never end. All files run at once, so this is more than they need together.
+const TIME_LIMIT: Duration = Duration::from_secs(600);
 
 /// What a query printed, or how it failed.
 type Outcome = twigdb::Result<String>;
