@@ -12,6 +12,7 @@ pub mod polynomial;
 mod process;
 pub mod scaling;
 pub mod search;
+pub mod serve;
 pub mod shapes;
 pub mod spellings;
 pub mod subject;

@@ -8,7 +8,8 @@ use clap::Parser;
 use twigdb_bench::generate::{DEFAULT_SEED, Shape, generate};
 use twigdb_bench::measure::positive;
 use twigdb_bench::{
-    compare, papers, planning, polynomial, scaling, search, shapes, spellings, updates, xmark,
+    compare, papers, planning, polynomial, scaling, search, serve, shapes, spellings, updates,
+    xmark,
 };
 
 /// Data generators and benchmarks for twigdb. A wrong answer or a failure gives exit status 1; a missed target
@@ -43,6 +44,8 @@ enum Command {
     Updates(updates::Options),
     /// Times full-text queries and the word index beside BaseX
     Search(search::Options),
+    /// Times a point query over HTTP, and many clients beside a writer
+    Serve(serve::Options),
     /// Times the paths that naive evaluators take exponential time over, at several sizes
     Polynomial(polynomial::Options),
     /// Times the planner on ever deeper nests of ten forms
@@ -67,6 +70,7 @@ fn run(command: Command) -> Result<()> {
         Command::Shapes(options) => shapes::run(&options),
         Command::Updates(options) => updates::run(&options),
         Command::Search(options) => search::run(&options),
+        Command::Serve(options) => serve::run(&options),
         Command::Polynomial(options) => polynomial::run(&options),
         Command::Planning(options) => planning::run(&options),
         Command::Papers(options) => papers::run(&options),

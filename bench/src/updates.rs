@@ -6,7 +6,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, anyhow, ensure};
 use twigdb::{Database, LoadOptions, Query, UpdateOptions};
 
-use crate::measure::{Effort, geometric_mean};
+use crate::measure::{Effort, geometric_mean, median};
 use crate::peers::basex;
 use crate::process;
 use crate::subject::{CommandLine, Subject};
@@ -79,11 +79,6 @@ fn update(database: &Database, query: &str, edits: usize) -> Result<f64> {
         "{query:.200} gave {report:?}"
     );
     Ok(seconds)
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }
 
 fn copy_of(database: &Database, directory: &Path) -> Result<Database> {

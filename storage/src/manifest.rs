@@ -1,8 +1,7 @@
 //! The manifest: the one file that says which segments, less which documents, are the database.
 //!
-//! Little-endian: magic (8 bytes), format version (u32), generation (u64), next segment id (u64),
-//! segment count (u64), the entries, options, and a CRC-32 of all that. Every format version keeps the magic
-//! and the version first and the CRC last, so that a newer file can be told from a damaged one.
+//! `docs/internals/format.md` gives the bytes. Every format version keeps the magic and the version
+//! first and the CRC last, so that a newer file can be told from a damaged one.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::support::{ENDLESS, Sandbox, file_names};
 
-fn send(signal: &str, child: &Child) {
+pub fn send(signal: &str, child: &Child) {
     let kill = format!("kill -{signal} {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }

@@ -18,6 +18,8 @@ mod queries;
 mod relational;
 mod search;
 mod serialization;
+#[cfg(unix)]
+mod server;
 mod shape;
 mod support;
 mod tables;

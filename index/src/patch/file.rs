@@ -1,4 +1,4 @@
-//! Writes a patch, and opens a segment under one. `docs/format.md` gives the bytes.
+//! Writes a patch, and opens a segment under one. `docs/internals/format.md` gives the bytes.
 
 use std::borrow::Cow;
 use std::path::Path;

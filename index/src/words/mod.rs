@@ -1,4 +1,4 @@
-//! The word index of a segment: for each word, the text nodes that have it. `docs/format.md` gives the bytes.
+//! The word index of a segment: for each word, the text nodes that have it. `docs/internals/format.md` gives the bytes.
 //!
 //! A word that runs across tags is listed in each form that some element could see of it, and its text nodes as
 //! *seams*. So a node without a seam has just the words of the text nodes below it, and any other has no more.

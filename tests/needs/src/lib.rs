@@ -18,8 +18,12 @@ pub fn test_data(relative: &str) -> Option<PathBuf> {
 }
 
 pub fn has_xmllint() -> bool {
-    let run = Command::new("xmllint").arg("--version").output();
-    run.inspect_err(|error| skip(&format!("xmllint cannot be run: {error}"))).is_ok()
+    has_program("xmllint")
+}
+
+pub fn has_program(name: &str) -> bool {
+    let run = Command::new(name).arg("--version").output();
+    run.inspect_err(|error| skip(&format!("{name} cannot be run: {error}"))).is_ok()
 }
 
 fn skip(reason: &str) {

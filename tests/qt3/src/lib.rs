@@ -1,4 +1,4 @@
-//! Runs the W3C test suites for XQuery (QT3), XQuery Update and Full Text. `docs/conformance.md` says how to use it.
+//! Runs the W3C test suites for XQuery (QT3), XQuery Update and Full Text. `docs/internals/testing.md` says how to use it.
 
 mod catalog;
 mod check;

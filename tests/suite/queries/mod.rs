@@ -1,4 +1,4 @@
-//! The query tests in `tests/queries/*.test`. `docs/testing.md` gives their format.
+//! The query tests in `tests/queries/*.test`. `docs/internals/testing.md` gives their format.
 
 mod file;
 mod runner;

@@ -3,7 +3,6 @@
 use std::error::Error as _;
 use std::io;
 use std::path::Path;
-use std::process::ExitCode;
 
 use crate::{interrupt, report};
 
@@ -21,20 +20,20 @@ impl Failure {
         Self::Message(format!("{}: {cause}", path.display()))
     }
 
-    /// Tells the user, unless the user (or the reader of a pipe) asked for the stop.
-    pub fn report(&self) -> ExitCode {
+    /// Gives the exit status. Tells the user, unless the user (or the reader of a pipe) asked for the stop.
+    pub fn report(&self) -> u8 {
         if self.is_closed_pipe() {
-            return ExitCode::SUCCESS;
+            return 0;
         }
         if let Some(status) = interrupt::exit_status() {
-            return ExitCode::from(status);
+            return status;
         }
         match self {
             Self::Twigdb(error) => report::twigdb_error(error),
             Self::Output(error) => report::error(format_args!("cannot write the output: {error}")),
             Self::Message(message) => report::error(message),
         }
-        ExitCode::FAILURE
+        1
     }
 
     pub fn is_closed_pipe(&self) -> bool {

@@ -6,7 +6,7 @@
 
 #![expect(unsafe_code, reason = "two system calls that the standard library lacks")]
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, BufRead, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
@@ -16,19 +16,32 @@ use std::sync::OnceLock;
 
 use crate::report;
 
-/// The name that the janitor is started under, and that `ps` shows.
+/// The name that the janitor is started under, and that `ps` shows. After a launcher it is an argument.
 const NAME: &str = "twigdb-janitor";
 /// The command's other threads may still be adding files to a directory.
 const ATTEMPTS: usize = 10;
 
 static JANITOR: OnceLock<io::Result<Child>> = OnceLock::new();
+static LAUNCHER: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// Takes care of every temporary path that the library makes from now on.
+pub fn watch(launcher: Vec<OsString>) {
+    _ = LAUNCHER.set(launcher);
+    twigdb::watch_temporary_paths(entrust);
+}
 
 /// Has `path` deleted when this process ends.
-pub fn entrust(path: &Path) {
+fn entrust(path: &Path) {
     let janitor = JANITOR.get_or_init(|| {
-        let mut command = Command::new(std::env::current_exe()?);
+        let launcher = LAUNCHER.get().and_then(|launcher| launcher.split_first());
+        let own = || std::env::current_exe().map(OsString::from);
+        let mut command = Command::new(launcher.map_or_else(own, |parts| Ok(parts.0.clone()))?);
+        match launcher {
+            Some((_, arguments)) => command.args(arguments).arg(NAME),
+            None => command.arg0(NAME),
+        };
         // In a group of its own, it is spared what a terminal or `timeout` sends to the command's.
-        command.arg0(NAME).process_group(0);
+        command.process_group(0);
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()
     });
     let message = [path.as_os_str().as_bytes(), b"\0"].concat();
@@ -51,8 +64,8 @@ fn tell(janitor: &Child, message: &[u8]) -> bool {
     janitor.stdin.as_ref().is_some_and(|mut pipe| pipe.write_all(message).is_ok())
 }
 
-pub fn is_this_process() -> bool {
-    std::env::args_os().next().is_some_and(|name| name == NAME)
+pub fn is_started_with(arguments: &[OsString]) -> bool {
+    arguments.iter().take(2).any(|name| name == NAME)
 }
 
 /// The janitor's whole life.

@@ -12,6 +12,8 @@ mod report;
 mod source;
 mod units;
 
+use std::ffi::OsString;
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -30,6 +32,7 @@ struct Cli {
 const EXAMPLES: &str = "\
 Examples:
   twigdb query library.xml '//book/title'     ask a file one question
+  twigdb serve library.xml --open             look at it in a browser
   twigdb load library.db library.xml          load it once...
   twigdb query library.db 'count(//book)'     ...and ask many
 
@@ -37,16 +40,27 @@ Examples:
 
 #[doc(hidden)]
 pub fn run() -> ExitCode {
+    run_as(Vec::new(), std::env::args_os().collect()).into()
+}
+
+/// Runs the command in another program, such as Python, which `launcher` starts again. It is empty
+/// for this program. `arguments` start with the command's name. Gives the exit status.
+#[doc(hidden)]
+#[cfg_attr(not(unix), expect(unused_variables))]
+pub fn run_as(launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
     #[cfg(unix)]
-    if janitor::is_this_process() {
+    if janitor::is_started_with(&arguments) {
         janitor::serve();
-        return ExitCode::SUCCESS;
+        return 0;
     }
-    let command = Cli::parse().command;
+    let command = Cli::parse_from(arguments).command;
+    out_of_memory::exit_from_now_on();
     interrupt::watch();
     #[cfg(unix)]
-    twigdb::watch_temporary_paths(janitor::entrust);
-    let status = command.run().map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS);
+    janitor::watch(launcher);
+    let status = command.run().map_or_else(|failure| failure.report(), |()| 0);
+    // Another program's exit would not.
+    _ = std::io::stdout().flush();
     #[cfg(unix)]
     janitor::finish();
     status

@@ -4,12 +4,20 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub struct Allocator;
 
+/// The Python package links this too, and its library must not end the interpreter.
+static EXITS: AtomicBool = AtomicBool::new(false);
+
+pub fn exit_from_now_on() {
+    EXITS.store(true, Ordering::Relaxed);
+}
+
 #[inline]
 fn or_exit(block: *mut u8) -> *mut u8 {
-    if block.is_null() { exit() } else { block }
+    if block.is_null() && EXITS.load(Ordering::Relaxed) { exit() } else { block }
 }
 
 #[cold]

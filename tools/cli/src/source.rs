@@ -25,21 +25,34 @@ impl Source {
     }
 
     pub fn open(&self, budget: &Budget) -> Result<Database> {
+        let (database, load) = self.open_quietly(budget)?;
+        self.warn(load.as_ref());
+        Ok(database)
+    }
+
+    pub fn warn(&self, load: Option<&LoadReport>) {
+        match load {
+            Some(load) => warn_of(load),
+            None if self.parsing.is_given() => {
+                report::warning("options for reading XML have no effect on a database");
+            }
+            None => {}
+        }
+    }
+
+    /// The caller must [`warn`](Self::warn) of the load, if there was one.
+    pub fn open_quietly(&self, budget: &Budget) -> Result<(Database, Option<LoadReport>)> {
         let mut options = OpenOptions::default();
         options.memory = budget.query_memory().unwrap_or(options.memory);
         let is_stdin = self.source.as_os_str() == "-";
         if self.is_database() {
-            if self.parsing.is_given() {
-                report::warning("options for reading XML have no effect on a database");
-            }
-            return Database::open_with(&self.source, &options).map_err(|error| {
-                match error.kind() {
-                    ErrorKind::NotADatabase => Failure::Message(format!(
-                        "{error}. To query a folder of XML, load it first: twigdb load DB {}",
-                        self.source.display()
-                    )),
-                    _ => error.into(),
-                }
+            let opened = Database::open_with(&self.source, &options);
+            return opened.map(|database| (database, None)).map_err(|error| match error.kind() {
+                ErrorKind::NotADatabase => Failure::Message(format!(
+                    "{error}. To query a folder of XML, load it first: twigdb load DB {}",
+                    self.source.display()
+                )),
+                _ => error.into(),
             });
         }
         if !is_stdin && !self.source.exists() {
@@ -47,8 +60,8 @@ impl Source {
         }
         let database = Database::temporary(&options)?;
         let inputs = std::slice::from_ref(&self.source);
-        warn_of(&progress::load(&database, inputs, self.parsing.load_options(budget))?);
-        Ok(database)
+        let load = progress::load(&database, inputs, self.parsing.load_options(budget))?;
+        Ok((database, Some(load)))
     }
 }
 

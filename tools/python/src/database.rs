@@ -19,7 +19,7 @@ use crate::waiting::{Interruptible, interruptible};
 const ITEMS_AHEAD: usize = 1024;
 
 #[pyclass(module = "twigdb._native", frozen)]
-pub struct Database(twigdb::Database);
+pub struct Database(pub twigdb::Database);
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -133,7 +133,7 @@ impl Database {
 /// Inserted, deleted and changed nodes, changed and stored documents, and warnings.
 type Updated = (u64, u64, u64, u64, u64, Vec<String>);
 
-fn duration(name: &str, seconds: f64) -> PyResult<Duration> {
+pub fn duration(name: &str, seconds: f64) -> PyResult<Duration> {
     Duration::try_from_secs_f64(seconds)
         .map_err(|cause| PyValueError::new_err(format!("{name}: {cause}")))
 }

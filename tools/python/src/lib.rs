@@ -1,9 +1,12 @@
 //! The module `twigdb._native`. The package's Python code gives it its public shape.
 
 mod database;
+mod server;
 mod table;
 mod values;
 mod waiting;
+
+use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
@@ -19,11 +22,18 @@ fn exception(error: twigdb::Error) -> PyErr {
     })
 }
 
+#[pyfunction]
+fn run_command(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| twigdb_cli::run_as(launcher, arguments))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<database::Database>()?;
     module.add_class::<database::Execution>()?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)?;
+    module.add_class::<server::Server>()?;
     module.add_class::<table::Table>()?;
     module.add_class::<values::Node>()?;
     module.add_class::<values::Results>()

@@ -10,7 +10,7 @@ use arrow_schema::{ArrowError, SchemaRef};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
-use twigdb::{CancelToken, Column, TableOptions};
+use twigdb::{CancelToken, Column, TableFormat, TableOptions};
 
 use crate::exception;
 use crate::waiting::{INHERITED, Interruptible, interruptible};
@@ -69,6 +69,15 @@ impl Table {
 
     fn warnings(&self) -> Vec<String> {
         [self.0.warnings(), self.0.hints()].concat()
+    }
+
+    /// The first rows, as JSON Lines.
+    fn head(&self, py: Python<'_>, rows: u64) -> PyResult<Vec<u8>> {
+        let table = self.0.slice(0..rows);
+        interruptible(py, move |token| {
+            let (table, mut lines) = (table.cancel_with(token), Vec::new());
+            table.write_to(&mut lines, TableFormat::JsonLines, &Default::default()).map(|_| lines)
+        })
     }
 
     fn partitions(&self, py: Python<'_>, rows: NonZeroU64) -> PyResult<Vec<String>> {

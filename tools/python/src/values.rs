@@ -79,6 +79,18 @@ impl Node {
         self.xml(py)
     }
 
+    /// For notebooks. A node may be gigabytes, so only its start is written.
+    fn _repr_html_<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let mut start = [0; 8 << 10];
+        let mut rest = &mut start[..];
+        let (written, left) = (self.0.write_xml(&mut rest), rest.len());
+        let is_cut = written.is_err() && left == 0;
+        written.or_else(|error| if is_cut { Ok(()) } else { Err(exception(error)) })?;
+        let text = start[..start.len() - left].utf8_chunks().next().map_or("", |part| part.valid());
+        let arguments = (self.kind(), self.name(), text, is_cut);
+        py.import("twigdb._notebook")?.call_method1("node_html", arguments)
+    }
+
     fn __repr__(&self) -> String {
         format!(
             "<twigdb.Node {}>",

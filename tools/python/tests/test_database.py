@@ -97,6 +97,8 @@ def test_results_are_lazy_and_keep_their_snapshot(db):
     ],
 )
 def test_ctrl_c_stops_a_query(db, work):
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread can run only if the query has released the GIL.
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

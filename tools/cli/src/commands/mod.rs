@@ -17,6 +17,8 @@ mod query;
 mod remove;
 mod schema;
 mod search;
+#[cfg(feature = "serve")]
+mod serve;
 mod shell;
 mod shred;
 mod update;
@@ -33,6 +35,8 @@ pub enum Command {
     Explain(explain::Explain),
     Export(export::Export),
     Shell(shell::Shell),
+    #[cfg(feature = "serve")]
+    Serve(serve::Serve),
     Info(info::Info),
     Paths(paths::Paths),
     Schema(schema::Schema),
@@ -58,6 +62,8 @@ impl Command {
             Self::Explain(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Shell(command) => command.run(),
+            #[cfg(feature = "serve")]
+            Self::Serve(command) => command.run(),
             Self::Info(command) => command.run(),
             Self::Paths(command) => command.run(),
             Self::Schema(command) => command.run(),

@@ -2,7 +2,7 @@
 
 from twigdb._database import Database, Hit, LoadReport, Table, UpdateReport, edit, open
 from twigdb._errors import Error, InputError, QueryError
-from twigdb._native import Node, __version__
+from twigdb._native import Node, Server, __version__
 
 __all__ = [
     "Database",
@@ -12,6 +12,7 @@ __all__ = [
     "LoadReport",
     "Node",
     "QueryError",
+    "Server",
     "Table",
     "UpdateReport",
     "__version__",

@@ -8,7 +8,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal
 
-from twigdb import _native
+from twigdb import _native, _notebook
 
 StrPath = str | PathLike[str]
 Repeated = Literal["list", "first", "join", "error"]
@@ -72,6 +72,9 @@ class Table:
 
     def __repr__(self) -> str:
         return f"<twigdb.Table {', '.join(self.column_names)}>"
+
+    def _repr_html_(self) -> str:
+        return _notebook.table_html(self.column_names, self._native.head(_notebook.ROWS + 1))
 
 
 def _is_numpy(value: object) -> bool:
@@ -256,6 +259,19 @@ class Database:
         for message in table.warnings():
             warnings.warn(message, stacklevel=2)
         return Table(table)
+
+    def serve(
+        self,
+        *,
+        port: int = 0,
+        token: str | None = None,
+        writable: bool = False,
+        allow_files: bool = False,
+        timeout: float = 60,
+    ) -> _native.Server:
+        """Starts the HTTP API and the workbench on the loopback address, and returns at once."""
+        options = {"port": port, "token": token, "writable": writable, "allow_files": allow_files, "timeout": timeout}
+        return _native.Server(self._native, options)
 
     def _prepare(
         self, query: str, variables: Mapping[str, object], namespaces: Mapping[str, str] | None, timeout: float | None

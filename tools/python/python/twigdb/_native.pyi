@@ -1,11 +1,30 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 __version__: str
 
 _Column: TypeAlias = tuple[str, str, str | None, bool | None, Sequence[Any]]
 _Shaping: TypeAlias = tuple[Sequence[_Column], str, str, bool]
+
+def run_command(launcher: Sequence[str], arguments: Sequence[str]) -> int: ...
+
+@final
+class Server:
+    """Runs on threads of its own until it is closed."""
+
+    def __init__(self, database: Database, given: Mapping[str, object]) -> None: ...
+    @property
+    def url(self) -> str: ...
+    @property
+    def token(self) -> str: ...
+    @property
+    def workbench_url(self) -> str:
+        """The address to open in a browser, with the token."""
+    def close(self) -> None:
+        """Cancels the running requests, and waits for them."""
+    def __enter__(self) -> Self: ...
+    def __exit__(self, *exception: object) -> None: ...
 
 @final
 class Node:
@@ -43,6 +62,7 @@ class Results:
 class Table:
     def columns(self) -> list[_Column]: ...
     def warnings(self) -> list[str]: ...
+    def head(self, rows: int) -> bytes: ...
     def partitions(self, rows: int) -> list[str]: ...
     def partition(self, partition: str) -> Table: ...
     def schema(self) -> object: ...
